@@ -1,0 +1,1 @@
+"""Benchmarks: one command for each table in the docs, run as ``python -m bench.<name>``."""
