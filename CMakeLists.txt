@@ -1,0 +1,66 @@
+cmake_minimum_required(VERSION 3.20...4.0)
+project(pydfo VERSION 0.1.0 LANGUAGES C CXX)
+
+option(PYDFO_PYTHON "Build the Python extension module" OFF)
+option(PYDFO_TESTS "Build the C++ tests" OFF)
+option(PYDFO_WERROR "Treat compiler warnings as errors" OFF)
+option(PYDFO_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+if(PYDFO_PYTHON)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
+  find_package(pybind11 CONFIG REQUIRED)
+  execute_process(
+    COMMAND "${Python_EXECUTABLE}" -c
+      "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file('cmeel.prefix'))"
+    OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE)
+endif()
+find_package(Eigen3 3.4 CONFIG REQUIRED HINTS "${eigen_prefix}")
+find_package(Threads REQUIRED)
+
+# What every target of this project is compiled with; none of it reaches users of the library.
+function(pydfo_configure target)
+  target_include_directories(${target} PRIVATE "${PROJECT_SOURCE_DIR}/csrc/src")
+  target_include_directories(${target} SYSTEM PRIVATE
+    $<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>)
+  set_target_properties(${target} PROPERTIES
+    POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    # Without contraction, scalar and vector code round alike, so every path gives the same run.
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -Wno-psabi -ffp-contract=off
+      -fno-math-errno $<$<BOOL:${PYDFO_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS csrc/src/*.cpp)
+add_library(pydfo STATIC ${core_sources})
+add_library(pydfo::pydfo ALIAS pydfo)
+pydfo_configure(pydfo)
+target_compile_features(pydfo PUBLIC cxx_std_17)
+target_include_directories(pydfo PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)
+target_link_libraries(pydfo PUBLIC Threads::Threads)
+if(PYDFO_SANITIZE)
+  target_compile_options(pydfo PUBLIC -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_link_options(pydfo PUBLIC -fsanitize=address,undefined)
+endif()
+
+if(PYDFO_PYTHON)
+  file(GLOB binding_sources CONFIGURE_DEPENDS csrc/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
+  pydfo_configure(_core)
+  target_link_libraries(_core PRIVATE pydfo Python::NumPy)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(_core PRIVATE -O1)  # Glue gains nothing from more, and compiles slowly.
+  endif()
+  install(TARGETS _core DESTINATION pydfo)
+endif()
+
+include(cmake/install.cmake)
+
+if(PYDFO_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

@@ -1,0 +1,7 @@
+#include <pybind11/pybind11.h>
+
+namespace pydfo::bindings {
+
+void bind_sequences(pybind11::module_) {}
+
+}  // namespace pydfo::bindings

@@ -1,0 +1,7 @@
+#pragma once
+
+namespace pydfo {
+
+struct BarycenterSearch {};
+
+}  // namespace pydfo

@@ -1,0 +1,7 @@
+#pragma once
+
+namespace pydfo {
+
+struct NonCommutative {};
+
+}  // namespace pydfo

@@ -1,0 +1,51 @@
+// What a minimisation returns.
+#pragma once
+
+#include "pydfo/types.hpp"
+
+namespace pydfo {
+
+// Why a run ended. The numbers are the same in Python and in C.
+enum class Status {
+  converged = 0,        // x is known to the tolerance.
+  noise_limited = 1,    // Noise hides any further progress.
+  maxfev = 2,           // The budget ran out while the method was still making progress.
+  flat = 3,             // Every value was the same.
+  unbounded = 4,        // The values fall without limit.
+  no_finite_value = 5,  // Every evaluation failed.
+  diverged = 6,         // The iteration left the finite numbers.
+  stalled = 7,          // No progress for a long time, though the method has not converged.
+  running = 8,          // The run has not ended.
+  interrupted = 9,      // An exception or a signal ended it.
+  callback = 99,        // The callback ended it.
+};
+
+inline bool is_success(Status status) {
+  return status == Status::converged || status == Status::noise_limited;
+}
+
+// What happened, and what to do about it.
+const char* message(Status status);
+
+// Evaluations in the order they were asked for, one point per row.
+struct History {
+  Matrix x;
+  Vector fun;
+};
+
+// A quantity that the run could not estimate is NaN.
+struct Result {
+  Vector x;              // The estimate of the minimiser.
+  Vector x_error;        // How well the noise lets each variable be known.
+  double fun = 0;        // The estimate of the noise-free value at x.
+  double fun_error = 0;  // Its standard error, widened where few repeats stand behind it.
+  double noise = 0;      // The standard deviation of one evaluation near x.
+  Count nfev = 0;
+  Count nit = 0;
+  Status status = Status::running;
+  History history;  // Empty unless Options::history was set.
+
+  bool success() const { return is_success(status); }
+};
+
+}  // namespace pydfo

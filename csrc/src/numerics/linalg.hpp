@@ -1,0 +1,39 @@
+// Eigen's decompositions and matrix products, compiled once, and views of the public arrays.
+#pragma once
+
+#include <Eigen/Core>
+
+#include "pydfo/types.hpp"
+
+namespace pydfo::detail {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+using RowMatrixXd = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using MatrixRef = Eigen::Ref<const MatrixXd>;
+
+inline Eigen::Map<const VectorXd> as_eigen(VectorView v) { return {v.data(), v.size()}; }
+inline Eigen::Map<const RowMatrixXd> as_eigen(MatrixView m) {
+  return {m.data(), m.rows(), m.cols()};
+}
+Matrix to_matrix(const MatrixRef& matrix);
+
+MatrixXd product(const MatrixRef& a, const MatrixRef& b);             // a b
+MatrixXd transposed_product(const MatrixRef& a, const MatrixRef& b);  // a' b
+
+// matrix = vectors diag(values) vectors', with the values increasing. Reads the lower triangle.
+struct SymmetricEigen {
+  VectorXd values;
+  MatrixXd vectors;
+};
+SymmetricEigen symmetric_eigen(const MatrixRef& matrix);
+
+// Replaces a symmetric matrix with its lower Cholesky factor; false if not positive definite.
+bool cholesky_in_place(MatrixXd& matrix);
+MatrixXd solve_lower(const MatrixRef& lower, const MatrixRef& right);             // L^-1 right
+MatrixXd solve_lower_transposed(const MatrixRef& lower, const MatrixRef& right);  // L'^-1 right
+
+// matrix^-1 right, by LU with partial pivoting. Not finite if the matrix is singular.
+MatrixXd solve(const MatrixRef& matrix, const MatrixRef& right);
+
+}  // namespace pydfo::detail

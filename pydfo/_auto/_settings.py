@@ -1,0 +1,10 @@
+from dataclasses import dataclass
+
+from pydfo._core import auto as _native
+from pydfo._settings import MethodSettings
+
+
+@dataclass(frozen=True)
+class Auto(MethodSettings):
+    def _native(self, n: int) -> object:
+        return _native.Settings()
