@@ -1,11 +1,13 @@
-#include <pybind11/pybind11.h>
-
+#include "arrays.hpp"
 #include "pydfo/maps/settings.hpp"
 
 namespace pydfo::bindings {
 
-void bind_maps(pybind11::module_ module) {
-  pybind11::class_<NonCommutative>(module, "Settings").def(pybind11::init<>());
+void bind_maps(py::module_ module) {
+  py::class_<NonCommutative>(module, "Settings")
+      .def(py::init([](std::optional<double> h, std::pair<double, double> alpha, bool tracking) {
+        return NonCommutative{h, {alpha.first, alpha.second}, tracking};
+      }));
 }
 
 }  // namespace pydfo::bindings

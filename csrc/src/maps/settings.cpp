@@ -9,6 +9,8 @@ std::unique_ptr<Method> make_method(const NonCommutative&, const Problem&) {
   fail("NonCommutative is not built yet");
 }
 
-void serialize_settings(Archive&, NonCommutative&) {}
+void serialize_settings(Archive& archive, NonCommutative& settings) {
+  archive(settings.h, settings.alpha.first, settings.alpha.second, settings.tracking);
+}
 
 }  // namespace pydfo::detail
