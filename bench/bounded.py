@@ -57,12 +57,16 @@ def _box(x0: np.ndarray, free: np.ndarray, stride: int) -> np.ndarray:
 
 def _confine(problem: Problem) -> dict:
     """Cut every other variable, or all of them if the free minimum is still within reach."""
+    from scipy.optimize import minimize
+
     x0, rng = problem.x0, np.random.default_rng(0)
     free = _descend(problem, [x0], np.tile([-np.inf, np.inf], (problem.n, 1)))
     near = x0 + 0.1 * np.abs(free - x0) * rng.normal(size=(EXTRA_STARTS, problem.n))
-    for stride in (2, 1):
-        box = _box(x0, free, stride)
-        f_best = problem.fun(_descend(problem, [x0, free, *near], box))
+    # Where the minimisers fill a plane or lie at infinity, cut off the one that descent meets.
+    nearest = minimize(problem.fun, x0, jac="3-point").x
+    for target, stride in ((free, 2), (free, 1), (nearest, 1)):
+        box = _box(x0, target, stride)
+        f_best = problem.fun(_descend(problem, [x0, target, *near], box))
         if f_best > problem.fun(free) + 1e-7 * problem.gap:
             break
     return {"f_best": f_best, "box": box.tolist()}
