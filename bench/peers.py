@@ -74,27 +74,23 @@ def _nelder_mead(fun: _Tracked, task: Task) -> np.ndarray:
 
 def _spsa(fun: _Tracked, task: Task) -> np.ndarray:
     """Spall, "Implementation of the simultaneous perturbation algorithm for stochastic
-    optimization": exponents 0.602 and 0.101, A a tenth of the iterations, c the noise's standard
-    deviation, a from the size wanted of the first steps, and steps that raise f are blocked.
+    optimization": exponents 0.602 and 0.101, A a tenth of the iterations, and a from the size
+    wanted of the first steps. Steps are limited, since one steep sample would wreck the run.
     """
     rng, x, sizes = np.random.default_rng(task.seed), task.x0, _sizes(task)
+    c, first_step, longest_step = 0.02, 0.2, 0.05  # in sizes; tuned on the standard suite
 
     def slope(x, c):
         signs = rng.integers(2, size=len(x)) * 2.0 - 1
         return (fun(x + c * sizes * signs) - fun(x - c * sizes * signs)) / (2 * c) * signs
 
-    repeats = [fun(x) for _ in range(4)]
-    value, noise = np.mean(repeats), np.std(repeats, ddof=1)
-    c = np.clip(noise, 0.01, 0.1) if task.noisy else 1e-4  # a step in x must stay a small one
     typical_slope = np.mean([abs(slope(x, c)[0]) for _ in range(4)]) or 1.0
-    iterations = (task.maxfev - task.nfev) // 3
+    iterations = (task.maxfev - task.nfev) // 2
     stability = 0.1 * iterations
-    a = 0.05 * (stability + 1) ** 0.602 / typical_slope
+    a = first_step * (stability + 1) ** 0.602 / typical_slope
     for k in range(1, iterations + 1):
-        trial = _inside(task, x - a / (k + stability) ** 0.602 * sizes * slope(x, c / k**0.101))
-        trial_value = fun(trial)
-        if trial_value <= value + 2 * noise:
-            x, value = trial, trial_value
+        step = a / (k + stability) ** 0.602 * slope(x, c / k**0.101)
+        x = _inside(task, x - sizes * step.clip(-longest_step, longest_step))
     return x
 
 
