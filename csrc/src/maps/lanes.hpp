@@ -1,0 +1,63 @@
+// Arithmetic written once for a double and for a vector of doubles, with one problem in each lane.
+//
+// Code over `Real` makes its choices with `condition ? a : b`, which GCC and Clang apply lane by
+// lane, and uses only operations that IEEE 754 rounds alike at every width. So a lane computes what
+// a double would, bit for bit.
+//
+// The batch compiles this header and the tuned_*.hpp ones once per instruction set. Every function
+// in them must therefore be a template over the vector type, so that no two copies share a name.
+#pragma once
+
+#include <type_traits>
+
+#include "pydfo/types.hpp"
+
+namespace pydfo::detail {
+
+// The second argument wins if either is NaN.
+template <class A, class B>
+inline auto lesser(A a, B b) {
+  return a < b ? a : b;
+}
+
+template <class A, class B>
+inline auto greater(A a, B b) {
+  return a > b ? a : b;
+}
+
+// NaN becomes `low`.
+template <class Real, class Low, class High>
+inline Real clip(Real x, Low low, High high) {
+  return lesser(greater(x, low), high);
+}
+
+template <class Real>
+inline Real magnitude(Real x) {
+  return greater(x, -x);
+}
+
+// `value` in every lane.
+template <class Real>
+inline Real every(double value) {
+  return value - Real{};
+}
+
+template <class Real>
+inline double lane(const Real& x, [[maybe_unused]] Index k) {
+  if constexpr (std::is_same_v<Real, double>) {
+    return x;
+  } else {
+    return x[k];
+  }
+}
+
+template <class Real>
+inline void set_lane(Real& x, [[maybe_unused]] Index k, double value) {
+  if constexpr (std::is_same_v<Real, double>) {
+    x = value;
+  } else {
+    x[k] = value;
+  }
+}
+
+}  // namespace pydfo::detail
