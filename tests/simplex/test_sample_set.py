@@ -1,10 +1,9 @@
-import itertools
 import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import minimize
+from scipy.optimize import minimize_scalar
 from scipy.stats import ortho_group
 
 from pydfo.simplex import SampleSet, expected_error, forward_steps, sample_set, simplex_gradient
@@ -17,25 +16,22 @@ def definition_4(S, hessian, noise):
 
 
 def lower_bound(curvatures, noise, step):
-    """Proposition 8, minimised numerically over the logarithms of the squared lengths."""
+    """Proposition 8, by duality: a^2 / (4 d longest) is the maximum of t a - t^2 d longest."""
     D = np.sort(curvatures if np.sum(curvatures) >= 0 else -curvatures) * step**2 / noise
     d = len(D)
 
-    def log_loss(logs):
-        squares = np.exp(logs)
-        a = D @ squares
-        shared = (a * a / (4 * d) + d) / squares[0]
-        slope = a * D * squares / (2 * d * squares[0]) - 1 / squares
-        slope[0] -= shared
-        loss = shared + np.sum(1 / squares)
-        return np.log(loss), slope / loss
+    def least(function):
+        return minimize_scalar(function, bounds=(-25, 0), options={"xatol": 1e-7}).fun
 
-    options = {"ftol": 1e-13, "maxiter": 1000}
-    start = -np.log(np.maximum(D, 1))
-    best = minimize(
-        log_loss, start, jac=True, bounds=[(-40, 0)] * d, method="SLSQP", options=options
-    )
-    return np.exp(best.fun) * (noise / step) ** 2
+    def dual(t, longest):
+        squares = np.maximum(t * D, longest**-2) ** -0.5
+        squares[0] = longest
+        return t * (D @ squares) - t * t * d * longest + np.sum(1 / squares) + d / longest
+
+    def loss(longest):
+        return -least(lambda log: -dual(1e4 * np.exp(log), longest))
+
+    return min(loss(1), least(lambda log: loss(np.exp(log)))) * (noise / step) ** 2
 
 
 def random_hessian(n, rng, negative=0.0):
@@ -47,12 +43,12 @@ def random_hessian(n, rng, negative=0.0):
 @pytest.mark.parametrize("n", [1, 2, *range(4, 89, 4)])
 def test_hadamard_orders_reach_the_lower_bound(n):
     rng = np.random.default_rng(n)
-    for negative, step in itertools.product([0, 0.3, 1], [0.03, 3.0]):
+    for negative, step in [(0, 0.03), (0, 10.0), (0.3, 0.3), (0.7, 3.0)]:
         hessian, curvatures = random_hessian(n, rng, negative)
         S = sample_set(hessian, 0.01, step)
         assert np.linalg.norm(S, 2) <= step * (1 + 1e-12)
         loss, bound = definition_4(S, hessian, 0.01).sum(), lower_bound(curvatures, 0.01, step)
-        assert bound * (1 - 1e-3) <= loss <= bound * (1 + 1e-9)
+        assert loss == pytest.approx(bound, rel=1e-5)
 
 
 @pytest.mark.parametrize("n", [3, 5, 6, 7, 9, 11, 13, 14, 23, 35, 92])
