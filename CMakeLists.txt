@@ -11,7 +11,7 @@ if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE)
 endif()
 
 if(PYDFO_PYTHON)
-  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   execute_process(
     COMMAND "${Python_EXECUTABLE}" -c
@@ -51,7 +51,7 @@ if(PYDFO_PYTHON)
   file(GLOB binding_sources CONFIGURE_DEPENDS csrc/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   pydfo_configure(_core)
-  target_link_libraries(_core PRIVATE pydfo Python::NumPy)
+  target_link_libraries(_core PRIVATE pydfo)
   if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     target_compile_options(_core PRIVATE -O1)  # Glue gains nothing from more, and compiles slowly.
   endif()

@@ -3,6 +3,7 @@
 
 namespace pydfo::bindings {
 
+void bind_objective(pybind11::module_ module);
 void bind_driver(pybind11::module_ module);
 void bind_sequences(pybind11::module_ module);
 void bind_maps(pybind11::module_ module);
@@ -16,6 +17,7 @@ void bind_auto(pybind11::module_ module);
 
 PYBIND11_MODULE(_core, module) {
   using namespace pydfo::bindings;
+  bind_objective(module);
   bind_driver(module);
   bind_sequences(module.def_submodule("sequences"));
   bind_maps(module.def_submodule("maps"));

@@ -1,0 +1,171 @@
+// The course of a run: its start, its budget and its end.
+#include "driver/driver.hpp"
+
+#include <algorithm>
+
+#include "driver/methods.hpp"
+#include "driver/problem.hpp"
+#include "numerics/errors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// Stands in for the method when the bounds fix every variable.
+struct NothingToMove final : Method {
+  NothingToMove() { status = Status::converged; }
+  PointSet ask(Demand) override { return {}; }
+  void tell(const double*) override {}
+  void estimate(Estimate&) const override {}
+  void serialize(Archive&) override {}
+};
+
+std::unique_ptr<Method> start(const MethodSettings& settings, const Problem& problem) {
+  if (problem.n == 0) return std::make_unique<NothingToMove>();
+  return std::visit([&](const auto& chosen) { return make_method(chosen, problem); }, settings);
+}
+
+// Reuses the storage of `estimate`, so that a run can close without allocating.
+void consult(const Method& method, const Problem& problem, Estimate& estimate) {
+  Vector x = std::move(estimate.x), x_error = std::move(estimate.x_error);
+  x = problem.x0;
+  x_error.assign(problem.n, kNaN);
+  estimate = Estimate{std::move(x), std::move(x_error)};
+  method.estimate(estimate);
+  if (problem.noise == 0.0) estimate.randomness = Randomness::repeatable;
+  if (!std::all_of(estimate.x.begin(), estimate.x.end(), [](double v) { return std::isfinite(v); })) {
+    estimate.x = problem.x0;
+    estimate.binding = false;
+  }
+}
+
+}  // namespace
+
+Driver::Driver(VectorView x0, MethodSettings settings, Options options)
+    : x0_(x0.begin(), x0.end()),
+      settings_(std::move(settings)),
+      options_(std::move(options)),
+      problem_(make_problem(x0_, options_)),
+      gate_(problem_, x0_, options_.lower, options_.upper, options_.history),
+      method_(start(settings_, problem_)),
+      values_(std::max<Index>(method_->usual_set_size(), 1)),
+      closing_estimate_{problem_.x0, problem_.x0} {
+  set_budget(options_.maxfev);
+  if (method_->status != Status::running) end_search(Status::running);
+}
+
+void Driver::set_budget(std::optional<Count> maxfev) {
+  if (maxfev) maxfev = std::min(*maxfev, kUnlimited / 2);
+  options_.maxfev = maxfev;
+  reserve_ = maxfev ? closing_reserve(*maxfev, options_.noise) : 0;
+  room_ = unspent() - reserve_;
+  must_end_ = !maxfev && !method_->endless();
+}
+
+Count Driver::unspent() const {
+  return options_.maxfev.value_or(kUnlimited) - gate_.count() - in_flight_;
+}
+
+void Driver::require_an_end() const {
+  if (method_->endless() && !options_.maxfev) {
+    fail("this method never stops by itself: give maxfev, stop it from a callback, or use ",
+         "Optimizer to ask and tell");
+  }
+}
+
+// Everything that may follow from a value, other than its set becoming complete.
+void Driver::settle() {
+  if (phase_ == Phase::searching && in_flight_ == 0) {
+    // Every point has had a value, though some were told as points of the user's own.
+    if (waiting() && method_->learns()) abandon_set();
+    if (phase_ == Phase::searching && unspent() <= 0) reach_budget();
+  }
+  if (phase_ == Phase::closing) {
+    const bool nothing_to_come = in_flight_ == 0 && (!closing_.can_issue() || unspent() <= 0);
+    if (closing_.answered() || nothing_to_come) finish(status_);
+  }
+}
+
+// Gives the method its set as it stands. Values still to come will count as unasked for.
+void Driver::abandon_set() {
+  held_.slot = kNoSlot;
+  parked_.clear();
+  offer_again_ = 0;
+  close_set();
+}
+
+void Driver::end_search(Status verdict) {
+  if (verdict == Status::flat && method_->endless()) verdict = Status::running;
+  const Status status = verdict != Status::running ? verdict : method_->status;
+  if (status == Status::running) return;
+  const bool found_something =
+      problem_.n == 0 || is_success(gate_.final_status(status)) || status == Status::stalled;
+  found_something ? begin_closing(status, false) : finish(status);
+}
+
+void Driver::reach_budget() {
+  consult(*method_, problem_, closing_estimate_);
+  if (closing_estimate_.randomness == Randomness::repeatable && reserve_ > 1) {
+    reserve_ = 1;
+    room_ = unspent() - reserve_;
+    if (room_ > 0) return;
+  }
+  if (set_.size > 0 && method_->learns()) abandon_set();
+  if (phase_ == Phase::searching) begin_closing(Status::maxfev, true);
+}
+
+void Driver::begin_closing(Status status, bool by_budget) {
+  consult(*method_, problem_, closing_estimate_);
+  phase_ = Phase::closing;
+  status_ = by_budget ? closing_estimate_.verdict : status;
+  ended_by_budget_ = by_budget;
+  closing_.begin(closing_estimate_, gate_.count(), unspent(), by_budget);
+  if (closing_.answered()) finish(status_);
+}
+
+// The caller has been promised a point, so the run closes at the best one.
+const double* Driver::diverge() {
+  const double* best = gate_.narrow(gate_.best_point().data());
+  consult(*method_, problem_, closing_estimate_);
+  closing_estimate_.x.assign(best, best + problem_.n);
+  phase_ = Phase::closing;
+  status_ = Status::diverged;
+  closing_.begin(closing_estimate_, gate_.count(), unspent(), false);
+  return issue_repeat();
+}
+
+const double* Driver::issue_repeat() {
+  closing_.issue();
+  gate_.admit(closing_estimate_.x.data());
+  gate_follows_method_ = false;
+  return hand_out(kRepeat);
+}
+
+void Driver::finish(Status status) {
+  phase_ = Phase::done;
+  status_ = status;
+}
+
+void Driver::stop(Status status) {
+  if (!done()) finish(status);
+}
+
+Estimate Driver::estimate() const {
+  if (closing_.begun()) return closing_estimate_;
+  Estimate estimate;
+  consult(*method_, problem_, estimate);
+  return estimate;
+}
+
+Result Driver::result(bool with_history) const {
+  Result result;
+  const bool from_outside = status_ == Status::callback || status_ == Status::interrupted;
+  const bool ended = done() && !from_outside;
+  result.status = ended ? gate_.final_status(status_) : done() ? status_ : Status::running;
+  result.nfev = gate_.count();
+  result.nit = method_->iterations;
+  closing_.report(estimate(), gate_, options_.noise, ended, result);
+  if (with_history && options_.history) result.history = gate_.history();
+  return result;
+}
+
+}  // namespace pydfo::detail

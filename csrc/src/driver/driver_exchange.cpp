@@ -1,0 +1,180 @@
+// Asking and telling in any way but one point at a time, in turn.
+#include <algorithm>
+#include <stdexcept>
+
+#include "driver/driver.hpp"
+#include "numerics/errors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// The most numbers that one set may hold: 8 GB.
+constexpr Count kMostEntries = 1'000'000'000;
+
+bool same_point(VectorView a, const double* b) { return std::equal(a.begin(), a.end(), b); }
+
+}  // namespace
+
+void Driver::park() {
+  if (held_.slot == kNoSlot) return;
+  parked_.push_back({held_, Vector(gate_.point(), gate_.point() + dimension())});
+  last_offered_ = held_.ticket;
+  held_.slot = kNoSlot;
+}
+
+const double* Driver::offer(Parked& point) {
+  offer_again_ -= point.offer_again;
+  point.offer_again = false;
+  last_offered_ = point.claim.ticket;
+  return point.x.data();
+}
+
+const double* Driver::ask_with_care(Index width) {
+  if (done()) return nullptr;
+  park();
+  if (offer_again_ > 0) {
+    return offer(*std::find_if(parked_.begin(), parked_.end(),
+                               [](const Parked& point) { return point.offer_again; }));
+  }
+  if (phase_ == Phase::searching && (waiting() || room_ <= 0)) {
+    if (!method_->learns() && in_flight_ > 0) return nullptr;
+    if (waiting()) abandon_set();
+    if (phase_ == Phase::searching && room_ <= 0) reach_budget();
+  }
+  if (phase_ == Phase::searching) return issue(width);
+  if (done() || !closing_.can_issue() || unspent() <= 0) return nullptr;
+  return issue_repeat();
+}
+
+const double* Driver::ask() {
+  if (const double* x = ask_fresh()) return x;
+  if (done()) throw std::logic_error("the run is done: check done before ask, and read result()");
+  if (parked_.empty()) {
+    throw std::logic_error("the whole budget has been asked for: tell the values still missing");
+  }
+  std::rotate(parked_.begin(), parked_.begin() + 1, parked_.end());
+  return offer(parked_.back());
+}
+
+Matrix Driver::ask_set(Index most, Index width) {
+  if (width > kMostEntries / dimension()) {
+    fail("k is ", width, ": that many points would hold more than the limit of ", kMostEntries,
+         " numbers, so ask for fewer");
+  }
+  Vector entries;
+  Index rows = 0;
+  while (const double* x = rows < most ? ask_fresh(width) : nullptr) {
+    entries.insert(entries.end(), x, x + dimension());
+    ++rows;
+    if (offer_again_ == 0 && phase_ == Phase::searching && (waiting() || room_ <= 0)) break;
+  }
+  return {rows, dimension(), std::move(entries)};
+}
+
+Matrix Driver::pending() const {
+  Vector entries;
+  for (const Parked& point : parked_) entries.insert(entries.end(), point.x.begin(), point.x.end());
+  if (held_.slot != kNoSlot) entries.insert(entries.end(), gate_.point(), gate_.point() + dimension());
+  const Index rows = static_cast<Index>(entries.size()) / dimension();
+  return {rows, dimension(), std::move(entries)};
+}
+
+void Driver::tell_with_care(double value) {
+  if (held_.slot == kRepeat) {
+    const Claim claim = held_;
+    held_.slot = kNoSlot;
+    return tell_claimed(claim, gate_.point(), value);
+  }
+  const auto last = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
+    return point.claim.ticket == last_offered_;
+  });
+  if (last == parked_.end()) {
+    throw std::logic_error("no point is waiting for this value: ask first, or tell the point too");
+  }
+  tell_parked(last - parked_.begin(), value);
+}
+
+void Driver::tell_parked(Index position, double value) {
+  const Parked point = std::move(parked_[position]);
+  parked_.erase(parked_.begin() + position);
+  offer_again_ -= point.offer_again;
+  tell_claimed(point.claim, point.x.data(), value);
+}
+
+void Driver::tell_claimed(Claim claim, const double* x, double value) {
+  in_flight_ -= in_flight_ > 0;
+  value = gate_.record(x, value, claim.ticket);
+  if (claim.slot != kRepeat) return answer(claim.slot, value);
+  closing_.record(value);
+  settle();
+}
+
+// While points are out, this is taken for one of them, altered or late. Otherwise it is extra.
+void Driver::tell_unasked(const double* x, double value) {
+  in_flight_ > 0 ? --in_flight_ : --room_;
+  value = gate_.record(x, value, tickets_++);
+  if (phase_ == Phase::searching) {
+    method_->learn(gate_.narrow(x), value);
+    if (method_->status != Status::running && set_.size == 0) end_search(Status::running);
+  }
+  settle();
+}
+
+void Driver::check_tell(MatrixView points, VectorView values) const {
+  if (points.cols() != dimension()) {
+    fail("x has ", points.cols(), " entries per point, but there are ", dimension(), " variables");
+  }
+  if (points.rows() != values.size()) {
+    fail("there are ", points.rows(), " points and ", values.size(), " values: give one for each");
+  }
+  if (done() && points.rows() > in_flight_) {
+    throw std::logic_error("the run is done and takes no more values: read result()");
+  }
+  if (points.rows() - in_flight_ > unspent()) {
+    fail(points.rows(), " values would exceed maxfev = ", *options_.maxfev, ", which counts every ",
+         "value told: raise maxfev");
+  }
+  if (method_->learns()) {
+    for (Index row = 0; row < points.rows(); ++row) {
+      if (gate_.contains(points.row(row))) continue;
+      fail("x (point ", row, ") is not finite or lies outside the bounds: leave it out");
+    }
+    return;
+  }
+  const Matrix wanted = pending();
+  std::vector<bool> taken(wanted.rows());
+  for (Index row = 0; row < points.rows(); ++row) {
+    Index k = 0;
+    while (k < wanted.rows() && (taken[k] || !same_point(points.row(row), wanted.row(k).data()))) ++k;
+    if (k == wanted.rows()) {
+      fail("x (point ", row, ") is not waiting for a value. This method takes only the points it ",
+           "asked for, unchanged and once each; the methods 'auto' and 'barycenter' take any");
+    }
+    taken[k] = true;
+  }
+}
+
+void Driver::tell(MatrixView points, VectorView values) {
+  const auto is_held = [&](VectorView x) {
+    return held_.slot != kNoSlot && same_point(x, gate_.point());
+  };
+  if (points.rows() == 1 && values.size() == 1 && points.cols() == dimension() &&
+      parked_.empty() && in_flight_ > 0 && is_held(points.row(0))) {
+    return tell(values[0]);
+  }
+  check_tell(points, values);
+  for (Index row = 0; row < points.rows(); ++row) {
+    const VectorView x = points.row(row);
+    const auto parked = std::find_if(parked_.begin(), parked_.end(),
+                                     [&](const Parked& point) { return same_point(x, point.x.data()); });
+    if (parked != parked_.end()) {
+      tell_parked(parked - parked_.begin(), values[row]);
+    } else if (is_held(x)) {
+      tell(values[row]);
+    } else {
+      tell_unasked(x.data(), values[row]);
+    }
+  }
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,60 @@
+#include "pydfo/optimizer.hpp"
+
+#include "driver/driver.hpp"
+#include "numerics/errors.hpp"
+
+namespace pydfo {
+
+using detail::Driver;
+
+Optimizer::Optimizer(VectorView x0, const MethodSettings& method, const Options& options)
+    : driver_(std::make_unique<Driver>(x0, method, options)) {}
+Optimizer::Optimizer(std::unique_ptr<Driver> driver) : driver_(std::move(driver)) {}
+Optimizer::Optimizer(const Optimizer& other)
+    : driver_(Driver::load(other.save(), &other.driver_->settings())) {}
+Optimizer::Optimizer(Optimizer&& other) noexcept = default;
+Optimizer::~Optimizer() = default;
+
+Optimizer& Optimizer::operator=(Optimizer other) noexcept {
+  driver_ = std::move(other.driver_);
+  return *this;
+}
+
+VectorView Optimizer::ask() { return {driver_->ask(), driver_->dimension()}; }
+
+Matrix Optimizer::ask(Index k) {
+  if (k < 1) detail::fail("k is ", k, ": it must be at least 1");
+  return driver_->ask_set(k, k);
+}
+
+void Optimizer::tell(double value) { driver_->tell(value); }
+
+void Optimizer::tell(VectorView x, double value) {
+  driver_->tell(MatrixView(x.data(), 1, x.size()), VectorView(&value, 1));
+}
+
+void Optimizer::tell(MatrixView points, VectorView values) { driver_->tell(points, values); }
+
+bool Optimizer::done() const { return driver_->done(); }
+Vector Optimizer::x() const { return driver_->result(false).x; }
+Matrix Optimizer::pending() const { return driver_->pending(); }
+Result Optimizer::result() const { return driver_->result(); }
+std::string Optimizer::save() const { return driver_->save(); }
+
+Optimizer Optimizer::load(std::string_view bytes) { return Optimizer(Driver::load(bytes, nullptr)); }
+
+Optimizer Optimizer::load(std::string_view bytes, const MethodSettings& method) {
+  return Optimizer(Driver::load(bytes, &method));
+}
+
+const double* Optimizer::first_point() {
+  driver_->require_an_end();
+  return driver_->ask_fresh();
+}
+
+const double* Optimizer::next_point(double value) {
+  driver_->tell(value);
+  return driver_->ask_fresh();
+}
+
+}  // namespace pydfo

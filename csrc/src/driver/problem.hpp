@@ -1,0 +1,19 @@
+// From the user's start and options to the problem that a method sees.
+#pragma once
+
+#include "driver/method.hpp"
+
+namespace pydfo {
+
+struct Options;
+
+namespace detail {
+
+// Validates everything, moves x0 inside the bounds and removes fixed variables. `options` comes back
+// with a bound for every variable, and `x0` as it was moved. The problem's n may be 0.
+Problem make_problem(Vector& x0, Options& options);
+
+void serialize_options(Archive& archive, Options& options);
+
+}  // namespace detail
+}  // namespace pydfo

@@ -1,0 +1,86 @@
+"""Recognises compiled objectives: SciPy's LowLevelCallable, Numba's cfunc, ctypes pointers."""
+
+import ctypes
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import LowLevelCallable
+
+from pydfo import _core
+
+_INTEGERS = {
+    "int": ctypes.c_int,
+    "int32_t": ctypes.c_int32,
+    "long": ctypes.c_long,
+    "longlong": ctypes.c_longlong,
+    "int64_t": ctypes.c_int64,
+    **dict.fromkeys(
+        ("size_t", "ssize_t", "Py_ssize_t", "intptr_t", "npy_intp", "ptrdiff_t"), ctypes.c_ssize_t
+    ),
+}
+
+
+class Compiled(NamedTuple):
+    """A function pointer. In `signature`, integers are int32 or int64, and nothing is const."""
+
+    address: int
+    signature: str  # For example "double(int32,double*,void*)".
+    data: int  # The user data that came with it, or 0.
+
+
+def _plain_type(name: str) -> str:
+    name = re.sub(r"\b(const|unsigned(?= *[a-z])|signed)\b|\s", "", name).replace("unsigned", "int")
+    integer = _INTEGERS.get(name) or _INTEGERS.get(name.removeprefix("u"))
+    return f"int{8 * ctypes.sizeof(integer)}" if integer else name
+
+
+def _ctypes_name(kind: Any) -> str:
+    if kind is None:
+        return "void"
+    if issubclass(kind, ctypes._Pointer):
+        return _ctypes_name(kind._type_) + "*"
+    name: str = kind.__name__.removeprefix("c_")
+    return "void*" if name == "void_p" else name
+
+
+def _signature(result: str, parameters: list[str]) -> str:
+    return f"{_plain_type(result)}({','.join(map(_plain_type, parameters))})"
+
+
+def find_compiled(fun: Any) -> Compiled | None:
+    """The pointer behind `fun`, or None if it is not compiled."""
+    if isinstance(fun, LowLevelCallable):
+        address, name, data = _core.open_capsule(tuple.__getitem__(fun, 0))
+        result, _, parameters = name.rstrip(") ").partition("(")
+        return Compiled(address, _signature(result, parameters.split(",")), data)
+    if type(fun).__module__.startswith("numba.") and hasattr(fun, "address"):
+        fun = fun.ctypes
+    if not isinstance(fun, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+        return None
+    if not fun:
+        raise ValueError("fun is a null function pointer")
+    if fun.argtypes is None:
+        raise TypeError("fun is a ctypes function without argtypes: set its argtypes and restype")
+    signature = _signature(_ctypes_name(fun.restype), [_ctypes_name(k) for k in fun.argtypes])
+    return Compiled(ctypes.cast(fun, ctypes.c_void_p).value or 0, signature, 0)
+
+
+def point_function(compiled: Compiled, args: tuple[Any, ...]) -> _core.CompiledFunction:
+    """The native form of an objective of one point. The caller keeps it and `args` alive."""
+    match = re.fullmatch(r"double\(int(32|64),double\*(,\w+\*)?\)", compiled.signature)
+    if not match:
+        raise TypeError(
+            f"fun has the signature {compiled.signature}: a compiled objective must be "
+            "double (int n, const double *x, void *data), with or without data"
+        )
+    data = compiled.data
+    if args:
+        one_array = len(args) == 1 and isinstance(args[0], np.ndarray)
+        if data or not (match[2] and one_array and args[0].flags.c_contiguous):
+            raise TypeError(
+                "args of a compiled objective must be one contiguous array, whose address arrives "
+                "as `data`; fun must take `data`, and have no user_data of its own"
+            )
+        data = args[0].ctypes.data
+    return _core.CompiledFunction(compiled.address, data, match[1] == "64", bool(match[2]))

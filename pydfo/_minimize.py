@@ -1,0 +1,167 @@
+"""Minimisation of a function that pydfo calls itself."""
+
+import inspect
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pydfo import _core
+from pydfo._checkpoint import PathLike, as_path, read_state, write_state
+from pydfo._objective import open_objective
+from pydfo._progress import ProgressBar
+from pydfo._result import Result, Status, attach_partial_result, read_result
+from pydfo._settings import MethodSettings
+from pydfo._setup import as_method, make_driver
+
+
+def minimize(
+    fun: Any,
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | MethodSettings = "auto",
+    *,
+    bounds: Any = None,
+    maxfev: float | None = None,
+    tol: float | None = None,
+    noise: float | None = None,
+    scale: ArrayLike | None = None,
+    rng: Any = None,
+    callback: Callable[..., object] | None = None,
+    workers: Any = 1,
+    vectorized: bool = False,
+    history: bool = False,
+    progress: bool = False,
+    checkpoint: PathLike | None = None,
+) -> Result:
+    """Minimise a function that can only be sampled, perhaps with noise.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns one number; NaN or an infinity reports a failed evaluation. It may
+        be compiled: a `scipy.LowLevelCallable`, a Numba ``cfunc`` or a ctypes pointer, with the
+        signature ``double (int n, const double *x, void *data)``, with or without ``data``. It then
+        runs without the GIL.
+    x0 : array_like
+        The start, with shape (n,).
+    args : tuple
+        Further arguments for `fun`. A compiled `fun` may have one array, as ``data``.
+    method : str or settings object
+        ``"auto"``, ``"noncommutative"``, ``"lbfgs"`` or ``"barycenter"``; or an `Auto`,
+        `NonCommutative`, `LBFGS` or `BarycenterSearch`.
+    bounds : scipy.optimize.Bounds or sequence of (low, high), optional
+        `None` leaves an end open. `fun` is never evaluated outside them.
+    maxfev : int, optional
+        The most evaluations to spend. Without it the method stops by its own rule.
+    tol : float, optional
+        The run has converged when moves fall below this share of each variable's size.
+    noise : float, optional
+        The standard deviation of the noise. `None` estimates it, and 0 declares that there is none.
+    scale : float or array_like, optional
+        The size of a typical move in each variable. `None` infers it from `x0` and `bounds`.
+    rng : optional
+        Whatever `numpy.random.default_rng` takes. The same `rng` gives the same run.
+    callback : callable, optional
+        Called after each iteration, as ``callback(intermediate_result)`` if its one parameter has
+        that name and as ``callback(x)`` otherwise. It may raise `StopIteration` to end the run.
+    workers : int, map-like callable, executor or Dask Client
+        Where to evaluate points in parallel. A count starts that many processes (threads, for a
+        compiled `fun`), and -1 one per core.
+    vectorized : bool
+        Whether `fun` takes S points as the columns of an (n, S) array and returns S values.
+    history : bool
+        Whether to keep every evaluation, as ``result.history``.
+    progress : bool
+        Whether to show a progress bar with the current estimate.
+    checkpoint : path, optional
+        Where to save the state as the run goes. The same call resumes from it, and may raise
+        `maxfev`.
+
+    Returns
+    -------
+    Result
+        An exception from `fun`, or Ctrl-C, comes out as itself, with the result so far as its
+        ``partial_result``.
+
+    Examples
+    --------
+    >>> import numpy as np, pydfo
+    >>> noise = np.random.default_rng(0)
+    >>> def measure(x):
+    ...     return np.sum((x - [1, 2]) ** 2) + 0.01 * noise.normal()
+    >>> result = pydfo.minimize(measure, [0.5, 0.5], maxfev=500, rng=0)
+    >>> result.x.round(1)
+    array([1., 2.])
+    """
+    started = time.perf_counter()
+    driver = make_driver(
+        x0,
+        as_method(method),
+        bounds=bounds,
+        maxfev=maxfev,
+        tol=tol,
+        noise=noise,
+        scale=scale,
+        rng=rng,
+        history=history,
+    )
+    save = None
+    if checkpoint is not None:
+        driver, save = _resume(driver, checkpoint, any_seed=rng is None)
+    on_iteration = None if callback is None else _adapt_callback(callback, driver)
+    bar = ProgressBar(maxfev) if progress else None
+    show = bar and (lambda: bar.show(read_result(driver, history=False)))
+
+    def conclude(unless_done: Status) -> Result:
+        driver.stop(unless_done)
+        seconds = time.perf_counter() - started
+        result = read_result(driver, time=seconds, objective_time=loop.objective_seconds())
+        if bar:
+            bar.show(result, end="\n")
+        return result
+
+    with open_objective(fun, args, workers=workers, vectorized=vectorized) as objective:
+        loop = _core.Loop(driver, objective, on_iteration, show, save)
+        try:
+            loop.run()
+            if save:
+                save()
+        except BaseException as error:
+            if save:
+                with suppress(OSError):  # The first error is the one to report.
+                    save()
+            attach_partial_result(error, conclude(Status.INTERRUPTED))
+            raise
+    return conclude(Status.CALLBACK)
+
+
+def _resume(
+    fresh: _core.Driver, checkpoint: PathLike, *, any_seed: bool
+) -> tuple[_core.Driver, Callable[[], None]]:
+    """The run to go on with, and how to save it."""
+    path = as_path("checkpoint", checkpoint)
+    driver = read_state(path, lambda state: fresh.resume(state, any_seed)) if path.exists() else fresh
+    return driver, lambda: write_state(path, driver.save())
+
+
+def _adapt_callback(callback: Callable[..., object], driver: _core.Driver) -> Callable[[], bool]:
+    """Serves both of SciPy's signatures. The adapter returns whether to stop."""
+    if not callable(callback):
+        raise TypeError(f"callback is {callback!r}: it must be callable")
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # Some built-in functions have no signature.
+        wants_result = False
+
+    def on_iteration() -> bool:
+        result = read_result(driver, history=False)
+        try:
+            callback(intermediate_result=result) if wants_result else callback(result["x"])
+        except StopIteration:
+            return True
+        return False
+
+    return on_iteration

@@ -1,0 +1,128 @@
+"""Minimisation by ask and tell."""
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from pydfo import _core
+from pydfo._checkpoint import PathLike, as_path, read_state, write_state
+from pydfo._result import Result, read_result
+from pydfo._settings import MethodSettings
+from pydfo._setup import as_method, make_driver
+from pydfo._validate import FloatArray, as_count, as_floats
+
+
+class Optimizer:
+    """A minimisation that you step: ask for points, evaluate them, and tell their values.
+
+    The arguments are those of `minimize`, and so is the run. `maxfev` counts every value told,
+    asked for or not. An optimiser can be pickled and copied.
+
+    Examples
+    --------
+    >>> import pydfo
+    >>> optimizer = pydfo.Optimizer([0.0, 0.0], maxfev=200, rng=0)
+    >>> while not optimizer.done:
+    ...     x = optimizer.ask()
+    ...     optimizer.tell(x, (x[0] - 1) ** 2 + (x[1] - 2) ** 2)
+    >>> optimizer.x.round(3)
+    array([1., 2.])
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        method: str | MethodSettings = "auto",
+        *,
+        bounds: Any = None,
+        maxfev: float | None = None,
+        tol: float | None = None,
+        noise: float | None = None,
+        scale: ArrayLike | None = None,
+        rng: Any = None,
+        history: bool = False,
+    ) -> None:
+        settings = as_method(method)
+        self._driver = make_driver(
+            x0,
+            settings,
+            bounds=bounds,
+            maxfev=maxfev,
+            tol=tol,
+            noise=noise,
+            scale=scale,
+            rng=rng,
+            history=history,
+        )
+        self._method: MethodSettings | None = settings
+
+    def ask(self, k: int | None = None) -> FloatArray:
+        """The next point, with shape (n,); or at most `k` points, with shape (<= k, n).
+
+        When the method needs the `pending` values before it can go on, ``ask(k)`` gives no rows
+        and ``ask()`` gives a pending point again.
+        """
+        if k is None:
+            return self._driver.ask()
+        return self._driver.ask_set(as_count("k", k))
+
+    def tell(self, x: ArrayLike, value: ArrayLike) -> None:
+        """Give the value at one point, or the values at the rows of `x`, in any order.
+
+        NaN or an infinity reports a failed evaluation. The methods ``"auto"`` and ``"barycenter"``
+        also take points they did not ask for. An error leaves the optimiser as it was.
+        """
+        if self._driver.tell_one(x, value):
+            return
+        points, values = as_floats("x", x), as_floats("value", value, finite=False)
+        if points.ndim > 2:
+            raise ValueError(f"x has shape {points.shape}: give one point, or one point per row")
+        self._driver.tell(points if points.ndim == 2 else points.reshape(1, -1), values)
+
+    @property
+    def x(self) -> FloatArray:
+        """The estimate of the minimiser so far."""
+        x: FloatArray = self._driver.result(False)["x"]
+        return x
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._driver.done()
+
+    @property
+    def pending(self) -> FloatArray:
+        """The points that the method is waiting for, one per row."""
+        return self._driver.pending()
+
+    def result(self) -> Result:
+        """The result so far."""
+        return read_result(self._driver)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole state to a file, which is replaced atomically and holds no pickle."""
+        write_state(as_path("path", path), self._driver.save())
+
+    @classmethod
+    def load(cls, path: PathLike, method: MethodSettings | None = None) -> Self:
+        """Read a file written by `save` or by ``minimize(checkpoint=...)``.
+
+        Points that were pending are offered again, and may also be told without that. A file cannot
+        hold a Python function: if the method's settings had one, give them again as `method`.
+        """
+        optimizer = cls.__new__(cls)
+        settings = None if method is None else as_method(method)
+        read_state(as_path("path", path), lambda state: optimizer.__setstate__((state, settings)))
+        return optimizer
+
+    def __getstate__(self) -> tuple[bytes, MethodSettings | None]:
+        return self._driver.save(), self._method
+
+    def __setstate__(self, state: tuple[bytes, MethodSettings | None]) -> None:
+        saved, self._method = state
+        native = self._method and self._method._native(_core.Driver.saved_dimension(saved))
+        self._driver = _core.Driver.load(saved, native)
+
+    def __repr__(self) -> str:
+        result = read_result(self._driver, history=False)
+        return f"<pydfo.Optimizer: {result['status'].name}, {result['nfev']} evaluations>"

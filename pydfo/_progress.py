@@ -1,0 +1,33 @@
+"""A progress bar on one line, which terminals and notebooks both redraw."""
+
+import shutil
+import sys
+
+import numpy as np
+
+from pydfo._result import Result, format_estimate
+
+_BAR_WIDTH = 20
+
+
+class ProgressBar:
+    """Shows the evaluations spent and the current estimate, on standard error."""
+
+    def __init__(self, maxfev: float | None) -> None:
+        self._maxfev = None if maxfev is None or maxfev == np.inf else int(maxfev)
+        self._length = 0
+
+    def show(self, result: Result, end: str = "") -> None:
+        if self._maxfev:
+            filled = _BAR_WIDTH * result["nfev"] // self._maxfev
+            count = f"[{'#' * filled:-<{_BAR_WIDTH}}] {result['nfev']}/{self._maxfev}"
+        else:
+            count = f"{result['nfev']} evaluations"
+        fun = format_estimate(result["fun"], result["fun_error"])
+        x = " ".join(f"{entry:.4g}" for entry in result["x"][:20])
+        line = f"{count}  fun {fun}  x [{x}]"
+        room = max(shutil.get_terminal_size().columns - 1, 40)
+        if len(line) > room:
+            line = line[: room - 3] + "..."
+        print(f"\r{line:<{self._length}}", end=end, file=sys.stderr, flush=True)
+        self._length = len(line)

@@ -1,0 +1,124 @@
+"""What a minimisation returns."""
+
+import enum
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from pydfo import _core
+from pydfo._validate import FloatArray
+
+
+class Status(enum.IntEnum):
+    """Why a run ended. The first two count as success."""
+
+    CONVERGED = 0
+    """`x` is known to the tolerance."""
+    NOISE_LIMITED = 1
+    """Noise hides any further progress."""
+    MAXFEV = 2
+    """The budget ran out while the method was still making progress."""
+    FLAT = 3
+    """Every value was the same."""
+    UNBOUNDED = 4
+    """The values fall without limit."""
+    NO_FINITE_VALUE = 5
+    """Every evaluation failed."""
+    DIVERGED = 6
+    """The iteration left the finite numbers."""
+    STALLED = 7
+    """No progress for a long time, though the method has not converged."""
+    RUNNING = 8
+    """The run has not ended."""
+    INTERRUPTED = 9
+    """An exception or Ctrl-C ended it."""
+    CALLBACK = 99
+    """The callback raised `StopIteration`."""
+
+
+class History(NamedTuple):
+    """Every evaluation, in the order the points were asked for."""
+
+    x: FloatArray
+    """The points, with shape (nfev, n)."""
+    fun: FloatArray
+    """Their values, as the objective returned them."""
+
+
+def format_estimate(value: float, error: float) -> str:
+    """A value with its standard error, to the digits that the error leaves."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.10g}"
+    digits = math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error)) + 2
+    return f"{value:.{min(digits, 16)}g} +/- {error:.2g}"
+
+
+class Result(OptimizeResult):
+    """The outcome of a minimisation. A quantity that the run could not estimate is NaN.
+
+    Attributes
+    ----------
+    x : ndarray
+        The estimate of the minimiser, which under noise is not the luckiest sample.
+    x_error : ndarray
+        How well the noise lets each variable be known, as a standard error. Only the method
+        ``"auto"`` estimates it.
+    fun : float
+        The estimate of the noise-free value at `x`. Without noise it is exactly ``f(x)``.
+    fun_error : float
+        The standard error of `fun`, widened where few repeats stand behind it, so that
+        ``fun +/- 2 fun_error`` covers the truth about 19 times in 20.
+    noise : float
+        The standard deviation of one evaluation near `x`.
+    nfev, nit : int
+        The numbers of evaluations and of iterations.
+    success : bool
+        Whether the run converged, or went as far as the noise allows.
+    status : Status
+        Why the run ended.
+    message : str
+        What happened, and what to do about it.
+    history : History or None
+        Every evaluation, if the call asked for that.
+    time, objective_time : float
+        From `minimize`: the seconds the call took, and how many of them went to the objective.
+    """
+
+    @property
+    def history(self) -> History | None:
+        history: History | None = self.get("history")
+        return history
+
+    def __repr__(self) -> str:
+        def array(name: str) -> str:
+            return np.array2string(self[name], precision=6, threshold=20, prefix=" " * 10)
+
+        rows = {
+            "status": f"{Status(self['status']).name}. {self['message']}",
+            "x": array("x"),
+            "x_error": array("x_error") if np.any(self["x_error"] > 0) else None,
+            "fun": format_estimate(self["fun"], self["fun_error"]),
+            "noise": f"{self['noise']:.2g}" if self["noise"] > 0 else None,
+            "nfev": f"{self['nfev']} in {self['nit']} iterations",
+        }
+        if self.get("time"):
+            share = self["objective_time"] / self["time"]
+            rows["time"] = f"{self['time']:.3g} s, {share:.0%} of it in the objective"
+        return "\n".join(f"{name:>8}: {text}" for name, text in rows.items() if text)
+
+
+def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> Result:
+    """The driver's result so far."""
+    fields = driver.result(history)
+    fields["status"] = Status(fields["status"])
+    if "history" in fields:
+        fields["history"] = History(*fields["history"])
+    return Result(fields, **more)
+
+
+def attach_partial_result(error: BaseException, result: object) -> None:
+    """Lets an exception carry what had been found when it was raised."""
+    # Through the dictionary, since a frozen exception class refuses setattr.
+    vars(error)["partial_result"] = result

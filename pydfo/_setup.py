@@ -1,0 +1,70 @@
+"""From the arguments that describe a minimisation to the native driver."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeWarning
+
+from pydfo import _core
+from pydfo._auto._settings import Auto
+from pydfo._settings import MethodSettings
+from pydfo._validate import as_bounds, as_count, as_number, as_scale, as_seed, as_vector
+from pydfo.barycenter._settings import BarycenterSearch
+from pydfo.maps._settings import NonCommutative
+from pydfo.simplex._settings import LBFGS
+
+METHODS: dict[str, type[MethodSettings]] = {
+    "auto": Auto,
+    "noncommutative": NonCommutative,
+    "lbfgs": LBFGS,
+    "barycenter": BarycenterSearch,
+}
+
+
+def as_method(method: object) -> MethodSettings:
+    """The settings that a name stands for, or the settings given."""
+    if isinstance(method, MethodSettings):
+        return method
+    if isinstance(method, str) and method.lower() in METHODS:
+        return METHODS[method.lower()]()
+    raise (ValueError if isinstance(method, str) else TypeError)(
+        f"method is {method!r}: give one of {', '.join(map(repr, METHODS))}, or a settings "
+        "object such as pydfo.Auto()"
+    )
+
+
+def make_driver(
+    x0: ArrayLike,
+    method: MethodSettings,
+    *,
+    bounds: Any,
+    maxfev: float | None,
+    tol: float | None,
+    noise: float | None,
+    scale: ArrayLike | None,
+    rng: Any,
+    history: bool,
+) -> _core.Driver:
+    """A run that has not yet asked for a point."""
+    start = as_vector("x0", x0)
+    lower, upper = as_bounds(bounds, start.size)
+    options = _core.Options(
+        lower,
+        upper,
+        None if maxfev is None or maxfev == np.inf else as_count("maxfev", maxfev),
+        None if tol is None else as_number("tol", tol),
+        None if noise is None else as_number("noise", noise),
+        as_scale(scale, start.size),
+        as_seed(rng),
+        bool(history),
+    )
+    outside = np.flatnonzero((start < lower) | (start > upper))
+    if outside.size:
+        warnings.warn(
+            f"x0[{outside[0]}] is outside the bounds: x0 has been moved inside them",
+            OptimizeWarning,
+            stacklevel=3,
+        )
+    return _core.Driver(start, method._native(start.size), options)
