@@ -10,7 +10,7 @@ def _installed(folder: str) -> str:
 
 
 def get_include() -> str:
-    """The folder to add to a compiler's include path, for ``pydfo/pydfo.hpp`` and ``pydfo/pydfo.h``."""
+    """The include path for ``pydfo/pydfo.hpp`` and ``pydfo/pydfo.h``."""
     return _installed("include")
 
 

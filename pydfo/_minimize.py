@@ -113,7 +113,7 @@ def minimize(
         driver, save = _resume(driver, checkpoint, any_seed=rng is None)
     on_iteration = None if callback is None else _adapt_callback(callback, driver)
     bar = ProgressBar(maxfev) if progress else None
-    show = bar and (lambda: bar.show(read_result(driver, history=False)))
+    show = (lambda: bar.show(read_result(driver, history=False))) if bar else None
 
     def conclude(unless_done: Status) -> Result:
         driver.stop(unless_done)
@@ -143,7 +143,9 @@ def _resume(
 ) -> tuple[_core.Driver, Callable[[], None]]:
     """The run to go on with, and how to save it."""
     path = as_path("checkpoint", checkpoint)
-    driver = read_state(path, lambda state: fresh.resume(state, any_seed)) if path.exists() else fresh
+    driver = (
+        read_state(path, lambda state: fresh.resume(state, any_seed)) if path.exists() else fresh
+    )
     return driver, lambda: write_state(path, driver.save())
 
 

@@ -115,7 +115,7 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
     fields["status"] = Status(fields["status"])
     if "history" in fields:
         fields["history"] = History(*fields["history"])
-    return Result(fields, **more)
+    return Result(**fields, **more)
 
 
 def attach_partial_result(error: BaseException, result: object) -> None:

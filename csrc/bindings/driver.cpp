@@ -71,8 +71,8 @@ class Loop {
     {
       const py::gil_scoped_release released;
       const double poll = seconds_now() + kPollSeconds;
-      const auto call = [function = *objective_.compiled(), n = driver_.dimension()](
-                            const double* x) { return function(x, n); };
+      const auto call = [function = *objective_.compiled(),
+                         n = driver_.dimension()](const double* x) { return function(x, n); };
       do {
         stretches_.run(driver_, call, each_iteration);
         now_ = stretches_.end();
@@ -150,34 +150,40 @@ void bind_driver(py::module_ module) {
       .def(py::init([](const Array& lower, const Array& upper, std::optional<Count> maxfev,
                        std::optional<double> tol, std::optional<double> noise, const Array& scale,
                        std::uint64_t seed, bool history) {
-        return Options{to_vector(lower), to_vector(upper), maxfev, tol,
-                       noise,            to_vector(scale), seed,   history};
+        return Options{
+            to_vector(lower), to_vector(upper), maxfev, tol, noise, to_vector(scale), seed,
+            history};
       }));
 
   py::class_<Driver>(module, "Driver")
       .def(py::init([](const Array& x0, py::handle settings, const Options& options) {
         return std::make_unique<Driver>(vector_view(x0), to_settings(settings), options);
       }))
-      .def("ask", [](Driver& driver) { return to_array(VectorView(driver.ask(), driver.dimension())); })
+      .def("ask",
+           [](Driver& driver) { return to_array(VectorView(driver.ask(), driver.dimension())); })
       .def("ask_set", [](Driver& driver, Index k) { return to_array(driver.ask_set(k, k)); })
       .def("tell_one", tell_one)
-      .def("tell", [](Driver& driver, const Array& points,
-                      const Array& values) { driver.tell(matrix_view(points), vector_view(values)); })
+      .def("tell",
+           [](Driver& driver, const Array& points, const Array& values) {
+             driver.tell(matrix_view(points), vector_view(values));
+           })
       .def("stop", [](Driver& driver, int status) { driver.stop(static_cast<Status>(status)); })
       .def("done", &Driver::done)
       .def("dimension", &Driver::dimension)
       .def("pending", [](const Driver& driver) { return to_array(driver.pending()); })
       .def("result",
            [](const Driver& driver, bool with_history) {
-             return to_fields(driver.result(with_history), with_history && driver.options().history);
+             return to_fields(driver.result(with_history),
+                              with_history && driver.options().history);
            })
       .def("save", [](const Driver& driver) { return py::bytes(driver.save()); })
       .def("resume", &Driver::resume)
-      .def_static("load", [](std::string_view bytes, py::handle settings) {
-        if (settings.is_none()) return Driver::load(bytes, nullptr);
-        const MethodSettings functions = to_settings(settings);
-        return Driver::load(bytes, &functions);
-      })
+      .def_static("load",
+                  [](std::string_view bytes, py::handle settings) {
+                    if (settings.is_none()) return Driver::load(bytes, nullptr);
+                    const MethodSettings functions = to_settings(settings);
+                    return Driver::load(bytes, &functions);
+                  })
       .def_static("saved_dimension", &Driver::saved_dimension);
 
   py::class_<Loop>(module, "Loop")

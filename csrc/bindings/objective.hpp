@@ -40,7 +40,8 @@ class Objective {
   Objective(py::object evaluate_set, Index width);
 
   // Evaluates every row and gives each result to `sink` as it finishes, in any order. Call it with
-  // the GIL; `sink` may run without. If it throws, Ctrl-C included, all that finished has been given.
+  // the GIL; `sink` may run without. If it throws, Ctrl-C included, all that finished has been
+  // given.
   void evaluate(MatrixView points, const Sink& sink);
 
   // Whether it gains from being given many points at once, and how many run at the same time.

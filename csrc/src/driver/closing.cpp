@@ -8,7 +8,8 @@ namespace {
 
 // One evaluation in this many is a repeat: fewer gives a wider error bar, more a worse x.
 constexpr Count kEvaluationsPerRepeat = 50;
-// A budget up to this has nothing to spare. A run that stops by itself can afford this many repeats.
+// A budget up to this has nothing to spare. A run that stops by itself can afford this many
+// repeats.
 constexpr Count kTinyBudget = 10, kFreeRepeats = 8;
 // The method measured its noise elsewhere, so that counts as at most this many degrees of freedom.
 constexpr double kMostBorrowedFreedom = 8;
@@ -103,7 +104,8 @@ void Closing::report(const Estimate& estimate, const Gate& gate, std::optional<d
     trust_estimate = estimate.binding || !beaten;
   } else {
     const bool unusable = answered_ > 0 || !std::isfinite(gate.best_value());
-    trust_estimate = !unusable && (ended ? random && std::isfinite(level.fun) : random || estimate.binding);
+    trust_estimate =
+        !unusable && (ended ? random && std::isfinite(level.fun) : random || estimate.binding);
     if (!std::isfinite(level.fun)) level.fun = gate.latest_value();
   }
   if (!trust_estimate) {

@@ -32,7 +32,8 @@ void consult(const Method& method, const Problem& problem, Estimate& estimate) {
   estimate = Estimate{std::move(x), std::move(x_error)};
   method.estimate(estimate);
   if (problem.noise == 0.0) estimate.randomness = Randomness::repeatable;
-  if (!std::all_of(estimate.x.begin(), estimate.x.end(), [](double v) { return std::isfinite(v); })) {
+  if (!std::all_of(estimate.x.begin(), estimate.x.end(),
+                   [](double v) { return std::isfinite(v); })) {
     estimate.x = problem.x0;
     estimate.binding = false;
   }

@@ -74,7 +74,8 @@ Matrix Driver::ask_set(Index most, Index width) {
 Matrix Driver::pending() const {
   Vector entries;
   for (const Parked& point : parked_) entries.insert(entries.end(), point.x.begin(), point.x.end());
-  if (held_.slot != kNoSlot) entries.insert(entries.end(), gate_.point(), gate_.point() + dimension());
+  if (held_.slot != kNoSlot)
+    entries.insert(entries.end(), gate_.point(), gate_.point() + dimension());
   const Index rows = static_cast<Index>(entries.size()) / dimension();
   return {rows, dimension(), std::move(entries)};
 }
@@ -145,7 +146,8 @@ void Driver::check_tell(MatrixView points, VectorView values) const {
   std::vector<bool> taken(wanted.rows());
   for (Index row = 0; row < points.rows(); ++row) {
     Index k = 0;
-    while (k < wanted.rows() && (taken[k] || !same_point(points.row(row), wanted.row(k).data()))) ++k;
+    while (k < wanted.rows() && (taken[k] || !same_point(points.row(row), wanted.row(k).data())))
+      ++k;
     if (k == wanted.rows()) {
       fail("x (point ", row, ") is not waiting for a value. This method takes only the points it ",
            "asked for, unchanged and once each; the methods 'auto' and 'barycenter' take any");
@@ -158,15 +160,16 @@ void Driver::tell(MatrixView points, VectorView values) {
   const auto is_held = [&](VectorView x) {
     return held_.slot != kNoSlot && same_point(x, gate_.point());
   };
-  if (points.rows() == 1 && values.size() == 1 && points.cols() == dimension() &&
-      parked_.empty() && in_flight_ > 0 && is_held(points.row(0))) {
+  if (points.rows() == 1 && values.size() == 1 && points.cols() == dimension() && parked_.empty() &&
+      in_flight_ > 0 && is_held(points.row(0))) {
     return tell(values[0]);
   }
   check_tell(points, values);
   for (Index row = 0; row < points.rows(); ++row) {
     const VectorView x = points.row(row);
-    const auto parked = std::find_if(parked_.begin(), parked_.end(),
-                                     [&](const Parked& point) { return same_point(x, point.x.data()); });
+    const auto parked = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
+      return same_point(x, point.x.data());
+    });
     if (parked != parked_.end()) {
       tell_parked(parked - parked_.begin(), values[row]);
     } else if (is_held(x)) {

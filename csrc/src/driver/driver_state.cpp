@@ -39,7 +39,8 @@ void serialize_status(Archive& archive, Status& status) {
 
 void serialize_estimate(Archive& archive, Estimate& estimate) {
   archive.fixed(estimate.x, estimate.x_error);
-  archive(estimate.fun, estimate.fun_error, estimate.noise, estimate.noise_freedom, estimate.binding);
+  archive(estimate.fun, estimate.fun_error, estimate.noise, estimate.noise_freedom,
+          estimate.binding);
   archive.bounded(estimate.randomness, Randomness::unknown, Randomness::random);
   for (double entry : estimate.x) archive.require(std::isfinite(entry));
 }
@@ -69,12 +70,14 @@ void Driver::serialize_set(Archive& archive) {
   if (archive.loading()) values_.resize(std::max<Index>(set_.size, values_.size()));
   archive.doubles(values_.data(), set_.size);
   archive.bounded(issued_, 0, set_.size);
-  archive.bounded(answered_, 0, done() ? issued_ : std::min(issued_, std::max<Index>(set_.size - 1, 0)));
+  archive.bounded(answered_, 0,
+                  done() ? issued_ : std::min(issued_, std::max<Index>(set_.size - 1, 0)));
 
   bool stored = set_.size > 0 && set_.points != nullptr;
   archive(stored);
   Vector points;
-  if (stored && !archive.loading()) points.assign(set_.points, set_.points + set_.size * problem_.n);
+  if (stored && !archive.loading())
+    points.assign(set_.points, set_.points + set_.size * problem_.n);
   archive.resizable(points);
   if (!archive.loading()) return;
   archive.require(static_cast<Index>(points.size()) == (stored ? set_.size * problem_.n : 0));
@@ -113,7 +116,8 @@ void Driver::serialize_pending(Archive& archive) {
 }
 
 std::string Driver::save() const {
-  auto& self = const_cast<Driver&>(*this);  // Writing shares its code with reading, and changes nothing.
+  auto& self =
+      const_cast<Driver&>(*this);  // Writing shares its code with reading, and changes nothing.
   Archive archive(kKind);
   archive.resizable(self.x0_);
   serialize_options(archive, self.options_);

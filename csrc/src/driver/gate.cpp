@@ -37,7 +37,8 @@ void Gate::take_best(const double* x, double value, Count ticket) {
   if (best_value_ == kFailed) first_value_ = value;
   best_value_ = value;
   best_ticket_ = ticket;
-  const bool current = x == point(), steep = value < first_value_ - kSteepFall * std::abs(first_value_);
+  const bool current = x == point(),
+             steep = value < first_value_ - kSteepFall * std::abs(first_value_);
   const Index count = current ? stale_count_ : problem_.n;
   for (Index k = 0, j = stale_first_; k < count; ++k, j = next(j)) {
     best_point_[problem_.free[j]] = x[problem_.free[j]];
@@ -91,7 +92,8 @@ History Gate::history() const {
   std::vector<Index> order(tickets_.size());
   std::iota(order.begin(), order.end(), 0);
   if (!std::is_sorted(tickets_.begin(), tickets_.end())) {
-    std::sort(order.begin(), order.end(), [&](Index a, Index b) { return tickets_[a] < tickets_[b]; });
+    std::sort(order.begin(), order.end(),
+              [&](Index a, Index b) { return tickets_[a] < tickets_[b]; });
   }
   History sorted{Matrix(history_.size(), problem_.dimension), Vector(order.size())};
   for (Index row = 0; row < history_.size(); ++row) {

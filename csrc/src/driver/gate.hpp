@@ -10,8 +10,8 @@
 
 namespace pydfo::detail {
 
-// Turns a method's points into the user's, inside the bounds; counts the values, keeps the lowest and
-// the history; and notices a run that is going nowhere.
+// Turns a method's points into the user's, inside the bounds; counts the values, keeps the lowest
+// and the history; and notices a run that is going nowhere.
 class Gate {
  public:
   // `x0` and the bounds cover all of the user's variables. All but `x0` outlive the gate.
@@ -49,7 +49,8 @@ class Gate {
     return value;
   }
 
-  // Why going on is pointless, or Status::running. `must_end` is for a run that nothing else bounds.
+  // Why going on is pointless, or Status::running. `must_end` is for a run that nothing else
+  // bounds.
   Status verdict(bool must_end) const {
     if (varied_ && !unbounded_ && !must_end) return Status::running;
     return examine(must_end);
@@ -58,7 +59,8 @@ class Gate {
   // The status of a run that ends as `status` says, corrected by what the values show.
   Status final_status(Status status) const;
 
-  // Between the method's variables and the user's. Fixed variables are as in `fixed`, or in point().
+  // Between the method's variables and the user's. Fixed variables are as in `fixed`, or in
+  // point().
   Vector widen(const Vector& z, Vector fixed) const;
   Vector widen(const Vector& z) const;
   const double* narrow(const double* x);

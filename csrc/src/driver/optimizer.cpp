@@ -41,7 +41,9 @@ Matrix Optimizer::pending() const { return driver_->pending(); }
 Result Optimizer::result() const { return driver_->result(); }
 std::string Optimizer::save() const { return driver_->save(); }
 
-Optimizer Optimizer::load(std::string_view bytes) { return Optimizer(Driver::load(bytes, nullptr)); }
+Optimizer Optimizer::load(std::string_view bytes) {
+  return Optimizer(Driver::load(bytes, nullptr));
+}
 
 Optimizer Optimizer::load(std::string_view bytes, const MethodSettings& method) {
   return Optimizer(Driver::load(bytes, &method));

@@ -33,7 +33,8 @@ class SavePace {
 };
 
 // Runs a native objective in stretches, reading the clock only between them. A stretch is one
-// evaluation of a slow objective and many of a fast one, whose time is then estimated from the first.
+// evaluation of a slow objective and many of a fast one, whose time is then estimated from the
+// first.
 class Stretches {
  public:
   // Stops early when the run is done, or with `each_iteration` when the method completes one.
@@ -55,7 +56,8 @@ class Stretches {
     }
     end_ = seconds_now();
     objective_seconds_ += std::min(latest_seconds_ * static_cast<double>(count), end_ - start);
-    length_ = std::clamp<Count>(end_ - start < kStretchSeconds ? 2 * length : length / 2, 1, kLongest);
+    length_ =
+        std::clamp<Count>(end_ - start < kStretchSeconds ? 2 * length : length / 2, 1, kLongest);
   }
 
   double end() const { return end_; }

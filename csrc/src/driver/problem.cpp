@@ -9,7 +9,8 @@
 namespace pydfo::detail {
 namespace {
 
-// A first move as a share of a variable's size: larger sees through more noise, smaller stays local.
+// A first move as a share of a variable's size: larger sees through more noise, smaller stays
+// local.
 constexpr double kFirstMove = 0.1;
 // A bound this large, and this much larger than the start, was written to mean "none".
 constexpr double kHugeBound = 1e20, kHugeRatio = 1e10;

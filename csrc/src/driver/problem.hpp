@@ -9,8 +9,8 @@ struct Options;
 
 namespace detail {
 
-// Validates everything, moves x0 inside the bounds and removes fixed variables. `options` comes back
-// with a bound for every variable, and `x0` as it was moved. The problem's n may be 0.
+// Validates everything, moves x0 inside the bounds and removes fixed variables. `options` comes
+// back with a bound for every variable, and `x0` as it was moved. The problem's n may be 0.
 Problem make_problem(Vector& x0, Options& options);
 
 void serialize_options(Archive& archive, Options& options);

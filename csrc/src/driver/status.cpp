@@ -17,9 +17,11 @@ const char* message(Status status) {
     case Status::unbounded:
       return "The objective seems unbounded below. Check its sign, or give bounds.";
     case Status::no_finite_value:
-      return "No finite value was seen. Check the objective, and start from a point where it works.";
+      return "No finite value was seen. Check the objective, and start from a point where it "
+             "works.";
     case Status::diverged:
-      return "The iteration diverged; x is the best point seen. Take smaller steps, or give bounds.";
+      return "The iteration diverged; x is the best point seen. Take smaller steps, or give "
+             "bounds.";
     case Status::stalled:
       return "Stopped after a long time without progress. Give maxfev to go on regardless, or try "
              "another method.";
