@@ -1,6 +1,8 @@
 """Minimise and differentiate functions that can only be sampled, with noise."""
 
+from importlib import import_module as _import_module
 from pkgutil import extend_path as _extend_path
+from types import ModuleType as _ModuleType
 
 # Started in a checkout, Python finds the sources first; this finds the installed extension too.
 __path__ = _extend_path(__path__, __name__)
@@ -34,3 +36,10 @@ __all__ = [
     "minimize",
     "simplex",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    # These need optional packages, so they are imported only when used.
+    if name in ("plot", "gest"):
+        return _import_module(f"pydfo.{name}")
+    raise AttributeError(f"module 'pydfo' has no attribute {name!r}")

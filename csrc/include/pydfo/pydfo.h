@@ -1,0 +1,64 @@
+/* The C interface, for C, Fortran, Rust and Cython callers. No function lets an exception out.
+ * The layout of these structs will not change. */
+#ifndef PYDFO_PYDFO_H
+#define PYDFO_PYDFO_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { PYDFO_ERROR = -1, PYDFO_OK = 0, PYDFO_DONE = 1 };
+
+typedef struct pydfo_optimizer pydfo_optimizer;
+
+/* Start from pydfo_default_options(). The arrays have n entries, and are copied. */
+typedef struct pydfo_options {
+  const double* lower; /* NULL, or infinite entries, for open ends. */
+  const double* upper;
+  const double* scale; /* A typical move in each variable. NULL infers it. */
+  int64_t maxfev;      /* 0 for no limit. */
+  double tol;          /* NaN for the method's own. */
+  double noise;        /* The standard deviation. NaN estimates it; 0 declares there is none. */
+  uint64_t seed;
+  int32_t tracking; /* For "noncommutative": never stop, and follow a minimum that drifts. */
+} pydfo_options;
+
+typedef struct pydfo_result {
+  double fun, fun_error, noise;
+  int64_t nfev, nit;
+  int32_t status; /* The numbers of pydfo::Status; pydfo_message puts them into words. */
+  int32_t success;
+} pydfo_result;
+
+pydfo_options pydfo_default_options(void);
+
+/* `method` is "auto", "noncommutative", "lbfgs" or "barycenter"; `options` may be NULL.
+ * Returns NULL on error. */
+pydfo_optimizer* pydfo_create(const char* method, int n, const double* x0,
+                              const pydfo_options* options);
+
+/* Writes the next point to x and returns PYDFO_OK; or returns PYDFO_DONE or PYDFO_ERROR. */
+int pydfo_ask(pydfo_optimizer* optimizer, double* x);
+
+/* The value at the point asked for last. NaN or an infinity reports a failed evaluation. */
+int pydfo_tell(pydfo_optimizer* optimizer, double value);
+
+/* The result so far. Any of x, x_error (n entries each) and result may be NULL. */
+int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_error,
+                     pydfo_result* result);
+
+/* Does nothing with NULL. */
+void pydfo_destroy(pydfo_optimizer* optimizer);
+
+const char* pydfo_message(int status);
+
+/* What went wrong in this thread's latest failed call. */
+const char* pydfo_last_error(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,43 @@
+# The C interface, for Cython. pydfo/pydfo.h describes each function; none needs the GIL.
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+cdef extern from "pydfo/pydfo.h" nogil:
+    enum:
+        PYDFO_ERROR
+        PYDFO_OK
+        PYDFO_DONE
+
+    ctypedef struct pydfo_optimizer:
+        pass
+
+    ctypedef struct pydfo_options:
+        const double* lower
+        const double* upper
+        const double* scale
+        int64_t maxfev
+        double tol
+        double noise
+        uint64_t seed
+        int32_t tracking
+
+    ctypedef struct pydfo_result:
+        double fun
+        double fun_error
+        double noise
+        int64_t nfev
+        int64_t nit
+        int32_t status
+        int32_t success
+
+    pydfo_options pydfo_default_options()
+    pydfo_optimizer* pydfo_create(
+        const char* method, int n, const double* x0, const pydfo_options* options
+    )
+    int pydfo_ask(pydfo_optimizer* optimizer, double* x)
+    int pydfo_tell(pydfo_optimizer* optimizer, double value)
+    int pydfo_get_result(
+        const pydfo_optimizer* optimizer, double* x, double* x_error, pydfo_result* result
+    )
+    void pydfo_destroy(pydfo_optimizer* optimizer)
+    const char* pydfo_message(int status)
+    const char* pydfo_last_error()

@@ -1,0 +1,62 @@
+"""Building C and C++ against the installed package."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pydfo
+
+
+@pytest.fixture(scope="session")
+def shell():
+    """Runs a command, with this environment's tools on the path, and returns what it printed."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+
+    def call(*command, cwd=None):
+        done = subprocess.run(
+            list(map(str, command)),
+            cwd=cwd,
+            env={**os.environ, "PATH": path, "MPLBACKEND": "Agg"},
+            capture_output=True,
+            text=True,
+            timeout=600,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def cmake_build(shell, tmp_path_factory):
+    """Builds a CMake project that finds pydfo, and returns its build folder."""
+
+    def build(source):
+        folder = tmp_path_factory.mktemp("build")
+        shell(
+            "cmake", "-S", source, "-B", folder, "-GNinja", f"-Dpydfo_DIR={pydfo.get_cmake_dir()}"
+        )
+        shell("cmake", "--build", folder)
+        return folder
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def build_programs(cmake_build, tmp_path_factory):
+    """Builds one program from each C++ source text, and returns their paths."""
+
+    def build(sources):
+        project = tmp_path_factory.mktemp("programs")
+        lines = ["cmake_minimum_required(VERSION 3.20)", "project(p CXX)", "find_package(pydfo)"]
+        for k, source in enumerate(sources):
+            (project / f"p{k}.cpp").write_text(source)
+            lines += [f"add_executable(p{k} p{k}.cpp)", f"target_link_libraries(p{k} pydfo::pydfo)"]
+        (project / "CMakeLists.txt").write_text("\n".join(lines))
+        folder = cmake_build(project)
+        return [folder / f"p{k}" for k in range(len(sources))]
+
+    return build
