@@ -15,6 +15,10 @@ constexpr double kWildDeviance = 10;
 // The evidence, as deviance, that each power needs: additive noise is the safest guess.
 constexpr std::array<double, 3> kLawDeviance = {0, 4, 1};
 
+// Noise above this share of a value hides the value's size, on which it then cannot be said to
+// depend.
+constexpr double kMostRelativeNoise = 1;
+
 // The standard deviation at `level` over that at `reference`.
 double growth(double level, double reference, int power) {
   if (power == 0) return 1;
@@ -31,8 +35,7 @@ void RepeatNoise::add_pair(double first, double second) {
 void RepeatNoise::add_group(double mean, double deviation, Index count) {
   if (!std::isfinite(mean) || !std::isfinite(deviation) || count < 2) return;
   if (size_ == kGroups) std::copy(groups_.begin() + 1, groups_.begin() + size_--, groups_.begin());
-  // A mean that is smaller than its own scatter is so by chance.
-  groups_[size_++] = {std::max(std::abs(mean), deviation), deviation, count - 1.0};
+  groups_[size_++] = {std::abs(mean), deviation, count - 1.0};
   choose_law();
 }
 
@@ -73,7 +76,8 @@ void RepeatNoise::choose_law() {
   Fit best = fit(power_ = 0);
   for (int power = 1; power <= 2 && best.deviation > 0; ++power) {
     const Fit other = fit(power);
-    if (other.deviance < best.deviance) best = other, power_ = power;
+    const bool level_known = other.deviation < kMostRelativeNoise * latest_level();
+    if (level_known && other.deviance < best.deviance) best = other, power_ = power;
   }
   deviation_ = best.deviation, freedom_ = best.freedom;
 }
@@ -83,7 +87,7 @@ void RepeatNoise::serialize(Archive& archive) {
   for (Index i = 0; i < size_; ++i) {
     auto& [level, deviation, freedom] = groups_[i];
     archive(level, deviation, freedom);
-    archive.require(0 <= deviation && deviation <= level && level < kInfinity);
+    archive.require(deviation >= 0 && level >= 0 && std::max(deviation, level) < kInfinity);
     archive.require(1 <= freedom && freedom < 0x1p63);
   }
   if (archive.loading()) choose_law();

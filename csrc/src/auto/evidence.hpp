@@ -1,0 +1,71 @@
+// What has been observed: values by place, the noise between repeats, and what is in doubt.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "driver/method.hpp"
+#include "numerics/repeat_noise.hpp"
+
+namespace pydfo::detail::automatic {
+
+// A point with all its evaluations.
+struct Site {
+  Vector x;
+  double value = kFailed;  // Their mean.
+  double count = 1;
+  double rival = kNaN;       // A value that disagrees, until a third decides between the two.
+  bool on_trial = false;     // The only value is implausible, and unused until a repeat agrees.
+  double doubt = 0;          // Error beyond the usual, for a value that its neighbours contradict.
+  double worth = kInfinity;  // What the model would lose without it.
+
+  bool usable() const { return value != kFailed && !on_trial; }
+  void serialize(Archive& archive);
+};
+
+// Tells noise from outliers, and chance failures from places that always fail, by majority vote.
+class Evidence {
+ public:
+  explicit Evidence(const Problem& problem) : problem_(problem) {}
+
+  enum class Ruling {
+    accepted,   // The value stands, though it may be kFailed.
+    withheld,   // It means nothing until its point has been evaluated again.
+    overruled,  // It stands, and the earlier value of its point does not.
+  };
+  Ruling record(const double* x, double value, bool implausible);
+
+  // A point whose value is in doubt. Each is named once.
+  std::optional<Vector> next_retrial();
+
+  std::vector<Site>& sites() { return sites_; }
+  const std::vector<Site>& sites() const { return sites_; }
+  const Site* find(const Vector& x) const;
+
+  Randomness randomness() const;
+  bool random() const { return randomness() == Randomness::random; }
+  // The standard deviation of the random noise in a value near `level`.
+  double noise(double level) const;
+  const RepeatNoise& repeats() const { return repeats_; }
+  Count outliers() const { return outliers_; }
+  bool fails_by_chance() const { return recoveries_ > 0 && 4 * recoveries_ >= relapses_; }
+
+  void serialize(Archive& archive);
+
+ private:
+  Ruling record_failure(Site* site, const double* x);
+  Ruling record_repeat(Site& site, double value);
+  Ruling settle_dispute(Site& site, double value);
+  Ruling withhold(const Site& site);
+  bool agree(double a, double b) const;
+  void merge(Site& site, double value);
+
+  const Problem& problem_;
+  std::vector<Site> sites_;
+  std::vector<Vector> retrials_;
+  RepeatNoise repeats_;
+  Count outliers_ = 0;
+  Count recoveries_ = 0, relapses_ = 0;  // Points that failed and then did not, or did again.
+};
+
+}  // namespace pydfo::detail::automatic

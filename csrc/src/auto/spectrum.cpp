@@ -1,0 +1,28 @@
+#include "auto/spectrum.hpp"
+
+#include "numerics/constants.hpp"
+#include "numerics/linalg.hpp"
+
+namespace pydfo::detail::automatic {
+
+Spectrum::Spectrum(const Table& matrix, Index n) : values(n, kNaN), vectors(n, n) {
+  const Eigen::Map<const MatrixXd, 0, Eigen::OuterStride<>> view(
+      matrix[0], n, n, Eigen::OuterStride<>(matrix.stride()));
+  if (!view.allFinite()) return;
+  const SymmetricEigen eigen = symmetric_eigen(view);
+  for (Index i = 0; i < n; ++i) {
+    values[i] = eigen.values[i];
+    for (Index j = 0; j < n; ++j) vectors[i][j] = eigen.vectors(i, j);
+  }
+}
+
+void Spectrum::compose(const Vector& eigenvalues, Table& out) const {
+  const Index n = length(values);
+  Table scaled(n, n);
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j < n; ++j) scaled[i][j] = eigenvalues[i] * vectors[j][i];
+  }
+  multiply(vectors.block(), scaled.block(), {n, n, n}, out);
+}
+
+}  // namespace pydfo::detail::automatic

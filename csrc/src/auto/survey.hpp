@@ -1,0 +1,55 @@
+// The opening of a search: is the objective random, and how long is a move in each variable?
+#pragma once
+
+#include "auto/search.hpp"
+
+namespace pydfo::detail::automatic {
+
+// Works in rounds, and reads the answers from the evidence. A point that nobody answers is skipped.
+class Survey {
+ public:
+  Survey(const Problem& problem, Evidence& evidence, Random& random);
+
+  // Starts again about another point.
+  void begin(const Vector& centre, const Vector& lengths);
+  // The next point of this round, if there is one.
+  std::optional<Vector> propose();
+  // Ends the round. Returns where to start if that is now known, and otherwise opens another round.
+  std::optional<Start> review();
+
+  void serialize(Archive& archive);
+
+ private:
+  enum class Stage { opening, repeats, axes, scatter };
+
+  // The search for a length at which one variable has a visible but not an overwhelming effect.
+  struct Axis {
+    double too_short = 0, too_long = kInfinity;
+    bool settled = false;
+
+    void serialize(Archive& archive) { archive(too_short, too_long, settled); }
+  };
+  // What the two probes of one variable show, as changes of value. NaN if they were not answered.
+  struct Response {
+    double effect, bend;
+  };
+
+  void open();
+  void enter(Stage stage);
+  Vector probe(Index variable, Index side) const;
+  Vector scatter();
+  Response response(Index variable, double level) const;
+  bool resize_axes(double level);
+  std::optional<Start> conclude() const;
+  std::vector<const Site*> ranked_sites() const;
+
+  const Problem& problem_;
+  Evidence& evidence_;
+  Random& random_;
+  Vector centre_, lengths_;
+  std::vector<Axis> axes_;
+  Stage stage_ = Stage::opening;
+  Index round_ = 0, cursor_ = 0;
+};
+
+}  // namespace pydfo::detail::automatic
