@@ -55,6 +55,9 @@ if(PYDFO_PYTHON)
   if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     target_compile_options(_core PRIVATE -O1)  # Glue gains nothing from more, and compiles slowly.
   endif()
+  if(SKBUILD)  # pybind11 takes longer to compile than all the bindings, so do that once.
+    set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
   install(TARGETS _core DESTINATION pydfo)
 endif()
 

@@ -1,9 +1,12 @@
-# Builds inside the main project, or alone against an installed package.
+# Builds inside the main project, or alone: against an installed package, or with
+# -DPYDFO_CHECKOUT=<path> against a checkout.
 cmake_minimum_required(VERSION 3.20...4.0)
 project(pydfo_tests LANGUAGES CXX)
-if(NOT TARGET pydfo::pydfo)
+enable_testing()
+if(PYDFO_CHECKOUT)
+  add_subdirectory("${PYDFO_CHECKOUT}" pydfo)
+elseif(NOT TARGET pydfo::pydfo)
   find_package(pydfo CONFIG REQUIRED)
-  enable_testing()
 endif()
 
 file(GLOB test_sources CONFIGURE_DEPENDS test_*.cpp)
