@@ -9,6 +9,7 @@ __path__ = _extend_path(__path__, __name__)
 
 from pydfo import barycenter, maps, simplex
 from pydfo._auto._settings import Auto
+from pydfo._batch import BatchResult, minimize_batch
 from pydfo._installation import get_cmake_dir, get_include, get_library_dir
 from pydfo._minimize import minimize
 from pydfo._optimizer import Optimizer
@@ -23,6 +24,7 @@ __all__ = [
     "LBFGS",
     "Auto",
     "BarycenterSearch",
+    "BatchResult",
     "History",
     "NonCommutative",
     "Optimizer",
@@ -34,6 +36,7 @@ __all__ = [
     "get_library_dir",
     "maps",
     "minimize",
+    "minimize_batch",
     "simplex",
 ]
 

@@ -1,4 +1,5 @@
 // The whole C++ API.
 #pragma once
 
+#include "pydfo/batch.hpp"
 #include "pydfo/optimizer.hpp"

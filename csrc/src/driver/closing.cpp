@@ -91,8 +91,8 @@ void Closing::record(double value) {
   if (!agree) size_ = most_;
 }
 
-void Closing::report(const Estimate& estimate, const Gate& gate, std::optional<double> noise,
-                     bool ended, Result& result) const {
+Closing::Conclusion Closing::conclude(const Estimate& estimate, const Tally& tally,
+                                      std::optional<double> noise, bool ended) const {
   const bool random = estimate.randomness == Randomness::random;
   Level level{estimate.fun, estimate.fun_error, noise.value_or(estimate.noise)};
   bool trust_estimate;
@@ -100,24 +100,30 @@ void Closing::report(const Estimate& estimate, const Gate& gate, std::optional<d
     level = summarize_repeats({values_.data(), finite_}, estimate, noise);
     const bool repeatable =
         !random && std::equal(values_.begin() + 1, values_.begin() + finite_, values_.begin());
-    const bool beaten = repeatable && gate.best_value() < level.fun - 3 * level.noise;
+    const bool beaten = repeatable && tally.best < level.fun - 3 * level.noise;
     trust_estimate = estimate.binding || !beaten;
   } else {
-    const bool unusable = answered_ > 0 || !std::isfinite(gate.best_value());
+    const bool unusable = answered_ > 0 || !std::isfinite(tally.best);
     trust_estimate =
         !unusable && (ended ? random && std::isfinite(level.fun) : random || estimate.binding);
-    if (!std::isfinite(level.fun)) level.fun = gate.latest_value();
+    if (!std::isfinite(level.fun)) level.fun = tally.latest;
   }
   if (!trust_estimate) {
-    level.fun = std::isfinite(gate.best_value()) ? gate.best_value() : kNaN;
+    level.fun = std::isfinite(tally.best) ? tally.best : kNaN;
     if (estimate.randomness == Randomness::repeatable) level.noise = std::fmax(level.noise, 0);
     level.fun_error = level.noise;
   }
-  const double size = std::max(std::abs(level.fun), std::abs(gate.first_value()));
+  const double size = std::max(std::abs(level.fun), std::abs(tally.first));
   if (!random && !noise && level.noise <= kArithmeticNoise * size &&
       level.fun_error == level.noise) {
     level.noise = level.fun_error = 0;
   }
+  return {level, trust_estimate};
+}
+
+void Closing::report(const Estimate& estimate, const Gate& gate, std::optional<double> noise,
+                     bool ended, Result& result) const {
+  const auto [level, trust_estimate] = conclude(estimate, gate.tally(), noise, ended);
   result.x = trust_estimate ? gate.widen(estimate.x) : gate.best_point();
   result.x_error = gate.widen(estimate.x_error, Vector(result.x.size(), 0.0));
   result.fun = level.fun;

@@ -24,19 +24,8 @@ std::unique_ptr<Method> start(const MethodSettings& settings, const Problem& pro
   return std::visit([&](const auto& chosen) { return make_method(chosen, problem); }, settings);
 }
 
-// Reuses the storage of `estimate`, so that a run can close without allocating.
-void consult(const Method& method, const Problem& problem, Estimate& estimate) {
-  Vector x = std::move(estimate.x), x_error = std::move(estimate.x_error);
-  x = problem.x0;
-  x_error.assign(problem.n, kNaN);
-  estimate = Estimate{std::move(x), std::move(x_error)};
-  method.estimate(estimate);
-  if (problem.noise == 0.0) estimate.randomness = Randomness::repeatable;
-  if (!std::all_of(estimate.x.begin(), estimate.x.end(),
-                   [](double v) { return std::isfinite(v); })) {
-    estimate.x = problem.x0;
-    estimate.binding = false;
-  }
+auto belief(const Method& method) {
+  return [&method](Estimate& estimate) { method.estimate(estimate); };
 }
 
 }  // namespace
@@ -95,18 +84,16 @@ void Driver::abandon_set() {
 }
 
 void Driver::end_search(Status verdict) {
-  if (verdict == Status::flat && method_->endless()) verdict = Status::running;
-  const Status status = verdict != Status::running ? verdict : method_->status;
+  const Status status = end_status(verdict, method_->status, method_->endless());
   if (status == Status::running) return;
-  const bool found_something =
-      problem_.n == 0 || is_success(gate_.final_status(status)) || status == Status::stalled;
+  const bool found_something = problem_.n == 0 || deserves_closing(gate_.final_status(status));
   found_something ? begin_closing(status, false) : finish(status);
 }
 
 void Driver::reach_budget() {
-  consult(*method_, problem_, closing_estimate_);
-  if (closing_estimate_.randomness == Randomness::repeatable && reserve_ > 1) {
-    reserve_ = 1;
+  consult(belief(*method_), problem_, closing_estimate_);
+  if (const Count needed = needed_reserve(reserve_, closing_estimate_); needed < reserve_) {
+    reserve_ = needed;
     room_ = unspent() - reserve_;
     if (room_ > 0) return;
   }
@@ -115,7 +102,7 @@ void Driver::reach_budget() {
 }
 
 void Driver::begin_closing(Status status, bool by_budget) {
-  consult(*method_, problem_, closing_estimate_);
+  consult(belief(*method_), problem_, closing_estimate_);
   phase_ = Phase::closing;
   status_ = by_budget ? closing_estimate_.verdict : status;
   ended_by_budget_ = by_budget;
@@ -126,7 +113,7 @@ void Driver::begin_closing(Status status, bool by_budget) {
 // The caller has been promised a point, so the run closes at the best one.
 const double* Driver::diverge() {
   const double* best = gate_.narrow(gate_.best_point().data());
-  consult(*method_, problem_, closing_estimate_);
+  consult(belief(*method_), problem_, closing_estimate_);
   closing_estimate_.x.assign(best, best + problem_.n);
   phase_ = Phase::closing;
   status_ = Status::diverged;
@@ -153,7 +140,7 @@ void Driver::stop(Status status) {
 Estimate Driver::estimate() const {
   if (closing_.begun()) return closing_estimate_;
   Estimate estimate;
-  consult(*method_, problem_, estimate);
+  consult(belief(*method_), problem_, estimate);
   return estimate;
 }
 

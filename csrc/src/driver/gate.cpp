@@ -3,19 +3,6 @@
 #include <numeric>
 
 namespace pydfo::detail {
-namespace {
-
-// Evaluations per variable before a run is given up. More lets a method find its way off a plateau
-// or out of a failing region; fewer wastes less on a broken objective.
-constexpr Count kFailingPatience = 10, kFlatPatience = 40, kStallPatience = 2000;
-// A run with no budget also stalls only once it is this many times as old as its lowest value.
-constexpr Count kStallRatio = 4;
-// Unbounded means a fall of kSteepFall times the first value, at kFarAway times the size of x0 ...
-constexpr double kSteepFall = 10, kFarAway = 1e15;
-// ... or a value that is about to overflow.
-constexpr double kAbyss = -1e250;
-
-}  // namespace
 
 Gate::Gate(const Problem& problem, const Vector& x0, const Vector& lower, const Vector& upper,
            bool keep_history)
@@ -33,43 +20,19 @@ void Gate::remember(const double* x, double value, Count ticket) {
   tickets_.push_back(ticket);
 }
 
-void Gate::take_best(const double* x, double value, Count ticket) {
-  if (best_value_ == kFailed) first_value_ = value;
-  best_value_ = value;
-  best_ticket_ = ticket;
-  const bool current = x == point(),
-             steep = value < first_value_ - kSteepFall * std::abs(first_value_);
+void Gate::take_best(const double* x) {
+  const bool current = x == point();
   const Index count = current ? stale_count_ : problem_.n;
   for (Index k = 0, j = stale_first_; k < count; ++k, j = next(j)) {
-    best_point_[problem_.free[j]] = x[problem_.free[j]];
-    unbounded_ |= steep && has_escaped(j);
+    const Index i = problem_.free[j];
+    best_point_[i] = x[i];
+    far_ |= std::abs(x[i]) > Tally::kFarAway;
   }
-  unbounded_ |= steep && value < kAbyss;
   stale_count_ = current ? 0 : problem_.n;
-}
-
-bool Gate::has_escaped(Index j) const {
-  const double x = best_point_[problem_.free[j]];
-  return std::abs(x) > kFarAway &&
-         std::abs(x) > kFarAway * std::max(std::abs(problem_.x0[j]), problem_.scale[j]) &&
-         std::isinf(x > 0 ? problem_.upper[j] : problem_.lower[j]);
-}
-
-Status Gate::examine(bool must_end) const {
-  const Count size = problem_.n + 2;
-  if (unbounded_) return Status::unbounded;
-  if (best_value_ == kFailed) {
-    return count_ >= kFailingPatience * size ? Status::no_finite_value : Status::running;
+  if (!tally_.fell_steeply() || !(far_ || tally_.best < Tally::kAbyss)) return;
+  for (Index j = 0; j < problem_.n; ++j) {
+    tally_.check_escape(problem_, j, best_point_[problem_.free[j]]);
   }
-  if (!varied_) return count_ >= kFlatPatience * size ? Status::flat : Status::running;
-  const bool stalled = must_end && (count_ - kStallPatience * size) / kStallRatio > best_ticket_;
-  return stalled ? Status::stalled : Status::running;
-}
-
-Status Gate::final_status(Status status) const {
-  if (best_value_ == kFailed) return Status::no_finite_value;
-  if (unbounded_) return Status::unbounded;
-  return !varied_ && problem_.n > 0 && is_success(status) ? Status::flat : status;
 }
 
 Vector Gate::widen(const Vector& z, Vector fixed) const {
@@ -105,12 +68,13 @@ History Gate::history() const {
 
 void Gate::serialize(Archive& archive) {
   archive.fixed(point_, best_point_);
-  archive.bounded(count_, 0, kUnlimited / 2);
-  archive(best_ticket_, first_value_, best_value_, latest_, varied_, unbounded_, history_);
+  archive.bounded(tally_.count, 0, kUnlimited / 2);
+  archive(tally_.best_ticket, tally_.first, tally_.best, tally_.latest, tally_.varied,
+          tally_.unbounded, history_);
   tickets_.resize(history_.size());
   for (Count& ticket : tickets_) archive(ticket);
   if (archive.loading()) {
-    archive.require(history_.size() == (keep_history_ ? count_ : 0));
+    archive.require(history_.size() == (keep_history_ ? tally_.count : 0));
     archive.require(contains(point_) && contains(best_point_));
     stale_count_ = problem_.n;
   }

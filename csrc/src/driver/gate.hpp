@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "driver/method.hpp"
+#include "driver/tally.hpp"
 #include "numerics/samples.hpp"
 
 namespace pydfo::detail {
@@ -37,27 +38,13 @@ class Gate {
 
   // Counts an evaluation at `x`, the `ticket`-th point asked for. Returns the value, or kFailed.
   double record(const double* x, double value, Count ticket) {
-    ++count_;
     if (keep_history_) remember(x, value, ticket);
-    if (!std::isfinite(value)) return kFailed;
-    varied_ |= value != latest_ && best_value_ != kFailed;
-    latest_ = value;
-    // Ties go by ticket, so that the order in which workers finish does not matter.
-    if (value <= best_value_ && (value < best_value_ || ticket < best_ticket_)) {
-      take_best(x, value, ticket);
-    }
-    return value;
+    if (tally_.record(value, ticket)) take_best(x);
+    return std::isfinite(value) ? value : kFailed;
   }
 
-  // Why going on is pointless, or Status::running. `must_end` is for a run that nothing else
-  // bounds.
-  Status verdict(bool must_end) const {
-    if (varied_ && !unbounded_ && !must_end) return Status::running;
-    return examine(must_end);
-  }
-
-  // The status of a run that ends as `status` says, corrected by what the values show.
-  Status final_status(Status status) const;
+  Status verdict(bool must_end) const { return tally_.verdict(problem_.n, must_end); }
+  Status final_status(Status status) const { return tally_.final_status(problem_.n, status); }
 
   // Between the method's variables and the user's. Fixed variables are as in `fixed`, or in
   // point().
@@ -68,11 +55,9 @@ class Gate {
   // Whether `x` is a finite point inside the bounds.
   bool contains(VectorView x) const;
 
-  Count count() const { return count_; }
+  const Tally& tally() const { return tally_; }
+  Count count() const { return tally_.count; }
   const Vector& best_point() const { return best_point_; }
-  double best_value() const { return best_value_; }  // kFailed until a value is finite.
-  double first_value() const { return first_value_; }
-  double latest_value() const { return latest_; }
   History history() const;
 
   void serialize(Archive& archive);
@@ -80,9 +65,7 @@ class Gate {
  private:
   Index next(Index j) const { return j + 1 == problem_.n ? 0 : j + 1; }
   void remember(const double* x, double value, Count ticket);
-  void take_best(const double* x, double value, Count ticket);
-  bool has_escaped(Index j) const;
-  Status examine(bool must_end) const;
+  void take_best(const double* x);
 
   const Problem& problem_;
   const Vector &lower_, &upper_;
@@ -90,9 +73,8 @@ class Gate {
   // The cyclic range of free variables in which best_point_ may differ from point_. Copying only
   // that keeps the cost of a coordinate step independent of n.
   Index stale_first_ = 0, stale_count_ = 0;
-  Count count_ = 0, best_ticket_ = 0;
-  double first_value_ = kNaN, best_value_ = kFailed, latest_ = kNaN;
-  bool varied_ = false, unbounded_ = false;
+  Tally tally_;
+  bool far_ = false;  // Whether a best point has been far enough out to have escaped.
   bool keep_history_;
   Samples history_;
   std::vector<Count> tickets_;  // Of the history's samples.

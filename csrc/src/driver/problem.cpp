@@ -56,6 +56,12 @@ double inferred_scale(double x0, double width) {
 }  // namespace
 
 Problem make_problem(Vector& x0, Options& options) {
+  Problem problem;
+  make_problem(x0, options, problem);
+  return problem;
+}
+
+void make_problem(Vector& x0, Options& options, Problem& problem) {
   const Index dimension = length(x0);
   if (dimension == 0) fail("x0 is empty: give a start for at least one variable");
   if (options.lower.empty()) options.lower.assign(dimension, -kInfinity);
@@ -69,7 +75,9 @@ Problem make_problem(Vector& x0, Options& options) {
     fail("maxfev is ", *options.maxfev, ": it must be at least 1");
   }
 
-  Problem problem;
+  for (Vector* list : {&problem.x0, &problem.lower, &problem.upper, &problem.scale}) list->clear();
+  problem.free.clear();
+  problem.bounded = false;
   problem.dimension = dimension;
   problem.noise = options.noise;
   problem.tol = options.tol;
@@ -91,7 +99,6 @@ Problem make_problem(Vector& x0, Options& options) {
     problem.bounded |= std::isfinite(lower) || std::isfinite(upper);
   }
   problem.n = length(problem.x0);
-  return problem;
 }
 
 void serialize_options(Archive& archive, Options& options) {

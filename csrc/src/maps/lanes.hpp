@@ -5,45 +5,53 @@
 // a double would, bit for bit.
 //
 // The batch compiles this header and the tuned_*.hpp ones once per instruction set. Every function
-// in them must therefore be a template over the vector type, so that no two copies share a name.
+// in them must therefore be static, or belong to a template over the vector type, so that the
+// linker cannot mix the copies.
 #pragma once
 
 #include <type_traits>
 
 #include "pydfo/types.hpp"
 
+// Inlines all that a function calls, so that vectors stay in registers.
+#ifdef __GNUC__
+#define PYDFO_FLATTEN __attribute__((flatten))
+#else
+#define PYDFO_FLATTEN
+#endif
+
 namespace pydfo::detail {
 
 // The second argument wins if either is NaN.
 template <class A, class B>
-inline auto lesser(A a, B b) {
+static inline auto lesser(A a, B b) {
   return a < b ? a : b;
 }
 
 template <class A, class B>
-inline auto greater(A a, B b) {
+static inline auto greater(A a, B b) {
   return a > b ? a : b;
 }
 
 // NaN becomes `low`.
 template <class Real, class Low, class High>
-inline Real clip(Real x, Low low, High high) {
+static inline Real clip(Real x, Low low, High high) {
   return lesser(greater(x, low), high);
 }
 
 template <class Real>
-inline Real magnitude(Real x) {
+static inline Real magnitude(Real x) {
   return greater(x, -x);
 }
 
 // `value` in every lane.
 template <class Real>
-inline Real every(double value) {
+static inline Real every(double value) {
   return value - Real{};
 }
 
 template <class Real>
-inline double lane(const Real& x, [[maybe_unused]] Index k) {
+static inline double lane(const Real& x, [[maybe_unused]] Index k) {
   if constexpr (std::is_same_v<Real, double>) {
     return x;
   } else {
@@ -52,7 +60,7 @@ inline double lane(const Real& x, [[maybe_unused]] Index k) {
 }
 
 template <class Real>
-inline void set_lane(Real& x, [[maybe_unused]] Index k, double value) {
+static inline void set_lane(Real& x, [[maybe_unused]] Index k, double value) {
   if constexpr (std::is_same_v<Real, double>) {
     x = value;
   } else {

@@ -7,8 +7,6 @@ namespace pydfo::detail {
 namespace tuned {
 namespace {
 
-// Smaller costs a sweep or two for each digit.
-constexpr double kDefaultTolerance = 1e-8;
 // How far a scale may be too small: one that was inferred, and one that was given. More finds a
 // fainter effect of a variable, and samples further out along one that has none.
 constexpr double kInferredReach = 1e10, kGivenReach = 1e3;
@@ -32,8 +30,6 @@ Rules make_rules(const NonCommutative& settings, const Problem& problem) {
   rules.n = problem.n;
   rules.tracking = settings.tracking;
   rules.tol_given = problem.tol.has_value();
-  rules.tol = problem.tol.value_or(kDefaultTolerance);
-  rules.noise = problem.noise.value_or(-1);
   rules.reach = problem.scale_given ? kGivenReach : kInferredReach;
   if (settings.tracking) {
     rules.reach = problem.scale_given ? kGivenTrackingReach : kInferredTrackingReach;
@@ -60,7 +56,7 @@ class TunedMethod final : public Method {
     return {1, map_.point(), map_.first_changed(), map_.changed()};
   }
 
-  void tell(const double* values) override {
+  PYDFO_FLATTEN void tell(const double* values) override {
     if (!map_.tell(values[0])) return;
     iterations = map_.sweeps();
     if (map_.finished(has_budget_) != 0) status = map_.verdict(0);

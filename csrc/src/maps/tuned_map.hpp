@@ -3,8 +3,8 @@
 // A sweep repeats the centre, runs a period (tuned_period.hpp) along each coordinate, and then one
 // along each of the last few sweeps' net moves. On a quadratic those moves are conjugate (Powell,
 // "An efficient method for finding the minimum of a function of several variables without
-// calculating derivatives", 1964), which carries the map along valleys. The order of the steps never
-// depends on the values, so problems that start together stay in step.
+// calculating derivatives", 1964), which carries the map along valleys. The order of the steps
+// never depends on the values, so problems that start together stay in step.
 #pragma once
 
 #include <limits>
@@ -33,6 +33,8 @@ KNOB(kLag, 1);
 KNOB(kLoudSignal, 1e3);
 KNOB(kFaintSignal, 3);
 inline constexpr double kUntunedSweep = 1.0 / 16;
+// Smaller costs a sweep or two for each digit.
+KNOB(kDefaultTolerance, 1e-8);
 // Sweeps within the tolerance that end a run.
 inline constexpr double kCalmSweeps = 2;
 // Sweeps without progress that end a run: where only the arithmetic is noisy, and otherwise. More
@@ -54,7 +56,7 @@ class Map {
     *this = Map();
     rules_ = rules;
     patterns_ = patterns(rules.n);
-    Real** arrays[kArrays] = {&point_, &centre_, &anchor_, &mean_, &start_,
+    Real** arrays[kArrays] = {&point_, &centre_, &anchor_, &mean_,     &start_,
                               &lower_, &upper_,  &scale_,  &amplitude_};
     for (Index k = 0; k < kArrays; ++k) *arrays[k] = memory + k * rules.n;
     pattern_ = amplitude_ + rules.n + patterns_;
@@ -63,6 +65,8 @@ class Map {
 
   void place(Index k, const Problem& problem) {
     constexpr double largest = std::numeric_limits<double>::max();
+    set_lane(tol_, k, problem.tol.value_or(kDefaultTolerance));
+    set_lane(noise_.declared, k, problem.noise.value_or(-1));
     for (Index i = 0; i < rules_.n; ++i) {
       for (Real* x : {point_, centre_, anchor_, mean_, start_}) set_lane(x[i], k, problem.x0[i]);
       set_lane(lower_[i], k, std::max(problem.lower[i], -largest));
@@ -81,11 +85,16 @@ class Map {
   bool tell(Real value) {
     value = clip(value, -kWorst, kWorst);
     switch (step_) {
-      case Step::ahead: return take_ahead(value), false;
-      case Step::behind: return take_behind(value), false;
-      case Step::landing: return take_landing(value);
-      case Step::repeat: return take_repeat(value), false;
-      case Step::start: level_ = first_level_ = value, step_ = Step::repeat;
+      case Step::ahead:
+        return take_ahead(value), false;
+      case Step::behind:
+        return take_behind(value), false;
+      case Step::landing:
+        return take_landing(value);
+      case Step::repeat:
+        return take_repeat(value), false;
+      case Step::start:
+        level_ = first_level_ = value, step_ = Step::repeat;
     }
     return false;
   }
@@ -138,7 +147,8 @@ class Map {
     visit(map.record_level_...), visit(map.dither_...), visit(map.behind_at_...);
     visit(map.ahead_...), visit(map.behind_...), visit(map.move_...);
     visit(map.fit_.slope...), visit(map.fit_.curvature...), visit(map.age_...);
-    visit(map.calm_...), visit(map.idle_...), visit(map.sweep_weight_...), visit(map.precise_...);
+    visit(map.tol_...), visit(map.calm_...), visit(map.idle_...), visit(map.sweep_weight_...),
+        visit(map.precise_...);
   }
 
   void serialize(Archive& archive) {
@@ -160,12 +170,10 @@ class Map {
   // The patterns run from the oldest to this sweep's own, which replaces the one before the oldest.
   Index pattern_slot() const { return (sweep_ + 1 + line_ - lines()) % patterns_; }
   bool follows_axis() const { return step_ == Step::ahead && line_ > 0; }
-  bool on_axis() const {
-    return line_ < rules_.n && (step_ > Step::ahead || follows_axis());
-  }
+  bool on_axis() const { return line_ < rules_.n && (step_ > Step::ahead || follows_axis()); }
   // Odd sweeps run mirrored, which cancels a drift of the values in time.
   bool mirrored() const { return sweep_ & 1; }
-  Real noise() const { return noise_.at(level_, rules_.noise); }
+  Real noise() const { return noise_.at(level_); }
   auto arithmetic_only() const { return noise() <= kArithmetic * magnitude(level_); }
   Real inside(Real x, Index i) const { return clip(x, lower_[i], upper_[i]); }
 
@@ -195,7 +203,7 @@ class Map {
     behind_at_ = every<Real>(-1);
     if (line_ < rules_.n) {
       const Real amplitude = amplitude_[line_], x = centre_[line_];
-      const auto low = x - amplitude < lower_[line_], high = x + amplitude > upper_[line_];
+      const auto low = x - amplitude<lower_[line_], high = x + amplitude> upper_[line_];
       dither_ = low ? amplitude : high ? -amplitude : mirrored() ? -amplitude : amplitude;
       behind_at_ = (low | high) ? every<Real>(2) : behind_at_;
     } else {
@@ -254,12 +262,16 @@ class Map {
     observe(value);
 
     const Real wanted = fit_.factor_for(sigma);
-    const Real shrink = fit_.signal() > kFast * sigma ? every<Real>(kShrinkFast) : every<Real>(kShrink);
+    const Real shrink =
+        fit_.signal() > kFast * sigma ? every<Real>(kShrinkFast) : every<Real>(kShrink);
     const Real follow = clip(magnitude(move_), shrink, kGrow);
     const Real retreat = sidestep ? every<Real>(1) : clip(wanted, kShrinkOnSetback, kShrinkInNoise);
     const auto tie = (ahead_ == level_) & (behind_ == level_);
     tune_amplitude(landed ? follow : retreat,
-                   tie ? every<Real>(kGrowOnTies) : landed ? wanted : Real{}, sigma);
+                   tie      ? every<Real>(kGrowOnTies)
+                   : landed ? wanted
+                            : Real{},
+                   sigma);
 
     const Real aside = ahead_ < behind_ ? every<Real>(1) : behind_at_;
     go(landed ? move_ : sidestep ? aside : Real{}, centre_);
@@ -283,7 +295,8 @@ class Map {
   }
 
   // The amplitude follows the moves, by the factor `follow`, but no lower than it takes to see
-  // anything, by the factor `see`. Since a variable may have no effect at all, the second has a limit.
+  // anything, by the factor `see`. Since a variable may have no effect at all, the second has a
+  // limit.
   void tune_amplitude(Real follow, Real see, Real sigma) {
     if (line_ >= rules_.n) {
       Real& amplitude = amplitude_[rules_.n + slot_];
@@ -301,9 +314,12 @@ class Map {
     const auto faint = signal <= kFaintSignal * sigma;
     const auto growing = faint & (old < reach) & (see > 1);
     const Real blur = greater(magnitude(move_), 1 / kAmplitudePerTolerance) * old;
-    const auto settled = (blur <= tolerance(i)) | (signal == 0);
-    calm_ = (settled & !growing & ((signal == 0) | (signal > kLoudSignal * sigma) | (old <= tolerance(i)))) ? calm_ : Real{};
-    const auto untuned = growing | (!settled & (signal > kLoudSignal * sigma));
+    const auto settled = ((blur <= tolerance(i)) & (magnitude(move_) < 1)) | (signal == 0);
+    calm_ = (settled & !growing &
+             ((signal == 0) | (signal > kLoudSignal * sigma) | (old <= tolerance(i))))
+                ? calm_
+                : Real{};
+    const auto untuned = growing | ((!settled) & (signal > kLoudSignal * sigma));
     sweep_weight_ = untuned ? every<Real>(kUntunedSweep) : sweep_weight_;
   }
 
@@ -312,8 +328,7 @@ class Map {
   Real tolerance(Index i) const {
     const Real size = magnitude(centre_[i]);
     const Real strict = lesser(size, magnitude(centre_[i] - start_[i])) + kLeastSize * scale_[i];
-    return rules_.tol * (rules_.tol_given ? greater(size, scale_[i]) : strict) +
-           kFinestAmplitude * size;
+    return tol_ * (rules_.tol_given ? greater(size, scale_[i]) : strict) + kFinestAmplitude * size;
   }
 
   void end_sweep() {
@@ -376,6 +391,7 @@ class Map {
   Real ahead_{}, behind_{};  // The values at the first two.
   Parabola<Real> fit_;
 
+  Real tol_{};
   Real age_{};           // How many sweeps the mean stands for.
   Real precise_{};       // 1 if the mean's standard error is within a given `tol`.
   Real calm_{};          // Sweeps in a row within the tolerance.

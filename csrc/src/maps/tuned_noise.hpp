@@ -24,31 +24,35 @@ KNOB(kStepPerTie, 30);
 // period's parabola at its fourth value bounds that from above; and ties show rounding.
 template <class Real>
 struct Noise {
+  Real declared{};                    // The user's figure, or negative.
   Real scatter{};                     // The mean distance between repeats.
   Real misfit = every<Real>(kWorst);  // The mean misfit.
   Real rounding{};                    // The noise that rounding amounts to.
   Real random{}, repeatable{};        // 1 once an exact repeat has differed, or has agreed.
-  // In this sweep: the repeat's distance, the least change of value, the greatest fall hidden by a tie.
+  // In this sweep: the repeat's distance, the least change of value, the greatest fall hidden by a
+  // tie.
   Real distance{}, least_change = every<Real>(kWorst), hidden_fall{};
 
   template <class Visit, class... Noises>
   static void fields(Visit visit, Noises&... noise) {
-    visit(noise.scatter...), visit(noise.misfit...), visit(noise.rounding...);
+    visit(noise.declared...), visit(noise.scatter...), visit(noise.misfit...),
+        visit(noise.rounding...);
     visit(noise.random...), visit(noise.repeatable...), visit(noise.distance...);
     visit(noise.least_change...), visit(noise.hidden_fall...);
   }
 
-  // Near the value `level`. `declared` is the user's figure, or negative.
-  Real at(Real level, double declared) const {
+  // Near the value `level`.
+  Real at(Real level) const {
     const Real arithmetic = level < kWorst ? kEpsilon * magnitude(level) : Real{};
-    return greater(declared < 0 ? scatter : every<Real>(declared), greater(rounding, arithmetic));
+    return greater(declared < 0 ? scatter : declared, greater(rounding, arithmetic));
   }
 
   // An exact repeat of a function that is not random says nothing about its roughness.
   void add_repeat(Real before, Real after, bool exact, Count sweep) {
     const auto valid = greater(before, after) < kWorst;
     distance = valid ? magnitude(after - before) : every<Real>(-1);
-    const double weight = 1 / lesser(static_cast<double>(sweep) + 1, every<double>(1 / kRepeatWeight));
+    const double weight =
+        1 / lesser(static_cast<double>(sweep) + 1, every<double>(1 / kRepeatWeight));
     const Real blended = scatter + weight * (lesser(distance, kWild * misfit) - scatter);
     const Real evidence = exact ? distance + random : every<Real>(1);
     scatter = (valid & (evidence > 0)) ? blended : scatter;

@@ -10,8 +10,6 @@ namespace pydfo::detail::tuned {
 struct Rules {
   Index n = 0;
   bool tracking = false, tol_given = false;
-  double tol = 0;
-  double noise = -1;      // As the user declared it, or negative.
   double floor = 0;       // The least amplitude, in scales.
   double reach = 0;       // The greatest amplitude that is tried to see anything at all, in scales.
   double forgetting = 0;  // The least weight of the newest sweep in the mean.

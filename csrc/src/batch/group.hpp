@@ -1,0 +1,44 @@
+// Some problems of a batch that advance together, by one evaluation each at a time.
+#pragma once
+
+#include <memory>
+
+#include "batch/problems.hpp"
+
+namespace pydfo::detail {
+
+// A problem that ends writes its result and leaves; the rest may then change places.
+class Group {
+ public:
+  virtual ~Group() = default;
+
+  // Takes on `count` problems from `first`, once the previous ones have all left. False if they do
+  // not suit this kind of group.
+  virtual bool start(Index first, Index count) = 0;
+
+  // The values at points(), in their order.
+  virtual void tell(const double* values) = 0;
+
+  // Ends all but the first `keep` problems as interrupted. Call only tell() or this after it.
+  virtual void interrupt(Index keep) = 0;
+
+  Index size() const { return static_cast<Index>(members_.size()); }
+  const Index* members() const { return members_.data(); }
+  // The next point of each member, in columns.
+  MatrixView points() const { return {columns_.data(), problems_.dimension(), size()}; }
+
+ protected:
+  explicit Group(Problems& problems) : problems_(problems) {}
+
+  Problems& problems_;
+  std::vector<Index> members_;
+  Vector columns_;
+};
+
+// A driver for each problem, which serves every method.
+std::unique_ptr<Group> make_driver_group(Problems& problems);
+
+// The self-tuning map in vector lanes. Null if the batch has another method, or lanes are off.
+std::unique_ptr<Group> make_lane_group(Problems& problems);
+
+}  // namespace pydfo::detail

@@ -1,0 +1,254 @@
+// Takes problems through the driver's course, search, closing and report, with the search in lanes.
+#include <algorithm>
+
+#include "batch/group.hpp"
+#include "batch/lane_kernel.hpp"
+#include "driver/closing.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// A problem whose search has ended. Its points are in the free variables.
+struct Closer {
+  Closing closing;
+  Estimate estimate;
+  Tally tally;
+  Vector best_point;
+  std::optional<double> noise;
+  Count sweeps = 0;
+  Status status = Status::running;
+};
+
+// The members are the problems in lanes, in the lanes' order, and then the closers.
+class LaneGroup final : public Group {
+ public:
+  LaneGroup(Problems& problems, const NonCommutative& settings, std::unique_ptr<LaneKernel> kernel)
+      : Group(problems), settings_(settings), kernel_(std::move(kernel)) {}
+
+  // Problems keep in step only if the same variables are free in all.
+  bool start(Index first, Index count) override {
+    load(first);
+    if (setup_.problem.n == 0) return false;
+    free_ = setup_.problem.free;
+    has_budget_ = setup_.options.maxfev.has_value();
+    kernel_->reset(tuned::make_rules(settings_, setup_.problem), count, has_budget_);
+    budgets_.resize(count);
+    closers_.resize(count);
+    must_clip_ = false;
+    for (Index k = 0; k < count; ++k) {
+      load(first + k);
+      if (setup_.problem.free != free_) return false;
+      place(k);
+    }
+    for (Index k = 0; k < count; ++k) members_.push_back(first + k);
+    columns_.resize(count * problems_.dimension() + kWidestVector);
+    values_.resize(count + kWidestVector);
+    alerts_.resize(count + kWidestVector);
+    searching_ = count;
+    told_ = next_deadline_ = 0;
+    write_points();
+    return true;
+  }
+
+  void tell(const double* values) override {
+    std::copy_n(values, searching_, values_.data());
+    for (Index k = size() - 1; k >= searching_; --k) tell_closer(k, values[k]);
+    if (searching_ > 0) {
+      const bool alert = kernel_->tell(searching_, values_.data(), alerts_.data());
+      if (++told_ >= next_deadline_ || alert) review_lanes();
+    }
+    write_points();
+  }
+
+  void interrupt(Index keep) override {
+    while (size() > keep) {
+      if (size() == searching_) {
+        examine(searching_ - 1);
+        consult_lane(searching_ - 1);
+        leave_lane(searching_ - 1);
+      }
+      closers_[size() - 1]->status = Status::interrupted;
+      retire(size() - 1);
+    }
+  }
+
+ private:
+  struct Budget {
+    Count maxfev, reserve;
+    Count deadline() const { return maxfev - reserve; }
+  };
+
+  Index variables() const { return static_cast<Index>(free_.size()); }
+
+  void load(Index problem) {
+    if (loaded_ != problem) problems_.load(loaded_ = problem, setup_);
+  }
+
+  void place(Index k) {
+    const Problem& problem = setup_.problem;
+    const Options& options = setup_.options;
+    kernel_->place(k, problem);
+    const Count maxfev = options.maxfev.value_or(kUnlimited);
+    budgets_[k] = {maxfev, has_budget_ ? closing_reserve(maxfev, options.noise) : 0};
+    // The map takes a huge bound for none, so it may step over it.
+    for (Index j = 0; j < problem.n; ++j) {
+      must_clip_ |= problem.lower[j] != options.lower[free_[j]];
+      must_clip_ |= problem.upper[j] != options.upper[free_[j]];
+    }
+  }
+
+  // From the last lane down, so that a lane that is filled gets one already reviewed.
+  void review_lanes() {
+    next_deadline_ = kUnlimited;
+    for (Index k = searching_ - 1; k >= 0; --k) {
+      if (alerts_[k] != 0 && end_search(k)) continue;
+      if (told_ >= budgets_[k].deadline() && reach_budget(k)) continue;
+      next_deadline_ = std::min(next_deadline_, budgets_[k].deadline());
+    }
+  }
+
+  // These two do what the driver's of the same names do, and say whether the lane was left.
+  bool end_search(Index k) {
+    const Tally& tally = examine(k).tally;
+    const Status verdict = tally.verdict(variables(), !has_budget_);
+    const Status status = end_status(verdict, kernel_->status(k), settings_.tracking);
+    if (status == Status::running) return false;
+    Closer& closer = consult_lane(k);
+    closer.status = status;
+    if (deserves_closing(tally.final_status(variables(), status))) {
+      closer.closing.begin(closer.estimate, told_, budgets_[k].maxfev - told_, false);
+    }
+    leave_lane(k);
+    if (closer.closing.answered()) retire(searching_);
+    return true;
+  }
+
+  bool reach_budget(Index k) {
+    examine(k);
+    Closer& closer = consult_lane(k);
+    budgets_[k].reserve = needed_reserve(budgets_[k].reserve, closer.estimate);
+    if (told_ < budgets_[k].deadline()) return false;
+    closer.status = closer.estimate.verdict;
+    closer.closing.begin(closer.estimate, told_, budgets_[k].maxfev - told_, true);
+    leave_lane(k);
+    if (closer.closing.answered()) retire(searching_);
+    return true;
+  }
+
+  // The closer that a lane would become. It goes where the last lane stands.
+  Closer& next_closer() {
+    std::unique_ptr<Closer>& closer = closers_[searching_ - 1];
+    if (!closer) closer = std::make_unique<Closer>();
+    return *closer;
+  }
+
+  Closer& examine(Index k) {
+    Closer& closer = next_closer();
+    closer.best_point.resize(variables());
+    kernel_->read_tally(k, closer.tally, closer.best_point.data());
+    closer.tally.unbounded = false;
+    check_escape(members_[k], closer);
+    return closer;
+  }
+
+  void check_escape(Index problem, Closer& closer) {
+    if (!closer.tally.fell_steeply()) return;
+    load(problem);
+    for (Index j = 0; j < variables(); ++j) {
+      closer.tally.check_escape(setup_.problem, j, closer.best_point[j]);
+    }
+  }
+
+  Closer& consult_lane(Index k) {
+    Closer& closer = next_closer();
+    load(members_[k]);
+    consult([&](Estimate& estimate) { kernel_->estimate(k, estimate); }, setup_.problem,
+            closer.estimate);
+    closer.closing = Closing();
+    closer.noise = setup_.options.noise;
+    closer.sweeps = kernel_->sweeps();
+    return closer;
+  }
+
+  void leave_lane(Index k) {
+    const Index last = --searching_;
+    if (k == last) return;
+    kernel_->copy_lane(last, k);
+    budgets_[k] = budgets_[last];
+    std::swap(members_[k], members_[last]);
+  }
+
+  void tell_closer(Index k, double value) {
+    Closer& closer = *closers_[k];
+    if (closer.tally.record(value, closer.tally.count)) {
+      closer.best_point = closer.estimate.x;
+      check_escape(members_[k], closer);
+    }
+    closer.closing.record(std::isfinite(value) ? value : kFailed);
+    if (closer.closing.answered()) retire(k);
+  }
+
+  void retire(Index k) {
+    const Closer& closer = *closers_[k];
+    const Index problem = members_[k];
+    const bool ended = closer.status != Status::interrupted;
+    const auto [level, trust_estimate] =
+        closer.closing.conclude(closer.estimate, closer.tally, closer.noise, ended);
+    BatchResult& all = problems_.result;
+    std::fill_n(&all.x_error(problem, 0), problems_.dimension(), 0.0);
+    for (Index j = 0; j < variables(); ++j) {
+      const double x = trust_estimate ? closer.estimate.x[j] : closer.best_point[j];
+      all.x(problem, free_[j]) = must_clip_ ? problems_.inside(problem, free_[j], x) : x;
+      all.x_error(problem, free_[j]) = closer.estimate.x_error[j];
+    }
+    all.fun[problem] = level.fun;
+    all.fun_error[problem] = level.fun_error;
+    all.noise[problem] = level.noise;
+    all.nfev[problem] = closer.tally.count;
+    all.nit[problem] = closer.sweeps;
+    all.status[problem] =
+        ended ? closer.tally.final_status(variables(), closer.status) : closer.status;
+    std::swap(closers_[k], closers_[size() - 1]);
+    members_[k] = members_.back();
+    members_.pop_back();
+  }
+
+  void write_points() {
+    const Index stride = size();
+    kernel_->write_points(searching_, free_.data(), stride, columns_.data());
+    for (Index k = searching_; k < stride; ++k) {
+      const Vector& x = closers_[k]->estimate.x;
+      for (Index j = 0; j < variables(); ++j) columns_[free_[j] * stride + k] = x[j];
+    }
+    // A fixed variable gets its value from its bounds.
+    if (!must_clip_ && variables() == problems_.dimension()) return;
+    for (Index i = 0; i < problems_.dimension(); ++i) {
+      double* row = columns_.data() + i * stride;
+      for (Index k = 0; k < stride; ++k) row[k] = problems_.inside(members_[k], i, row[k]);
+    }
+  }
+
+  const NonCommutative& settings_;
+  std::unique_ptr<LaneKernel> kernel_;
+  Setup setup_;
+  Index loaded_ = -1;  // The problem in setup_.
+
+  std::vector<Index> free_;
+  bool has_budget_ = false, must_clip_ = false;
+  Index searching_ = 0;
+  Count told_ = 0, next_deadline_ = 0;
+  std::vector<Budget> budgets_;
+  Vector values_, alerts_;
+  std::vector<std::unique_ptr<Closer>> closers_;  // By member. Those not in use keep their storage.
+};
+
+}  // namespace
+
+std::unique_ptr<Group> make_lane_group(Problems& problems) {
+  const auto* settings = std::get_if<NonCommutative>(&problems.method());
+  if (!settings || settings->h) return nullptr;
+  std::unique_ptr<LaneKernel> kernel = make_lane_kernel();
+  return kernel ? std::make_unique<LaneGroup>(problems, *settings, std::move(kernel)) : nullptr;
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,89 @@
+#include "batch/problems.hpp"
+
+#include <algorithm>
+
+#include "driver/driver.hpp"
+#include "driver/problem.hpp"
+#include "numerics/errors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+VectorView row_for(Index problem, MatrixView rows) {
+  return rows.rows() == 0 ? VectorView() : rows.row(rows.rows() == 1 ? 0 : problem);
+}
+
+template <class T>
+std::optional<T> entry_for(Index problem, const std::vector<T>& entries) {
+  if (entries.empty()) return std::nullopt;
+  return entries[entries.size() == 1 ? 0 : problem];
+}
+
+void assign(Vector& to, VectorView from) { to.assign(from.begin(), from.end()); }
+
+}  // namespace
+
+Problems::Problems(MatrixView x0, const MethodSettings& method, const BatchOptions& options)
+    : x0_(x0), method_(method), options_(options) {
+  check_shapes();
+  result.x = Matrix(size(), dimension());
+  result.x_error = Matrix(size(), dimension(), Vector(size() * dimension(), kNaN));
+  for (Vector* field : {&result.fun, &result.fun_error, &result.noise}) field->assign(size(), kNaN);
+  for (auto* field : {&result.nfev, &result.nit}) field->assign(size(), 0);
+  result.status.assign(size(), Status::interrupted);
+
+  Setup setup;
+  for (Index problem = 0; problem < size(); ++problem) {
+    try {
+      load(problem, setup);
+    } catch (const std::invalid_argument& error) {
+      fail("in problem ", problem, ", ", error.what());
+    }
+    std::copy(setup.x0.begin(), setup.x0.end(), &result.x(problem, 0));
+    if (problem == 0) Driver(setup.x0, method, setup.options).require_an_end();
+  }
+}
+
+void Problems::check_shapes() const {
+  const auto check = [&](const char* name, auto given) {
+    if (given > 1 && static_cast<Index>(given) != size()) {
+      fail(name, " is given for ", given, " problems and x0 for ", size(),
+           ": give it once for all, or once for each");
+    }
+  };
+  check("lower", options_.lower.rows());
+  check("upper", options_.upper.rows());
+  check("scale", options_.scale.rows());
+  check("maxfev", options_.maxfev.size());
+  check("tol", options_.tol.size());
+  check("noise", options_.noise.size());
+  if (options_.data.rows() != 0 && options_.data.rows() != size()) {
+    fail("data has ", options_.data.rows(), " rows for ", size(), " problems: give one for each");
+  }
+  if (options_.threads < 1) fail("threads is ", options_.threads, ": it must be at least 1");
+}
+
+void Problems::load(Index problem, Setup& setup) const {
+  assign(setup.x0, x0_.row(problem));
+  assign(setup.options.lower, row_for(problem, options_.lower));
+  assign(setup.options.upper, row_for(problem, options_.upper));
+  assign(setup.options.scale, row_for(problem, options_.scale));
+  setup.options.maxfev = maxfev(problem);
+  setup.options.tol = entry_for(problem, options_.tol);
+  setup.options.noise = entry_for(problem, options_.noise);
+  setup.options.seed = options_.seed;
+  make_problem(setup.x0, setup.options, setup.problem);
+}
+
+std::optional<Count> Problems::maxfev(Index problem) const {
+  return entry_for(problem, options_.maxfev);
+}
+
+double Problems::inside(Index problem, Index i, double x) const {
+  const VectorView lower = row_for(problem, options_.lower);
+  const VectorView upper = row_for(problem, options_.upper);
+  if (lower.size() > 0) x = std::max(x, lower[i]);
+  return upper.size() > 0 ? std::min(x, upper[i]) : x;
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,43 @@
+// The problems of a batch, and their results.
+#pragma once
+
+#include "driver/method.hpp"
+#include "pydfo/batch.hpp"
+
+namespace pydfo::detail {
+
+// One problem in the forms that the driver uses. Loading another reuses the storage.
+struct Setup {
+  Vector x0;  // Inside the bounds.
+  Options options;
+  Problem problem;
+};
+
+// Threads may share this as long as each writes the results of its own problems.
+class Problems {
+ public:
+  // Validates every problem. The arguments outlive this.
+  Problems(MatrixView x0, const MethodSettings& method, const BatchOptions& options);
+
+  Index size() const { return x0_.rows(); }
+  Index dimension() const { return x0_.cols(); }
+  const MethodSettings& method() const { return method_; }
+  const BatchOptions& options() const { return options_; }
+
+  void load(Index problem, Setup& setup) const;
+  std::optional<Count> maxfev(Index problem) const;
+  // Variable i of the problem, moved inside the bounds as the user gave them.
+  double inside(Index problem, Index i, double x) const;
+
+  // Until a problem has ended, this has its start and Status::interrupted.
+  BatchResult result;
+
+ private:
+  void check_shapes() const;
+
+  MatrixView x0_;
+  const MethodSettings& method_;
+  const BatchOptions& options_;
+};
+
+}  // namespace pydfo::detail
