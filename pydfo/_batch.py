@@ -139,10 +139,10 @@ def _take_result(batch: _native.Batch) -> BatchResult:
     counts = np.bincount(status)
     lines = [
         f"{counts[code]} {Status(code).name}. {_native.message(code)}"
-        for code in np.flatnonzero(counts)
+        for code in np.flatnonzero(counts).tolist()
     ]
     success = (status == Status.CONVERGED) | (status == Status.NOISE_LIMITED)
-    return BatchResult(fields, success=success, message="\n".join(lines))
+    return BatchResult(**fields, success=success, message="\n".join(lines))
 
 
 def _rows(name: str, value: object, shape: tuple[int, ...]) -> FloatArray:
