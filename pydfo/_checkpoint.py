@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias, TypeVar
@@ -22,18 +23,36 @@ def as_path(name: str, path: PathLike) -> Path:
     return resolved
 
 
-def write_state(path: Path, state: bytes) -> None:
+def write_state(path: Path, state: bytes, *, flush: bool = True) -> None:
     """Replaces the file in one step, so that a crash leaves either the old state or the new."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with draft.open("xb") as file:
             file.write(state)
-            file.flush()
-            os.fsync(file.fileno())
+            if flush:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(path)
     except BaseException:
         draft.unlink(missing_ok=True)
         raise
+
+
+class Checkpoint:
+    """Saves one run to one file, again and again."""
+
+    # Waiting for the disk guards against a power cut, but costs many times more than the rest.
+    _FLUSH_SECONDS = 1.0
+
+    def __init__(self, path: Path, state: Callable[[], bytes]) -> None:
+        self._path, self._state = path, state
+        self._flushed = time.monotonic()
+
+    def __call__(self) -> None:
+        flush = time.monotonic() - self._flushed > self._FLUSH_SECONDS
+        write_state(self._path, self._state(), flush=flush)
+        if flush:
+            self._flushed = time.monotonic()
 
 
 def read_state(path: Path, load: Callable[[bytes], _Loaded]) -> _Loaded:

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pydfo import _core
-from pydfo._checkpoint import PathLike, as_path, read_state, write_state
+from pydfo._checkpoint import Checkpoint, PathLike, as_path, read_state
 from pydfo._objective import open_objective
 from pydfo._progress import ProgressBar
 from pydfo._result import Result, Status, attach_partial_result, read_result
@@ -146,7 +146,7 @@ def _resume(
     driver = (
         read_state(path, lambda state: fresh.resume(state, any_seed)) if path.exists() else fresh
     )
-    return driver, lambda: write_state(path, driver.save())
+    return driver, Checkpoint(path, driver.save)
 
 
 def _adapt_callback(callback: Callable[..., object], driver: _core.Driver) -> Callable[[], bool]:

@@ -17,7 +17,7 @@ inline double seconds_now() {
 class SavePace {
  public:
   bool due(double now, double evaluation_seconds) const {
-    return now >= next_ || evaluation_seconds >= std::max(kSlowEvaluation, least_cost_);
+    return now >= next_ || evaluation_seconds >= std::clamp(least_cost_, kCheap, kDear);
   }
 
   void saved(double start, double end) {
@@ -26,7 +26,8 @@ class SavePace {
   }
 
  private:
-  static constexpr double kSlowEvaluation = 1e-3;  // Seconds; anything quicker is cheap to redo.
+  // Seconds. Whatever a save costs, a cheap evaluation is not worth one and a dear one is.
+  static constexpr double kCheap = 1e-3, kDear = 1e-2;
   static constexpr double kShortestWait = 0.1, kWaitPerCost = 30;  // Time lost against time saving.
 
   double next_ = 0, least_cost_ = 0;
