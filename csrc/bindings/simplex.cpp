@@ -82,12 +82,40 @@ void bind_global_model(py::module_& module) {
       });
 }
 
+// The result may be called, copied and destroyed without the GIL.
+std::function<Matrix(VectorView)> to_hessian(const py::object& callable) {
+  const std::shared_ptr<py::object> held(new py::object(callable), [](py::object* object) {
+    const py::gil_scoped_acquire acquire;
+    delete object;
+  });
+  return [held](VectorView x) {
+    const py::gil_scoped_acquire acquire;
+    return Matrix(matrix_view((*held)(to_array(x)).cast<Array>()));
+  };
+}
+
+void bind_lbfgs(py::module_& module) {
+  py::class_<LBFGS>(module, "Settings")
+      .def(py::init([](int gradient, std::optional<Count> memory, std::optional<double> step,
+                       int curvature, const py::object& hessian, std::optional<double> smoothing,
+                       std::optional<Count> model_size, Count warmup) {
+        return LBFGS{LBFGS::Gradient(gradient),
+                     memory,
+                     step,
+                     LBFGS::Curvature(curvature),
+                     hessian.is_none() ? nullptr : to_hessian(hessian),
+                     smoothing,
+                     model_size,
+                     warmup};
+      }));
+}
+
 }  // namespace
 
 void bind_simplex(py::module_ module) {
   bind_sample_sets(module);
   bind_global_model(module);
-  py::class_<LBFGS>(module, "Settings").def(py::init<>());
+  bind_lbfgs(module);
 }
 
 }  // namespace pydfo::bindings

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from pydfo._validate import FloatArray
 
 class SampleSet:
@@ -18,7 +20,19 @@ class GlobalModel:
     def gradient(self, x: FloatArray, /) -> FloatArray: ...
     def hessian(self, x: FloatArray, /) -> FloatArray: ...
 
-class Settings: ...
+class Settings:
+    def __init__(
+        self,
+        gradient: int,
+        memory: int | None,
+        step: float | None,
+        curvature: int,
+        hessian: Callable[[FloatArray], FloatArray] | None,
+        smoothing: float | None,
+        model_size: int | None,
+        warmup: int,
+        /,
+    ) -> None: ...
 
 def check_hessian(hessian: FloatArray, /) -> None: ...
 def hadamard(order: int, /) -> FloatArray: ...

@@ -23,7 +23,7 @@ constexpr Index kLargestDenseSize = Index{1} << 14;  // 2 GiB as a matrix.
 
 void check_noise_and_step(double noise, double step) {
   check_not_negative("noise", noise);
-  if (!(step > 0) || std::isinf(step)) fail("step is ", step, ": it must be finite and positive");
+  check_positive("step", step);
 }
 
 // curvature step^2 / noise, the one number on which the lengths depend.

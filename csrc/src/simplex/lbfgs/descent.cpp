@@ -1,0 +1,340 @@
+#include "simplex/lbfgs/descent.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/difference_noise.hpp"
+#include "simplex/lbfgs/gradient_sampler.hpp"
+#include "simplex/lbfgs/learning.hpp"
+#include "simplex/lbfgs/line_search.hpp"
+#include "simplex/lbfgs/noise_gauge.hpp"
+#include "simplex/lbfgs/progress.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// Heights of central steps, in deviations of the noise: less noise against more bias. Rounding is
+// so small that a far greater height costs nothing.
+constexpr double kNoisyHeight = 12;
+constexpr double kExactHeight = 1e4;
+constexpr double kDither = 0.3;  // Varies the height, so that repeatable noise averages out too.
+// Heights also keep in proportion to the latest gain, in case the noise is underestimated.
+constexpr double kCentralShare = 1e-3;
+constexpr double kOneSidedShare = 1e-11;
+// A simplex serves while an iteration gains this many times sqrt(n) deviations of the noise.
+constexpr double kSimplexGain = 100;
+// In extents: the longest difference, and the longest first trial of the first line search.
+constexpr double kLongestStep = 3;
+constexpr double kFirstRadius = 10;
+constexpr double kRadiusGrowth = 4;  // Later first trials go at most this far beyond the last move.
+constexpr double kWayShare = 0.1;    // Of the way from x0, that counts towards a variable's extent.
+constexpr double kOutlier = 10;      // A rise on repeating, in deviations, that undoes a move.
+constexpr double kDefaultTolerance = 1e-9;  // In units.
+constexpr double kFewestGrains = 1e3;       // Keeps steps well above the spacing of doubles near x.
+
+class QuasiNewton final : public Method {
+ public:
+  QuasiNewton(const LBFGS& settings, const Problem& problem)
+      : settings_(settings),
+        problem_(problem),
+        random_(problem.seed),
+        site_{as_eigen(problem.x0)},
+        last_site_(site_),
+        last_reading_(problem.n),
+        units_(as_eigen(problem.scale)),
+        metric_(settings.memory ? make_limited_metric(problem.n, *settings.memory)
+                                : make_dense_metric(problem.n)),
+        gauge_(problem, site_, random_),
+        sampler_(settings_, problem, site_, *metric_),
+        search_(problem, site_),
+        progress_(problem.tol.has_value()) {}
+
+  // A gradient is planned here and not in tell(), since the user's Hessian may throw.
+  PointSet ask(Demand demand) override {
+    progress_.set_budgeted(demand.remaining != kUnlimited);
+    if (phase_ == Phase::planning) {
+      sampler_.start(spacing());
+      phase_ = Phase::sampling;
+    }
+    return {phase_ == Phase::seeking ? 1 : std::max<Index>(probe().size(), 1)};
+  }
+
+  const double* point(Index i) override {
+    point_ = site_.x;
+    if (probing()) probe().place(i, point_);
+    clip(point_, problem_);
+    return point_.allFinite() ? point_.data() : site_.x.data();
+  }
+
+  void tell(const double* values) override {
+    if (phase_ == Phase::seeking)
+      seek(values[0]);
+    else if (probing())
+      probe().tell(values);
+    while (status == Status::running && phase_ > Phase::planning && !probing()) next_phase();
+  }
+
+  void estimate(Estimate& estimate) const override {
+    if (site_.value == kFailed) return;
+    const VectorXd x = phase_ == Phase::searching ? search_.point() : site_.x;
+    std::copy_n(x.data(), x.size(), estimate.x.begin());
+    gauge_.describe(estimate);
+    if (noise_kind() == NoiseKind::arithmetic) return;
+    estimate.noise = site_.noise;
+    if (!progress_.settled()) return;
+    estimate.verdict = Status::noise_limited;
+    const Frame& frame = last_reading_.frame;
+    const VectorXd error = frame.scatter(last_reading_.errors.cwiseQuotient(frame.curvatures));
+    for (Index i = 0; i < x.size(); ++i)
+      estimate.x_error[i] = error[i] * std::sqrt(averaging_.share());
+  }
+
+  void serialize(Archive& archive) override {
+    archive.bounded(phase_, Phase::seeking, Phase::searching);
+    archive(random_, site_, last_site_, last_reading_, *metric_, gauge_, sampler_, search_);
+    archive(progress_, averaging_, attempts_, surveyed_, radius_, promised_, gained_, grain_noise_,
+            dither_);
+    archive.fixed(units_);
+  }
+
+ private:
+  // Those after `planning` each run a probe.
+  enum class Phase {
+    seeking,
+    planning,
+    gauging,
+    warming,
+    surveying,
+    resurveying,
+    sampling,
+    searching
+  };
+
+  Probe& probe() {
+    if (phase_ == Phase::gauging) return gauge_;
+    return phase_ == Phase::searching ? static_cast<Probe&>(search_) : sampler_;
+  }
+  bool probing() { return phase_ > Phase::planning && probe().size() > 0; }
+
+  // Everything an iteration does: a gradient, a line search, and a look at the noise.
+  void next_phase() {
+    switch (phase_) {
+      case Phase::warming:
+        return start_survey();
+      case Phase::surveying:
+        adopt_survey();
+        return start_search();
+      case Phase::resurveying:
+        return adopt_hidden_variables();
+      case Phase::sampling:
+        learn_curvature();
+        return start_search();
+      case Phase::searching:
+        move();
+        return apply(judge_progress());
+      default:
+        settle_value();
+        return surveyed_ ? void(phase_ = Phase::planning) : begin_afresh();
+    }
+  }
+
+  // Until there is a finite value: tries x0 once more, then ever further around it.
+  void seek(double value) {
+    if (value != kFailed) {
+      site_.value = value;
+      return apply(Progress::Remedy::measure_noise);
+    }
+    if (++attempts_ == 1) return;
+    const double share = static_cast<double>(attempts_) / static_cast<double>(10 * problem_.n + 20);
+    const double distance = 0.1 * std::pow(1e4, std::min(share, 1.0));
+    for (Index i = 0; i < problem_.n; ++i)
+      site_.x[i] = problem_.x0[i] + distance * units_[i] * random_.normal();
+    clip(site_.x, problem_);
+    if (!site_.x.allFinite()) site_.x = as_eigen(problem_.x0);
+  }
+
+  // Goes back if repeats show that the value which drew the method here was an outlier.
+  void settle_value() {
+    site_.value = gauge_.value();
+    if (gauge_.random() &&
+        site_.value > last_site_.value + kOutlier * gauge_.at(last_site_.value)) {
+      site_ = last_site_;
+      progress_.retract(site_.value);
+      gained_ = 0;
+    }
+    site_.noise = std::max({gauge_.at(site_.value), grain_noise_, kTiniest});
+    dither_ = std::exp(kDither * random_.normal());
+  }
+
+  void begin_afresh() {
+    if (iterations > 0) return start_survey();
+    progress_.start(site_.value);
+    sampler_.warm_up(random_);
+    phase_ = Phase::warming;
+  }
+
+  void start_survey() {
+    sampler_.survey(units_, Mask(problem_.n, true));
+    phase_ = Phase::surveying;
+  }
+
+  void adopt_survey() {
+    units_ = units_.cwiseProduct(sampler_.reading().steps);
+    metric_->reset(Survey::diagonal(sampler_.reading(), site_.noise));
+    surveyed_ = true;
+    radius_ = kFirstRadius;
+    averaging_ = {};
+  }
+
+  // Noise can pass for the effect of a step, so that the survey leaves a variable's unit too short.
+  void seek_hidden_variables() {
+    const Spacing plan = spacing();
+    const VectorXd diagonal = metric_->diagonal();
+    Mask hidden(problem_.n);
+    for (Index i = 0; i < problem_.n; ++i)
+      hidden[i] = diagonal[i] * plan.longest[i] * plan.longest[i] < plan.central_height;
+    sampler_.survey(units_, hidden);
+    phase_ = Phase::resurveying;
+  }
+
+  void adopt_hidden_variables() {
+    const Reading& reading = sampler_.reading();
+    phase_ = Phase::planning;
+    if (reading.steps.maxCoeff() <= 2 * kLongestStep) return;
+    units_ = units_.cwiseProduct(reading.steps);
+    start_survey();
+  }
+
+  NoiseKind noise_kind() const {
+    if (gauge_.random() && site_.noise > grain_noise_) return NoiseKind::random;
+    const bool exact = gauge_.exact() || site_.noise <= 100 * grain_noise_;
+    return exact ? NoiseKind::arithmetic : NoiseKind::repeatable;
+  }
+
+  // A move that is large for each variable.
+  VectorXd extents() const {
+    return units_.cwiseMax(kWayShare * (site_.x - as_eigen(problem_.x0)).cwiseAbs());
+  }
+
+  Spacing spacing() const {
+    const double height =
+        noise_kind() == NoiseKind::arithmetic ? kExactHeight : kNoisyHeight * dither_;
+    const double least_gain =
+        settings_.gradient == LBFGS::Gradient::casg
+            ? kSimplexGain * std::sqrt(static_cast<double>(problem_.n)) * site_.noise
+            : 0;
+    return {std::max(site_.noise, kOneSidedShare * gained_),
+            std::max(height * site_.noise, kCentralShare * gained_), kLongestStep * extents(),
+            gained_ <= least_gain};
+  }
+
+  // The survey's long steps make its gradient too rough for a secant.
+  void learn_curvature() {
+    const Reading& reading = sampler_.reading();
+    if (sampler_.follows_metric()) learn_second_differences(reading, *metric_);
+    if (iterations > 1) learn_secant(last_reading_, reading, site_.x - last_site_.x, *metric_);
+  }
+
+  void start_search() {
+    const Reading& reading = sampler_.reading();
+    VectorXd gradient = reading.gradient();
+    const VectorXd direction = metric_->step(site_.x, gradient, problem_);
+    promised_ = -gradient.dot(direction);
+    for (Index i = 0; i < problem_.n; ++i) {
+      if (site_.x[i] == (gradient[i] > 0 ? problem_.lower[i] : problem_.upper[i])) gradient[i] = 0;
+    }
+    averaging_.observe(reading.significance(gradient), last_reading_.gradient().dot(direction) > 0);
+    grain_noise_ = grain_noise(gradient);
+    last_reading_ = reading, last_site_ = site_;
+    search_.start(direction, promised_,
+                  std::min(averaging_.share(), radius_ / in_extents(direction)));
+    phase_ = Phase::searching;
+  }
+
+  // The noise that comes of rounding x to doubles.
+  double grain_noise(const VectorXd& gradient) const {
+    const VectorXd diagonal = metric_->diagonal();
+    double sum = 0;
+    for (Index i = 0; i < problem_.n; ++i) {
+      const double grain = kEpsilon * std::max(std::abs(site_.x[i]), units_[i] / kFewestGrains);
+      sum += (std::abs(gradient[i]) + kFewestGrains * grain * diagonal[i]) * grain;
+    }
+    return std::isfinite(sum) ? sum : 0;
+  }
+
+  double in_extents(const VectorXd& move) const {
+    return move.cwiseQuotient(extents()).cwiseAbs().maxCoeff();
+  }
+
+  // To the end of the line search, or to a sample that is clearly lower still.
+  void move() {
+    Site next{search_.point(), search_.value(), site_.noise};
+    if (const Site& lowest = sampler_.lowest();
+        lowest.value < next.value - kOutlier / 2 * site_.noise) {
+      next.x = lowest.x, next.value = lowest.value;
+    }
+    radius_ = std::max({kRadiusGrowth * in_extents(next.x - site_.x), radius_ / 2, 1.0});
+    gained_ = !search_.refuted() && search_.length() > 0
+                  ? promised_ * std::min(search_.length(), 1.0)
+                  : 0;
+    site_ = std::move(next);
+    ++iterations;
+  }
+
+  bool moved_little() const {
+    for (Index i = 0; i < problem_.n; ++i) {
+      const double limit = problem_.tol ? *problem_.tol * std::max(units_[i], std::abs(site_.x[i]))
+                                        : kDefaultTolerance * units_[i];
+      if (std::abs(site_.x[i] - last_site_.x[i]) > limit) return false;
+    }
+    return true;
+  }
+
+  Progress::Remedy judge_progress() {
+    if (is_failure(last_site_.value, site_.value)) {  // The run began on a penalty.
+      progress_.start(site_.value);
+      surveyed_ = false, grain_noise_ = 0;
+      return Progress::Remedy::measure_noise;
+    }
+    const Progress::Report report{site_.value, site_.noise, noise_kind(),
+                                  search_.refuted() ? promised_ : 0, moved_little()};
+    const Progress::Remedy remedy = progress_.judge(report, iterations, status);
+    if (progress_.idle() > 0 && report.kind != NoiseKind::random) gained_ = 0;
+    return remedy;
+  }
+
+  void apply(Progress::Remedy remedy) {
+    if (remedy == Progress::Remedy::seek_hidden_variables) return seek_hidden_variables();
+    if (remedy == Progress::Remedy::restart) surveyed_ = false;
+    remedy == Progress::Remedy::measure_noise ? gauge_.measure(units_) : gauge_.repeat();
+    phase_ = Phase::gauging;
+  }
+
+  const LBFGS settings_;
+  const Problem& problem_;
+  Random random_;
+  Site site_, last_site_;
+  Reading last_reading_;
+  VectorXd units_;  // A move in each variable that shows through the noise.
+  std::unique_ptr<Metric> metric_;
+  NoiseGauge gauge_;
+  GradientSampler sampler_;
+  LineSearch search_;
+  Progress progress_;
+  Averaging averaging_;
+  Phase phase_ = Phase::seeking;
+  Count attempts_ = 0;  // At a first finite value.
+  bool surveyed_ = false;
+  double radius_ = kFirstRadius;
+  double promised_ = 0, gained_ = 0;  // By the whole Newton step, and by the part that was taken.
+  double grain_noise_ = 0, dither_ = 1;
+  VectorXd point_;
+};
+
+}  // namespace
+
+std::unique_ptr<Method> make_lbfgs(const LBFGS& settings, const Problem& problem) {
+  return std::make_unique<QuasiNewton>(settings, problem);
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,265 @@
+#include "simplex/lbfgs/gradient_sampler.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/difference_noise.hpp"
+#include "numerics/errors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+using Gradient = LBFGS::Gradient;
+using Curvature = LBFGS::Curvature;
+
+// A central difference whose height exceeds the plan this many times is taken again, shorter.
+constexpr double kTooHigh = 30;
+constexpr double kHardestRetake = 30;  // The most by which it shortens, since walls can be sheer.
+constexpr int kMostRetakes = 2;
+constexpr Count kWarmupRound = 1000;  // Points in one set, which bounds its memory.
+// A variable keeps its own axis if a bound would cut a central step to less than this share.
+constexpr double kCentralClearance = 0.25;
+// With its bias removed, a simplex is laid out for this multiple of the noise, so longer: less
+// noise in the gradient, against more of the metric's error.
+constexpr double kBoldness = 4;
+
+}  // namespace
+
+GradientSampler::GradientSampler(const LBFGS& settings, const Problem& problem, const Site& site,
+                                 const Metric& metric)
+    : settings_(settings),
+      problem_(problem),
+      site_(site),
+      metric_(metric),
+      reading_(problem.n),
+      lowest_{as_eigen(problem.x0)},
+      differences_(problem, site, reading_),
+      simplex_(problem, site, reading_),
+      survey_(problem.n),
+      history_(problem.n, settings.model_size.value_or(0)),
+      spare_steps_(VectorXd::Zero(problem.n)) {}
+
+void GradientSampler::begin(Plan plan, Frame frame) {
+  plan_ = plan;
+  round_ = 0;
+  reading_.frame = std::move(frame);
+  reading_.clear();
+  lowest_.value = kFailed;
+  if (history_.active()) history_.add(site_.x, site_.value);
+}
+
+void GradientSampler::survey(const VectorXd& units, const Mask& chosen) {
+  begin(Plan::survey, {units, {}, VectorXd::Ones(problem_.n)});
+  survey_.start();
+  differences_.start(Stencil::Kind::central, indicator(chosen, true));
+}
+
+void GradientSampler::warm_up(Random& random) {
+  plan_ = Plan::warmup;
+  warmup_left_ = settings_.warmup;
+  warmup_seed_ = random.bits();
+}
+
+void GradientSampler::start(const Spacing& spacing) {
+  const bool model = settings_.gradient == Gradient::model;
+  if (settings_.curvature != Curvature::quasi_newton) {
+    start_from_hessian();
+  } else if (settings_.gradient == Gradient::central ||
+             (!settings_.step && (model || spacing.central))) {
+    start_central(spacing);
+  } else if (settings_.gradient == Gradient::casg) {
+    start_simplex(spacing);
+  } else {
+    start_one_sided(spacing);
+  }
+}
+
+// The metric's frame, in which a variable has its own axis if a bound lies within `clearance`
+// times the furthest that a step of `height` could take it.
+Frame GradientSampler::frame_within_bounds(double height, double clearance) const {
+  const Index n = problem_.n;
+  Mask held(n);
+  const VectorXd gaps =
+      (site_.x - as_eigen(problem_.lower)).cwiseMin(as_eigen(problem_.upper) - site_.x);
+  for (Index i = 0; i < n; ++i) held[i] = gaps[i] == 0;
+  Frame frame = metric_.frame(held);
+  if (!problem_.bounded || !frame.rotated()) return frame;
+  const VectorXd reach = frame.scatter((height / frame.curvatures.array()).sqrt());
+  const Mask on_bound = held;
+  for (Index i = 0; i < n; ++i) held[i] = held[i] || gaps[i] < clearance * reach[i];
+  return held == on_bound ? frame : metric_.frame(held);
+}
+
+// The longest step allowed along each direction.
+VectorXd GradientSampler::limits(const VectorXd& longest) const {
+  VectorXd result(problem_.n);
+  for (Index k = 0; k < problem_.n; ++k) {
+    double share = 0, length = 0;
+    reading_.frame.for_entries(k, [&](Index i, double entry) {
+      share = std::max(share, std::abs(entry) / longest[i]);
+      if (settings_.step) length = std::hypot(length, entry);
+    });
+    result[k] = settings_.step ? *settings_.step / length : 1 / share;
+  }
+  return result;
+}
+
+VectorXd GradientSampler::forward_steps(double noise) const {
+  return reading_.frame.curvatures.unaryExpr(
+      [&](double curvature) { return forward_step(noise, curvature); });
+}
+
+void GradientSampler::start_central(const Spacing& spacing) {
+  height_ = spacing.central_height;
+  begin(Plan::central, frame_within_bounds(height_, kCentralClearance));
+  VectorXd steps = limits(spacing.longest);
+  if (!settings_.step)
+    steps = steps.cwiseMin((height_ / reading_.frame.curvatures.array()).sqrt().matrix());
+  differences_.start(Stencil::Kind::central, steps);
+}
+
+void GradientSampler::start_one_sided(const Spacing& spacing) {
+  begin(Plan::one_sided, metric_.frame(Mask(problem_.n, true)));
+  const VectorXd longest = limits(spacing.longest);
+  if (settings_.gradient == Gradient::adaptive) {
+    differences_.start(Stencil::Kind::adaptive, forward_steps(site_.noise), longest);
+  } else if (settings_.gradient == Gradient::model) {
+    differences_.start(Stencil::Kind::forward, longest);
+  } else {
+    differences_.start(Stencil::Kind::forward,
+                       forward_steps(spacing.one_sided_noise).cwiseMin(longest));
+  }
+}
+
+// The simplex is laid out in units in which the metric is the identity, so that it minimises the
+// error that matters to a Newton step. Its vectors then have a height of 2 sqrt(n) times the noise.
+void GradientSampler::start_simplex(const Spacing& spacing) {
+  const double noise = kBoldness * spacing.one_sided_noise,
+               root = std::sqrt(static_cast<double>(problem_.n));
+  const double height = (2 * root + 2) * noise;
+  begin(Plan::simplex, frame_within_bounds(height, 1));
+  const Frame& frame = reading_.frame;
+  const VectorXd longest = limits(spacing.longest);
+  spare_steps_ = forward_steps(spacing.one_sided_noise).cwiseMin(longest);
+  // No singular value of the sample set exceeds this, in units where the noise is 1.
+  const double limit = root * std::sqrt(height / noise);
+  VectorXd steps = (noise / frame.curvatures.array()).sqrt();
+  steps = steps.cwiseMin(longest * (settings_.step ? 1 / limit : root / limit));
+  if (problem_.bounded) {
+    const VectorXd reach = frame.scatter(steps) * limit / root;
+    for (Index i = 0; i < problem_.n; ++i) {
+      if (std::min(site_.x[i] - problem_.lower[i], problem_.upper[i] - site_.x[i]) < reach[i])
+        steps[i] = 0;
+    }
+  }
+  simplex_.start(steps, noise, limit, true);
+  if (simplex_.size() == 0) next_round();
+}
+
+// Lengyel et al., Algorithm 5.
+void GradientSampler::start_from_hessian() {
+  const Index n = problem_.n;
+  const double step = *settings_.step;
+  Mask held(n);
+  for (Index i = 0; i < n; ++i) {
+    const double gap = std::min(site_.x[i] - problem_.lower[i], problem_.upper[i] - site_.x[i]);
+    held[i] = gap < step || settings_.gradient == Gradient::forward;
+  }
+  begin(Plan::simplex, Frame::aligned(hessian(), VectorXd::Ones(n), held));
+  spare_steps_ = forward_steps(site_.noise).cwiseMin(step);
+  simplex_.start(indicator(held, false), site_.noise, step, false);
+  if (simplex_.size() == 0) next_round();
+}
+
+MatrixXd GradientSampler::hessian() const {
+  if (settings_.curvature == Curvature::model) {
+    const auto model = history_.fit(settings_.smoothing, site_.noise);
+    const MatrixXd fitted =
+        model ? MatrixXd(as_eigen(MatrixView(model->hessian(site_.x)))) : MatrixXd();
+    return model && fitted.allFinite() ? fitted : MatrixXd(metric_.diagonal().asDiagonal());
+  }
+  const Matrix given = settings_.hessian(site_.x);
+  if (given.rows() != problem_.n) {
+    fail("hessian returned ", given.rows(), " rows for ", problem_.n,
+         " variables: return a square matrix with one row for each");
+  }
+  simplex::check_hessian(given);
+  return as_eigen(MatrixView(given));
+}
+
+Index GradientSampler::size() const {
+  if (plan_ == Plan::warmup) return std::min<Count>(warmup_left_, kWarmupRound);
+  return simplex_.size() > 0 ? simplex_.size() : differences_.size();
+}
+
+void GradientSampler::place(Index i, VectorXd& point) {
+  if (plan_ != Plan::warmup)
+    return simplex_.size() > 0 ? simplex_.place(i, point) : differences_.place(i, point);
+  Random random(warmup_seed_ + static_cast<std::uint64_t>(warmup_left_ - i));
+  for (Index j = 0; j < problem_.n; ++j) point[j] += problem_.scale[j] * random.uniform(-1, 1);
+}
+
+void GradientSampler::tell(const double* values) {
+  const Index count = size(), lowest = std::min_element(values, values + count) - values;
+  for (Index i = 0; i < count; ++i) {
+    const bool record = i == lowest && values[i] < lowest_.value;
+    if (!(record || history_.active()) || is_failure(values[i], site_.value)) continue;
+    VectorXd point = site_.x;
+    place(i, point);
+    clip(point, problem_);
+    if (!point.allFinite()) continue;
+    if (history_.active()) history_.add(point, values[i]);
+    if (record) lowest_ = {point, values[i]};
+  }
+  if (plan_ == Plan::warmup) {
+    warmup_left_ -= count;
+    return;
+  }
+  simplex_.size() > 0 ? simplex_.tell(values) : differences_.tell(values);
+  if (size() == 0) next_round();
+}
+
+void GradientSampler::next_round() {
+  const int round = round_++;
+  if (plan_ == Plan::survey) {
+    differences_.start(Stencil::Kind::central,
+                       survey_.next_steps(round, reading_, site_.noise, problem_.scale_given));
+  } else if (plan_ == Plan::central && !settings_.step && round < kMostRetakes) {
+    differences_.start(Stencil::Kind::central, shortened_steps());
+  } else if (plan_ == Plan::simplex && round == 0) {
+    differences_.start(Stencil::Kind::forward,
+                       reading_.errors.array().isInf().select(spare_steps_, 0));
+  }
+  if (size() == 0 && plan_ != Plan::survey && settings_.gradient == Gradient::model)
+    take_model_gradient();
+}
+
+// A step that rises far higher than planned has left the region where a parabola fits. Its height
+// then grows faster than its square, so the cut is a cube root.
+VectorXd GradientSampler::shortened_steps() const {
+  VectorXd steps = VectorXd::Zero(problem_.n);
+  for (Index k = 0; k < problem_.n; ++k) {
+    const double step = reading_.steps[k],
+                 excess = std::abs(reading_.curvatures[k]) * step * step / height_;
+    if (excess > kTooHigh) steps[k] = step / std::min(std::cbrt(excess), kHardestRetake);
+  }
+  return steps;
+}
+
+void GradientSampler::take_model_gradient() {
+  if (!settings_.step) return history_.smooth(site_, reading_);
+  if (const auto model = history_.fit(settings_.smoothing, site_.noise)) {
+    const VectorXd slopes = reading_.frame.slopes(as_eigen(model->gradient(site_.x)));
+    if (slopes.allFinite()) reading_.slopes = slopes;
+  }
+}
+
+void GradientSampler::serialize(Archive& archive) {
+  archive(reading_, lowest_, differences_, simplex_, survey_, history_, height_, warmup_seed_);
+  archive.bounded(plan_, Plan::warmup, Plan::simplex);
+  archive.bounded(round_, 0, 100);
+  archive.bounded(warmup_left_, 0, settings_.warmup);
+  archive.fixed(spare_steps_);
+}
+
+}  // namespace pydfo::detail

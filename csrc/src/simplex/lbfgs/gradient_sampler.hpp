@@ -1,0 +1,79 @@
+// One gradient for L-BFGS, by whichever estimator the settings choose.
+#pragma once
+
+#include "numerics/random.hpp"
+#include "pydfo/simplex/settings.hpp"
+#include "simplex/lbfgs/differences.hpp"
+#include "simplex/lbfgs/metric.hpp"
+#include "simplex/lbfgs/model_history.hpp"
+#include "simplex/lbfgs/simplex_probe.hpp"
+#include "simplex/lbfgs/survey.hpp"
+
+namespace pydfo::detail {
+
+// How far to sample. A step's height is its length squared times the curvature along it.
+struct Spacing {
+  double one_sided_noise = 0;  // The noise for which one-sided differences are laid out.
+  double central_height = 0;
+  VectorXd longest;      // Limits the move in each variable.
+  bool central = false;  // Whether to take central differences in place of the estimator's own.
+};
+
+class GradientSampler final : public Probe {
+ public:
+  GradientSampler(const LBFGS& settings, const Problem& problem, const Site& site,
+                  const Metric& metric);
+
+  // Central differences along the `chosen` axes, with steps that start at `units`.
+  void survey(const VectorXd& units, const Mask& chosen);
+  // Random points for the global model.
+  void warm_up(Random& random);
+  // A gradient. If the user's Hessian throws, nothing has changed.
+  void start(const Spacing& spacing);
+
+  Index size() const override;
+  void place(Index i, VectorXd& point) override;
+  void tell(const double* values) override;
+
+  const Reading& reading() const { return reading_; }
+  // Whether gradients are read in the metric's frame.
+  bool follows_metric() const { return settings_.curvature == LBFGS::Curvature::quasi_newton; }
+  const Site& lowest() const { return lowest_; }  // Of the samples.
+
+  void serialize(Archive& archive);
+
+ private:
+  enum class Plan { warmup, survey, central, one_sided, simplex };
+
+  void begin(Plan plan, Frame frame);
+  Frame frame_within_bounds(double height, double clearance) const;
+  VectorXd limits(const VectorXd& longest) const;
+  VectorXd forward_steps(double noise) const;
+  void start_central(const Spacing& spacing);
+  void start_one_sided(const Spacing& spacing);
+  void start_simplex(const Spacing& spacing);
+  void start_from_hessian();
+  MatrixXd hessian() const;
+  void next_round();
+  VectorXd shortened_steps() const;
+  void take_model_gradient();
+
+  const LBFGS& settings_;
+  const Problem& problem_;
+  const Site& site_;
+  const Metric& metric_;
+  Reading reading_;
+  Site lowest_;
+  Differences differences_;
+  SimplexProbe simplex_;
+  Survey survey_;
+  ModelHistory history_;
+  Plan plan_ = Plan::survey;
+  int round_ = 0;
+  double height_ = 0;
+  VectorXd spare_steps_;  // Forward, for the directions that a simplex leaves unmeasured.
+  Count warmup_left_ = 0;
+  std::uint64_t warmup_seed_ = 0;
+};
+
+}  // namespace pydfo::detail
