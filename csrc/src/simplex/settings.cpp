@@ -79,7 +79,7 @@ std::unique_ptr<Method> make_method(const LBFGS& settings, const Problem& proble
         settings.step ? std::min<Count>(100 * n, 1000) : std::min<Count>(20 * n, 200);
     complete.model_size = std::max<Count>(wanted, 2 * n + 2);
   }
-  return make_lbfgs(complete, problem);
+  return lbfgs::start(complete, problem);
 }
 
 void serialize_settings(Archive& archive, LBFGS& settings) {

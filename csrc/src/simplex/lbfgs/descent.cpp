@@ -10,7 +10,7 @@
 #include "simplex/lbfgs/noise_gauge.hpp"
 #include "simplex/lbfgs/progress.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 // Heights of central steps, in deviations of the noise: less noise against more bias. Rounding is
@@ -29,6 +29,7 @@ constexpr double kFirstRadius = 10;
 constexpr double kRadiusGrowth = 4;  // Later first trials go at most this far beyond the last move.
 constexpr double kWayShare = 0.1;    // Of the way from x0, that counts towards a variable's extent.
 constexpr double kOutlier = 10;      // A rise on repeating, in deviations, that undoes a move.
+constexpr double kRoundedHeight = 1e-15;  // Noise this far below a unit move's height is rounding.
 constexpr double kDefaultTolerance = 1e-9;  // In units.
 constexpr double kFewestGrains = 1e3;       // Keeps steps well above the spacing of doubles near x.
 
@@ -207,7 +208,10 @@ class QuasiNewton final : public Method {
 
   NoiseKind noise_kind() const {
     if (gauge_.random() && site_.noise > grain_noise_) return NoiseKind::random;
-    const bool exact = gauge_.exact() || site_.noise <= 100 * grain_noise_;
+    const double unit_height =
+        metric_->diagonal().dot(units_.cwiseAbs2()) / static_cast<double>(problem_.n);
+    const bool exact =
+        gauge_.exact() || site_.noise <= std::max(grain_noise_, kRoundedHeight * unit_height);
     return exact ? NoiseKind::arithmetic : NoiseKind::repeatable;
   }
 
@@ -333,8 +337,8 @@ class QuasiNewton final : public Method {
 
 }  // namespace
 
-std::unique_ptr<Method> make_lbfgs(const LBFGS& settings, const Problem& problem) {
+std::unique_ptr<Method> start(const LBFGS& settings, const Problem& problem) {
   return std::make_unique<QuasiNewton>(settings, problem);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -7,10 +7,10 @@
 #include "driver/method.hpp"
 #include "pydfo/simplex/settings.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // The settings are valid and complete: an unset `memory` means a dense matrix, and `model_size` is
 // set if there is a global model.
-std::unique_ptr<Method> make_lbfgs(const LBFGS& settings, const Problem& problem);
+std::unique_ptr<Method> start(const LBFGS& settings, const Problem& problem);
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 // A central step cut to this share is still as good as a one-sided one.
@@ -72,4 +72,4 @@ void Differences::serialize(Archive& archive) {
   archive(*stencil_);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

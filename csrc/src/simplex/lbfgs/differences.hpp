@@ -7,7 +7,7 @@
 #include "simplex/lbfgs/frame.hpp"
 #include "simplex/lbfgs/probe.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // Runs a Stencil in the coordinates of reading.frame, and writes what it finds to the reading.
 class Differences final : public Probe {
@@ -33,4 +33,4 @@ class Differences final : public Probe {
   std::optional<Stencil> stencil_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

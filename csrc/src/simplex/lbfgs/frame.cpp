@@ -2,7 +2,7 @@
 
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 VectorXd indicator(const Mask& mask, bool wanted) {
   VectorXd result(mask.size());
@@ -79,4 +79,4 @@ void Reading::serialize(Archive& archive) {
   archive.fixed(slopes, errors, curvatures, steps);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

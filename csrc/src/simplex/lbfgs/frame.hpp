@@ -6,7 +6,7 @@
 #include "driver/archive.hpp"
 #include "numerics/linalg.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 using Mask = std::vector<bool>;  // One flag per variable.
 
@@ -62,4 +62,4 @@ struct Reading {
   void serialize(Archive& archive);
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -6,7 +6,7 @@
 #include "numerics/difference_noise.hpp"
 #include "numerics/errors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 using Gradient = LBFGS::Gradient;
@@ -262,4 +262,4 @@ void GradientSampler::serialize(Archive& archive) {
   archive.fixed(spare_steps_);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

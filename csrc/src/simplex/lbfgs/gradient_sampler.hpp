@@ -9,7 +9,7 @@
 #include "simplex/lbfgs/simplex_probe.hpp"
 #include "simplex/lbfgs/survey.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // How far to sample. A step's height is its length squared times the curvature along it.
 struct Spacing {
@@ -76,4 +76,4 @@ class GradientSampler final : public Probe {
   std::uint64_t warmup_seed_ = 0;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

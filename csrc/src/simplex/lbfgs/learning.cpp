@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 // One second difference changes a curvature by at most these factors.
@@ -51,4 +51,4 @@ void Averaging::observe(double significance, bool reversed) {
   if (significance < kQuiet && reversed) weight_ += kReversalWeight;
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

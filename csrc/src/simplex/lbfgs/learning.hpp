@@ -3,7 +3,7 @@
 
 #include "simplex/lbfgs/metric.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // Moves the metric towards the second differences of a reading that was taken in its frame.
 void learn_second_differences(const Reading& reading, Metric& metric);
@@ -26,4 +26,4 @@ class Averaging {
   double weight_ = 0;  // Of the earlier gradients, against 1 for the latest.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

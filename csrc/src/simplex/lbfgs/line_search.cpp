@@ -5,7 +5,7 @@
 
 #include "numerics/difference_noise.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 // In standard deviations of the noise: the smallest gain worth checking, and the rise that is
@@ -119,4 +119,4 @@ void LineSearch::serialize(Archive& archive) {
   archive.bounded(outcome_, Outcome::searching, Outcome::refuted);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

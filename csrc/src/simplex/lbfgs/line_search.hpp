@@ -3,7 +3,7 @@
 
 #include "simplex/lbfgs/probe.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // Fits parabolas for as long as they promise a gain that the noise would not hide. A gradient
 // costs n evaluations or more and a trial costs one, so the search is closer than usual.
@@ -51,4 +51,4 @@ class LineSearch final : public Probe {
   Outcome outcome_ = Outcome::refuted;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 // The share of B's curvature along a move that an update leaves at least: fast against safe.
@@ -236,4 +236,4 @@ std::unique_ptr<Metric> make_limited_metric(Index n, Index memory) {
 
 std::unique_ptr<Metric> make_dense_metric(Index n) { return std::make_unique<DenseMetric>(n); }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -6,7 +6,7 @@
 #include "driver/method.hpp"
 #include "simplex/lbfgs/frame.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // A positive definite estimate of the Hessian.
 class Metric {
@@ -42,4 +42,4 @@ std::unique_ptr<Metric> make_limited_metric(Index n, Index memory);
 // Every pair, folded into a dense matrix. Its frame is the eigenvectors.
 std::unique_ptr<Metric> make_dense_metric(Index n);
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 // For the local model, in steps: more samples and more smoothing, against more bias.
@@ -53,4 +53,4 @@ void ModelHistory::serialize(Archive& archive) {
   archive.bounded(oldest_, 0, std::max<Index>(samples_.size() - 1, 0));
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -8,7 +8,7 @@
 #include "simplex/lbfgs/frame.hpp"
 #include "simplex/lbfgs/probe.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 class ModelHistory {
  public:
@@ -31,4 +31,4 @@ class ModelHistory {
   Samples samples_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 constexpr std::size_t kFirstValues = 4;  // At the start, if they differ: cost against accuracy.
@@ -115,4 +115,4 @@ void NoiseGauge::serialize(Archive& archive) {
   archive(thorough_, failures_, repeats_, table_, table_noise_, table_level_, table_additive_);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -5,7 +5,7 @@
 #include "numerics/repeat_noise.hpp"
 #include "simplex/lbfgs/probe.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // Repeats the site's evaluation, which measures random noise and undoes the luck of a value that
 // was chosen for being low. A difference table measures the noise that repeats cannot see.
@@ -54,4 +54,4 @@ class NoiseGauge final : public Probe {
   bool table_additive_ = false;  // If not, that noise is taken to shrink with the value.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -4,7 +4,7 @@
 #include "driver/method.hpp"
 #include "numerics/linalg.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 inline constexpr double kTiniest = 1e-300;  // Leaves room to divide by it.
 
@@ -35,4 +35,4 @@ inline void clip(VectorXd& point, const Problem& problem) {
     point = point.cwiseMax(as_eigen(problem.lower)).cwiseMin(as_eigen(problem.upper));
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 constexpr double kClearFall = 3;  // Deviations of the noise by which a record must be beaten.
@@ -61,4 +61,4 @@ void Progress::serialize(Archive& archive) {
   archive(budgeted_, first_value_, record_, idle_, small_moves_, next_seek_, measured_, restarted_);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

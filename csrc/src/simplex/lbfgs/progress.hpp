@@ -3,7 +3,7 @@
 
 #include "driver/method.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 enum class NoiseKind {
   arithmetic,  // None but the rounding of doubles.
@@ -48,4 +48,4 @@ class Progress {
   bool measured_ = true, restarted_ = false;  // Since the record.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

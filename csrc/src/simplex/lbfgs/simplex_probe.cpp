@@ -5,7 +5,7 @@
 
 #include "numerics/difference_noise.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 constexpr int kMostRounds = 6;  // Enough to outlast chance failures among thousands of points.
@@ -92,4 +92,4 @@ void SimplexProbe::serialize(Archive& archive) {
     archive.bounded(column, 0, static_cast<Index>(directions_.size()) - 1);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

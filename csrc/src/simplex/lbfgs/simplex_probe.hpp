@@ -7,7 +7,7 @@
 #include "simplex/lbfgs/frame.hpp"
 #include "simplex/lbfgs/probe.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // Writes slopes to the reading, unless some difference vector fails on both sides of the site.
 class SimplexProbe final : public Probe {
@@ -44,4 +44,4 @@ class SimplexProbe final : public Probe {
   int round_ = 0;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 namespace {
 
 constexpr double kVisible = 5;  // A change of this many deviations of the noise is no accident.
@@ -75,4 +75,4 @@ VectorXd Survey::diagonal(const Reading& reading, double noise) {
   return result;
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs

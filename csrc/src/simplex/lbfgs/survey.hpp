@@ -4,7 +4,7 @@
 #include "simplex/lbfgs/frame.hpp"
 #include "simplex/lbfgs/probe.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::lbfgs {
 
 // Corrects the steps of central differences along the axes, which may start off wrong by many
 // orders of magnitude.
@@ -26,4 +26,4 @@ class Survey {
   VectorXd too_short_, too_long_;  // 0 where no such step is known.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::lbfgs
