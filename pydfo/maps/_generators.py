@@ -49,6 +49,11 @@ class Generators:
 
     _family: ClassVar[int]  # The position in the C++ enumeration.
 
+    def __init__(self) -> None:
+        raise TypeError(
+            "Generators is only a base: use a family such as Sinusoidal(), or Custom(f)"
+        )
+
     def __post_init__(self: Any) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
@@ -270,7 +275,7 @@ class Logarithmic(Generators):
         return {"b": self.gain}
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Custom(Generators):
     """Your own pair, or your own f with g = -f integral(1 / f**2) as in (30).
 
@@ -313,6 +318,10 @@ class Custom(Generators):
 
     def _parameters(self) -> dict[str, Any]:
         return vars(self) | dict(zip("fg", self.functions, strict=True))
+
+    def __repr__(self) -> str:
+        f, g = self.functions
+        return f"Custom({f!r}, {g!r}, origin={self.origin}, domain={self.domain})"
 
 
 def minimal_coupling(n: int) -> FloatArray:

@@ -39,7 +39,7 @@ def slope(function, z, step=1e-5):
     return (function(z + step) - function(z - step)) / (2 * step)
 
 
-@pytest.mark.parametrize(("pair", "coupling"), TRIPLES, ids=repr)
+@pytest.mark.parametrize(("pair", "coupling"), TRIPLES, ids=lambda value: type(value).__name__)
 def test_each_triple_satisfies_14_and_has_a_sequence(pair, coupling):
     target = pair.target(3, coupling)
     for z in 0.2, 0.9, 1.6, 3.1:
@@ -135,7 +135,9 @@ def test_values_keep_the_shape_of_z():
     assert isinstance(maps.Sinusoidal().g(0), float)
 
 
-@pytest.mark.parametrize("pair", [pair for pair, _ in TRIPLES], ids=repr)
+@pytest.mark.parametrize(
+    "pair", [pair for pair, _ in TRIPLES], ids=lambda value: type(value).__name__
+)
 def test_generators_are_values(pair):
     copy = pickle.loads(pickle.dumps(pair))
     assert copy == pair != maps.Sinusoidal()
@@ -152,6 +154,7 @@ def test_generators_are_values(pair):
         (lambda: maps.Logarithmic(0), ValueError, "gain is 0"),
         (lambda: maps.Hyperbolic(phase=math.nan), ValueError, "phase"),
         (lambda: maps.Elliptic(1, 4, -2), ValueError, "c is -2"),
+        (maps.Generators, TypeError, "only a base"),
         (lambda: maps.Custom(3), TypeError, "f must be a function"),
         (lambda: maps.Custom(math.sin, origin=0).g(1), ValueError, "f is 0 at the origin"),
         (lambda: maps.Custom(math.sin, domain=(2, 3)), ValueError, "origin is 1"),

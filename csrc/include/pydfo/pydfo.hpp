@@ -2,4 +2,6 @@
 #pragma once
 
 #include "pydfo/batch.hpp"
+#include "pydfo/maps/generators.hpp"
+#include "pydfo/maps/sequences.hpp"
 #include "pydfo/optimizer.hpp"

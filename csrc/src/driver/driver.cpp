@@ -48,7 +48,7 @@ void Driver::set_budget(std::optional<Count> maxfev) {
   options_.maxfev = maxfev;
   reserve_ = maxfev ? closing_reserve(*maxfev, options_.noise) : 0;
   room_ = unspent() - reserve_;
-  must_end_ = !maxfev && !method_->endless();
+  must_end_ = !maxfev && !method_->endless() && !method_->detects_stall();
 }
 
 Count Driver::unspent() const {

@@ -95,6 +95,9 @@ class Method {
   // Whether it never stops by itself. Every other method must, when `remaining` is kUnlimited.
   virtual bool endless() const { return false; }
 
+  // Whether it ends a run that stalls. Otherwise the driver does, by the age of the lowest value.
+  virtual bool detects_stall() const { return false; }
+
   // The driver reserves room for this many values, so that asking need not allocate.
   virtual Index usual_set_size() const { return 1; }
 

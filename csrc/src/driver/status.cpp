@@ -20,8 +20,8 @@ const char* message(Status status) {
       return "No finite value was seen. Check the objective, and start from a point where it "
              "works.";
     case Status::diverged:
-      return "The iteration diverged; x is the best point seen. Take smaller steps, or give "
-             "bounds.";
+      return "The iteration diverged; x is the best point seen. Take smaller steps or give "
+             "bounds; a map's generators must also be finite at the objective's values.";
     case Status::stalled:
       return "Stopped after a long time without progress. Give maxfev to go on regardless, or try "
              "another method.";

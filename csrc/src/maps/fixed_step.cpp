@@ -64,10 +64,12 @@ class FixedStepMap final : public Method {
     filter(estimate.x);
     for (Index i = 0; i < problem_.n; ++i) estimate.x[i] = inside(i, estimate.x[i]);
     estimate.binding = true;
+    if (!problem_.noise) estimate.randomness = noise_;
     estimate.verdict = tracking_ ? Status::maxfev : verdict();
   }
 
   bool endless() const override { return tracking_; }
+  bool detects_stall() const override { return true; }
 
   void serialize(Archive& archive) override {
     archive.fixed(x_, point_, last_good_);
@@ -119,7 +121,7 @@ class FixedStepMap final : public Method {
     first_ = latest_;
     stage_ = Stage::trial;
     changed_ = walk_.moved();
-    const double f = root_h_ * first_.f, g = root_h_ * first_.g;
+    const double f = root_h_ * latest_.f, g = root_h_ * latest_.g;
     for (Index i = changed_.first; i < changed_.last; ++i) {
       point_[i] = inside(i, x_[i] + walk_.offset(i, f, g));
     }
@@ -178,7 +180,7 @@ class FixedStepMap final : public Method {
   void consider_stopping() {
     if (is_success(verdict())) {
       status = verdict();
-    } else if (!budgeted_ && iterations >= kMostPeriods) {
+    } else if (!budgeted_ && (progress_.stuck() || iterations >= kMostPeriods)) {
       status = Status::stalled;
     } else if (progress_.idle() && noise_ == Randomness::unknown) {
       stage_ = Stage::repeat;

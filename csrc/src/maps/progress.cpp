@@ -9,7 +9,9 @@ namespace {
 // Periods in a window at least: fewer stops sooner, but judges the rate of convergence worse.
 constexpr Count kShortestWindow = 8;
 // Windows in a row without a lower mean that make a run idle. One alone is often chance.
-constexpr Count kIdleWindows = 2;
+constexpr Count kIdleWindows = 3;
+// Windows in a row without any progress that make a run stuck. More waits longer.
+constexpr Count kStuckWindows = 10;
 // The default tolerance, as a part of the dither sqrt(h). The filter's own bias is seldom smaller.
 constexpr double kDefaultTolerance = 1e-4;
 // A move of less than this, relative to a variable's size, may be rounding.
@@ -22,10 +24,12 @@ Progress::Progress(const Problem& problem, double h)
 
 bool Progress::idle() const { return idle_windows_ >= kIdleWindows; }
 
+bool Progress::stuck() const { return stuck_windows_ >= kStuckWindows; }
+
 void Progress::end_period(const Vector& filtered, Count periods) {
   if (periods > 1) {  // The first period only fills the filter.
     measure_move(filtered);
-    if (periods - window_start_ < std::max(kShortestWindow, window_start_ / 2)) return;
+    if (periods - window_start_ < std::max(kShortestWindow, window_start_ / 4)) return;
     judge_window(periods - window_start_);
   }
   anchor_ = filtered;
@@ -55,15 +59,17 @@ void Progress::judge_window(Count periods) {
 
   const double mean = informed ? value_sum_ / values_ : kInfinity;
   // Within less than a unit of the gradient flow's time, noise may hide a steady descent.
-  const bool idle = informed && mean >= lowest_mean_ && periods * h_ >= 1;
-  idle_windows_ = idle ? idle_windows_ + 1 : 0;
+  const bool no_descent = mean >= lowest_mean_ && periods * h_ >= 1;
+  idle_windows_ = no_descent && informed ? idle_windows_ + 1 : 0;
+  stuck_windows_ = no_descent && move_ >= least_move_ ? stuck_windows_ + 1 : 0;
   lowest_mean_ = std::min(lowest_mean_, mean);
+  least_move_ = std::min(least_move_, move_);
 }
 
 void Progress::serialize(Archive& archive) {
   archive.fixed(anchor_);
-  archive(window_start_, values_, failures_, idle_windows_, move_, previous_move_, value_sum_,
-          lowest_mean_, has_moved_, settled_);
+  archive(window_start_, values_, failures_, idle_windows_, stuck_windows_, least_move_, move_,
+          previous_move_, value_sum_, lowest_mean_, has_moved_, settled_);
 }
 
 }  // namespace pydfo::detail

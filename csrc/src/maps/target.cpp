@@ -20,7 +20,7 @@ double largest(const MatrixXd& matrix) { return matrix.cwiseAbs().maxCoeff(); }
 
 // Entries at the level of rounding become zeros, which cost nothing when W is written.
 Vector as_axis(const VectorXd& vector) {
-  const double rounding = 32 * kEpsilon * vector.cwiseAbs().maxCoeff();
+  const double rounding = 2 * vector.size() * kEpsilon * vector.cwiseAbs().maxCoeff();
   Vector axis(vector.data(), vector.data() + vector.size());
   for (double& entry : axis) entry = std::abs(entry) <= rounding ? 0 : entry;
   return axis;

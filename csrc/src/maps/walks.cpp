@@ -66,12 +66,11 @@ bool DenseWalk::advance(double f, double g, double* x) {
     x[i] += step;
     open_sum_[i] += path_[i] += step;
   }
-  const Count stretch = column_ / stretch_;
-  if (++column_ % stretch_ == 0 || column_ == period_) {
-    std::copy(open_sum_.begin(), open_sum_.end(), &sums_(stretch, 0));
-    std::fill(open_sum_.begin(), open_sum_.end(), 0.0);
+  if (++column_ == std::min((open_ + 1) * stretch_, period_)) {
+    for (Index i = 0; i < sums_.cols(); ++i) sums_(open_, i) = std::exchange(open_sum_[i], 0);
+    ++open_;
   }
-  if (column_ == period_) column_ = 0;
+  if (column_ == period_) column_ = open_ = 0;
   load_column();
   return column_ == 0;
 }
@@ -88,7 +87,9 @@ void DenseWalk::serialize(Archive& archive) {
   archive.fixed(path_, open_sum_);
   archive.doubles(sums_.data(), sums_.rows() * sums_.cols());
   archive.bounded(column_, 0, period_ - 1);
-  if (archive.loading()) load_column();
+  if (!archive.loading()) return;
+  open_ = column_ / stretch_;
+  load_column();
 }
 
 }  // namespace pydfo::detail

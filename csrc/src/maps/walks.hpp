@@ -74,7 +74,7 @@ class DenseWalk {
 
   // The filter sums the path over stretches of the period, so that its memory is bounded. Its
   // window is the whole period that ends with the latest complete stretch.
-  Count stretch_;
+  Count stretch_, open_ = 0;  // The steps in a stretch, and which one is being summed.
   Vector path_, open_sum_;
   Matrix sums_;
 };
