@@ -35,10 +35,10 @@ SUITES = {
     for suite in (
         Suite("standard", more_wild.problems),
         Suite("short", more_wild.problems, effort=25),
-        Suite("long", more_wild.problems, effort=500, slow_subset=slice(4, None, 9)),
+        Suite("long", more_wild.problems, effort=500, slow_subset=slice(6, None, 13)),
         Suite("bounded", bounded.problems, slow_subset=slice(2, None, 4)),
         Suite("large", synthetic.large, slow_subset=slice(0)),
-        Suite("unseen", synthetic.unseen, slow_subset=slice(0, 20, 2)),
+        Suite("unseen", synthetic.unseen, slow_subset=slice(0)),
         Suite("failing", more_wild.problems, fault="failing"),
         Suite("outliers", more_wild.problems, fault="outliers"),
     )

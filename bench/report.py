@@ -72,8 +72,11 @@ def digits_tables(
         noisy = [regime for regime in regimes if regime in NOISY]
         if subset and noisy:
             groups.append((f"the {len(subset)} problems that the slow peers ran", noisy, subset))
+    seeds = {solver: len({key[2] for key in scores if key[0] == solver}) for solver, _, _ in scores}
+    repeated = ", ".join(f"{label(solver)} {count}" for solver, count in seeds.items() if count > 1)
+    note = f" (seeds: {repeated}; any other 1)" if repeated else ""
     return "\n\n".join(
-        f"Mean digits, `{suite.name}`, {caption}:\n\n{means_table(by_solver, columns)}"
+        f"Mean digits, `{suite.name}`, {caption}{note}:\n\n{means_table(by_solver, columns)}"
         for caption, columns, members in groups
         if (by_solver := complete(scores, columns, members))
     )
