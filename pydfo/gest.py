@@ -1,0 +1,213 @@
+"""pydfo's methods as generators of the gest-api standard. Needs the `gest` extra.
+
+libEnsemble, Xopt and Optimas drive optimisers through this standard.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pydfo._optimizer import Optimizer
+from pydfo._result import Result
+from pydfo._settings import MethodSettings
+from pydfo._validate import FloatArray, as_count, as_floats, as_vector
+
+try:
+    import gest_api
+    from gest_api import vocs as _vocs
+except ImportError as error:
+    raise ImportError(
+        'pydfo.gest needs gest-api: run pip install ".[gest]" in the checkout, '
+        "or pip install gest-api"
+    ) from error
+
+__all__ = ["Generator"]
+
+
+class Generator(gest_api.Generator):  # type: ignore[misc]
+    """A `pydfo.Optimizer` that suggests and ingests dictionaries.
+
+    Parameters
+    ----------
+    vocs : gest_api.vocs.VOCS
+        Continuous scalar variables and one objective, to minimise or maximise; no constraints.
+        Constants are copied into every point, and observables are ignored.
+    x0 : mapping of str to float, or array_like, optional
+        The start, by name or in the order of the variables. A variable left out starts at its
+        ``default_value``, or else in the middle of its domain.
+    batch_size : int
+        The most points that ``suggest()`` returns: how many you can evaluate at once.
+    method, maxfev, tol, noise, scale, rng, history
+        As in `pydfo.minimize`.
+
+    Examples
+    --------
+    >>> from gest_api.vocs import VOCS
+    >>> vocs = VOCS(variables={"gain": [0, 4]}, objectives={"power": "MAXIMIZE"})
+    >>> generator = Generator(vocs, maxfev=100, rng=0)
+    >>> while points := generator.suggest():
+    ...     generator.ingest([point | {"power": 9 - (point["gain"] - 3) ** 2} for point in points])
+    >>> {name: round(value, 3) for name, value in generator.best.items()}
+    {'gain': 3.0, 'power': 9.0}
+    """
+
+    def __init__(
+        self,
+        vocs: _vocs.VOCS,
+        x0: Mapping[str, float] | ArrayLike | None = None,
+        method: str | MethodSettings = "auto",
+        *,
+        batch_size: int = 1,
+        maxfev: float | None = None,
+        tol: float | None = None,
+        noise: float | None = None,
+        scale: ArrayLike | None = None,
+        rng: Any = None,
+        history: bool = False,
+    ) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        self.batch_size = as_count("batch_size", batch_size)
+        self._names: list[str] = vocs.variable_names
+        self._constants = {name: constant.value for name, constant in vocs.constants.items()}
+        ((self._objective, goal),) = vocs.objectives.items()
+        self._sign = -1.0 if isinstance(goal, _vocs.MaximizeObjective) else 1.0
+        self._optimizer = Optimizer(
+            _start(vocs, x0),
+            method,
+            bounds=vocs.bounds,
+            maxfev=maxfev,
+            tol=tol,
+            noise=noise,
+            scale=scale,
+            rng=rng,
+            history=history,
+        )
+        self._unsent: list[FloatArray] = []  # asked of the optimiser, and not yet suggested
+
+    def _validate_vocs(self, vocs: _vocs.VOCS) -> None:
+        if not isinstance(vocs, _vocs.VOCS):
+            raise TypeError(f"vocs is a {type(vocs).__name__}: give a gest_api.vocs.VOCS")
+        if not vocs.variables:
+            raise ValueError("vocs has no variables: give at least one")
+        for name, variable in vocs.variables.items():
+            if not _is_continuous_scalar(variable):
+                raise ValueError(
+                    f"variable {name!r} is {variable!r}: pydfo takes only continuous variables "
+                    "that are single float64 numbers"
+                )
+        goals = (_vocs.MinimizeObjective, _vocs.MaximizeObjective)
+        if [isinstance(goal, goals) for goal in vocs.objectives.values()] != [True]:
+            raise ValueError(
+                f"vocs has objectives {dict(vocs.objectives)}: give exactly one, "
+                "to MINIMIZE or MAXIMIZE"
+            )
+        if vocs.constraints:
+            raise ValueError(
+                f"vocs has constraints {vocs.constraint_names}: pydfo takes only bounds, so add "
+                "them to the objective as penalties"
+            )
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` new points, or ValueError if the method has fewer to offer.
+
+        Without `num_points`, as many as it has, up to `batch_size`: none while it waits for
+        results, and none once it is `done`.
+        """
+        count = self.batch_size if num_points is None else as_count("num_points", num_points, 0)
+        while len(self._unsent) < count and not self.done:
+            if not len(fresh := self._optimizer.ask(count - len(self._unsent))):
+                break
+            self._unsent.extend(fresh)
+        if self.done:
+            self._unsent.clear()
+        if num_points is not None and len(self._unsent) < count:
+            remedy = "the run is done" if self.done else "call suggest() without a number"
+            raise ValueError(
+                f"num_points is {count}, but the method has {len(self._unsent)} to offer: {remedy}"
+            )
+        points, self._unsent = self._unsent[:count], self._unsent[count:]
+        return [self._as_point(x) for x in points]
+
+    def ingest(self, results: Sequence[Mapping[str, Any]]) -> None:
+        """Take evaluated points in any order. An objective of NaN or None marks a failure.
+
+        An error leaves the generator as it was.
+        """
+        if isinstance(results, Mapping):
+            raise TypeError("results is one dictionary: give a list of them")
+        if len(results):
+            rows = np.array([self._as_row(i, result) for i, result in enumerate(results)])
+            self._optimizer.tell(rows[:, :-1], self._sign * rows[:, -1])
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._optimizer.done
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The estimate of the best point so far, with that of its noise-free objective."""
+        result = self.result()
+        return self._as_point(result.x) | {self._objective: result.fun}
+
+    def result(self) -> Result:
+        """The result so far. Its values have the objective's own sign, also when maximising."""
+        result = self._optimizer.result()
+        result["fun"] *= self._sign
+        if (history := result.get("history")) is not None:
+            history.fun[:] *= self._sign
+        return result
+
+    def _as_point(self, x: FloatArray) -> dict[str, Any]:
+        return dict(zip(self._names, x.tolist(), strict=True)) | self._constants
+
+    def _as_row(self, index: int, result: Mapping[str, Any]) -> list[float]:
+        """A result's variables, then its objective."""
+        row = []
+        for name in (*self._names, self._objective):
+            if name not in result:
+                raise ValueError(
+                    f"results[{index}] has no {name!r}: give every variable and the objective"
+                )
+            where, may_fail = f"results[{index}][{name!r}]", name == self._objective
+            entry = math.nan if may_fail and result[name] is None else result[name]
+            number = as_floats(where, entry, finite=not may_fail)
+            if number.size != 1:
+                raise ValueError(f"{where} has shape {number.shape}: it must be a single number")
+            row.append(number.item())
+        return row
+
+
+def _is_continuous_scalar(variable: _vocs.BaseVariable) -> bool:
+    # A narrower dtype would round the points, and steps can be finer than its spacing.
+    return (
+        isinstance(variable, _vocs.ContinuousVariable)
+        and not isinstance(variable, _vocs.ContextualVariable)
+        and np.dtype(variable.dtype) == np.float64
+    )
+
+
+def _start(vocs: _vocs.VOCS, x0: Mapping[str, float] | ArrayLike | None) -> ArrayLike:
+    if x0 is not None and not isinstance(x0, Mapping):
+        point = as_vector("x0", x0)
+        if len(point) != vocs.n_variables:
+            raise ValueError(
+                f"x0 has {len(point)} entries: the variables are {vocs.variable_names}"
+            )
+        return point
+    given = dict(x0 or {})
+    if unknown := given.keys() - vocs.variables.keys():
+        raise ValueError(f"x0 names {sorted(unknown)}: the variables are {vocs.variable_names}")
+    start = []
+    for name, variable in vocs.variables.items():
+        value = given.get(name, variable.default_value)
+        if value is None:
+            value = variable.domain[0] / 2 + variable.domain[1] / 2
+            if not math.isfinite(value):
+                raise ValueError(f"variable {name!r} is unbounded: give its start in x0")
+        start.append(value)
+    return start
