@@ -10,6 +10,17 @@ __path__ = _extend_path(__path__, __name__)
 from pydfo import barycenter, maps, simplex
 from pydfo._auto._settings import Auto
 from pydfo._batch import BatchResult, minimize_batch
+from pydfo._gradient import (
+    GradientEstimator,
+    GradientResult,
+    JacobianResult,
+    NoiseResult,
+    SensitivityResult,
+    estimate_noise,
+    gradient,
+    jacobian,
+    sensitivity,
+)
 from pydfo._installation import get_cmake_dir, get_include, get_library_dir
 from pydfo._minimize import minimize
 from pydfo._optimizer import Optimizer
@@ -25,18 +36,27 @@ __all__ = [
     "Auto",
     "BarycenterSearch",
     "BatchResult",
+    "GradientEstimator",
+    "GradientResult",
     "History",
+    "JacobianResult",
+    "NoiseResult",
     "NonCommutative",
     "Optimizer",
     "Result",
+    "SensitivityResult",
     "Status",
     "barycenter",
+    "estimate_noise",
     "get_cmake_dir",
     "get_include",
     "get_library_dir",
+    "gradient",
+    "jacobian",
     "maps",
     "minimize",
     "minimize_batch",
+    "sensitivity",
     "simplex",
 ]
 

@@ -1,7 +1,134 @@
-#include <pybind11/pybind11.h>
+#include <chrono>
+#include <limits>
+
+#include "lapack.hpp"
+#include "objective.hpp"
+#include "pydfo/gradient/differentiator.hpp"
 
 namespace pydfo::bindings {
+namespace {
 
-void bind_gradient(pybind11::module_) {}
+// Answers the sampler's points until it is done. If the objective raises, the sampler gets the
+// values that had finished, so that its result is the best so far.
+void answer_sampler(Sampler& sampler, Objective& objective) {
+  sampler.set_poll([last = std::chrono::steady_clock::now()]() mutable {
+    const auto now = std::chrono::steady_clock::now();
+    if (std::chrono::duration<double>(now - last).count() < kPollSeconds) return;
+    last = now;
+    const py::gil_scoped_acquire held;
+    check_signals();
+  });
+  std::size_t outputs = 0;
+  while (!sampler.done()) {
+    const MatrixView points = sampler.ask();
+    Vector values;
+    Index unanswered = points.rows();
+    try {
+      check_signals();
+      objective.evaluate(points, [&](Index row, VectorView answer) {
+        if (outputs == 0) outputs = answer.size();
+        if (static_cast<std::size_t>(answer.size()) != outputs) {
+          throw py::value_error("fun returned " + std::to_string(answer.size()) + " values after " +
+                                std::to_string(outputs) + ": it must always return as many");
+        }
+        values.resize(points.rows() * outputs, std::numeric_limits<double>::quiet_NaN());
+        std::copy(answer.begin(), answer.end(), values.begin() + row * outputs);
+        --unanswered;
+      });
+    } catch (...) {
+      sampler.stop(values, unanswered);
+      throw;
+    }
+    const py::gil_scoped_release released;
+    sampler.tell(values);
+  }
+}
+
+GradientOptions gradient_options(int method, const Array& noise, const Array& hessian,
+                                 const Array& step, const Array& scale, const Array& lower,
+                                 const Array& upper, std::optional<Count> maxfev,
+                                 std::uint64_t seed) {
+  return {static_cast<GradientMethod>(method),
+          to_vector(noise),
+          Matrix(matrix_view(hessian)),
+          to_vector(step),
+          to_vector(scale),
+          to_vector(lower),
+          to_vector(upper),
+          maxfev,
+          seed};
+}
+
+// The callables take the points, the values and x. They are borrowed, so that Python's collector
+// sees every reference: the caller keeps them alive.
+ModelSettings gradient_model(py::handle filter, py::handle fit, Index memory) {
+  ModelSettings settings;
+  settings.memory = memory;
+  settings.cholesky = lapack_cholesky();
+  if (!filter.is_none()) {
+    settings.filter = [filter](MatrixView points, VectorView values, VectorView x) {
+      const py::gil_scoped_acquire held;
+      return filter(to_array(Matrix(points)), to_array(values), to_array(x))
+          .cast<std::vector<Index>>();
+    };
+  }
+  if (!fit.is_none()) {
+    settings.fit = [fit](MatrixView points, VectorView values, VectorView x) {
+      const py::gil_scoped_acquire held;
+      const py::tuple both = fit(to_array(Matrix(points)), to_array(values), to_array(x));
+      return LocalModel{to_vector(both[0].cast<Array>()),
+                        Matrix(matrix_view(both[1].cast<Array>()))};
+    };
+  }
+  return settings;
+}
+
+template <class Work>
+py::tuple gradient_result(const Work& work) {
+  JacobianResult result = work.result();
+  return py::make_tuple(to_array(std::move(result.df)), to_array(std::move(result.error)),
+                        to_array(result.fun), to_array(result.fun_error), to_array(result.noise),
+                        result.nfev, result.failure);
+}
+
+}  // namespace
+
+void bind_gradient(py::module_ module) {
+  py::class_<GradientOptions>(module, "Options").def(py::init(&gradient_options));
+
+  py::class_<Differentiator>(module, "Differentiator")
+      .def(py::init([](const Array& x, const GradientOptions& options) {
+        return Differentiator(vector_view(x), options);
+      }))
+      .def("run",
+           [](Differentiator& work, Objective& objective) { answer_sampler(work, objective); })
+      .def("result", &gradient_result<Differentiator>);
+
+  py::class_<NoiseEstimator>(module, "NoiseEstimator")
+      .def(py::init([](const Array& x, const GradientOptions& options) {
+        return NoiseEstimator(vector_view(x), options);
+      }))
+      .def("run",
+           [](NoiseEstimator& work, Objective& objective) { answer_sampler(work, objective); })
+      .def("result", [](const NoiseEstimator& work) {
+        const NoiseResult result = work.result();
+        return py::make_tuple(result.noise, result.nfev, result.freedom, result.random, result.fun);
+      });
+
+  py::class_<GradientEstimator>(module, "GradientEstimator")
+      .def(py::init(
+          [](const GradientOptions& options, py::handle filter, py::handle fit, Index memory) {
+            return GradientEstimator(options, gradient_model(filter, fit, memory));
+          }))
+      .def("start", [](GradientEstimator& work, const Array& x) { work.start(vector_view(x)); })
+      .def("run",
+           [](GradientEstimator& work, Objective& objective) { answer_sampler(work, objective); })
+      .def("result", &gradient_result<GradientEstimator>)
+      .def("add", [](GradientEstimator& work, const Array& points,
+                     const Array& values) { work.add(matrix_view(points), vector_view(values)); })
+      .def("history", [](const GradientEstimator& work) {
+        return py::make_tuple(to_array(Matrix(work.points())), to_array(work.values()));
+      });
+}
 
 }  // namespace pydfo::bindings

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pydfo/batch.hpp"
+#include "pydfo/gradient/gradient.hpp"
 #include "pydfo/maps/generators.hpp"
 #include "pydfo/maps/sequences.hpp"
 #include "pydfo/optimizer.hpp"

@@ -15,14 +15,20 @@ using Kind = TableReading::Kind;
 // that a smooth function's fifth differences vanish.
 constexpr double kFirstLength = 4e-3;
 constexpr double kRungRatio = 30;  // Fewer tables, against skipping over the right spacing.
-constexpr int kLowestRung = -8, kHighestRung = 8;
+constexpr int kLowestRung = -8, kHighestRung = 3;
+// From this rung up, a variable that is tiny by chance moves by this share of its reach anyway.
+constexpr int kLeapRung = 2;
+constexpr double kLeap = 0.05;
 constexpr int kCloseLook = 4;  // Rungs down to where a fast but smooth wave shows its shape.
 // A difference whose square is this many times the mean square of the higher ones is not noise.
 constexpr double kStandsOut = 40;
-// Noise is believed at once if it is this far below both the value and its change along the table.
-constexpr double kBelowValue = 1e-2, kBelowTrend = 3e-3;
-constexpr double kRoundingOnly = 1e-9;  // Noise this far below the trend needs no second look.
-constexpr double kSameLevel = 10;       // Two tables within this factor see the same noise.
+// A small ripple is this far below the value, and a ripple on a trend this far below the change
+// along the table. Differences that level off as low as the last are believed at once.
+constexpr double kBelowValue = 1e-2, kBelowTrend = 3e-2, kFarBelowTrend = 1e-5;
+constexpr double kJumpBelowTrend = 1e-3;  // Higher sees coarser solvers, and takes kinks for them.
+constexpr double kRoundingOnly = 1e-9;    // Noise this far below the trend needs no second look.
+constexpr double kSameLevel = 10;         // Two tables within this factor see the same noise.
+constexpr double kOutOfLine = 30;  // How much quieter a table is without x, if a feature lies at x.
 constexpr double kPenalty = 1e20, kPenaltyRatio = 1e12;
 
 double dot(const Vector& a, const Vector& b) {
@@ -117,12 +123,19 @@ TableReading read_table(VectorView positions, VectorView values) {
     // Rounding to a grid of spacing q is uniform noise of variance q^2 / 12.
     std::sort(jumps.begin(), jumps.end());
     const double height = jumps[(jumps.size() - 1) / 2];
-    return {Kind::stairs, height / std::sqrt(12.0), static_cast<double>(count), signal};
+    // If x has no tread of its own, the table may have stepped over all that happens.
+    const Kind kind = changes[1] == 0 ? Kind::stairs : Kind::smooth;
+    return {kind, height / std::sqrt(12.0), static_cast<double>(count), signal};
   }
   const Index order = first_level_order(differences);
   if (order < count) {
     const double noise = unit * std::sqrt(mean_square(differences, order, count));
-    return {Kind::noisy, noise, static_cast<double>(count - order), signal};
+    // Nor is it noise if only x is out of line.
+    const Vector rest = orthonormal_differences({kept.begin() + 1, kept.end()},
+                                                {changes.begin() + 1, changes.end()});
+    const bool alone =
+        kOutOfLine * unit * std::sqrt(mean_square(rest, count - 4, count - 1)) < noise;
+    return {alone ? Kind::smooth : Kind::noisy, noise, static_cast<double>(count - order), signal};
   }
   const double bound = unit * std::sqrt(mean_square(differences, count - 2, count));
   if (bound <= 4 * rounding_noise(largest)) return {Kind::noisy, bound, 2, signal};
@@ -191,6 +204,7 @@ const TableReading& DifferenceNoise::reading(int rung, Index output) const {
 
 DifferenceNoise::Verdict DifferenceNoise::judge(Index output) const {
   Verdict verdict = reading(0, output).kind == Kind::constant ? widen(output) : narrow(0, output);
+  if (seeks_jumps_ && !verdict.wanted) verdict = seek_jumps(verdict.level, output);
   verdict.level.noise = std::max(verdict.level.noise, rounding_noise(centre_[output]));
   return verdict;
 }
@@ -219,35 +233,57 @@ DifferenceNoise::Verdict DifferenceNoise::narrow(int rung, Index output) const {
   return {bound, {}};
 }
 
-// A smooth function that waves faster than the spacing also looks like noise. What is smooth at
-// a close look counts as noise only if it is a small ripple on a larger trend.
+// A kink, or a smooth function that waves faster than the spacing, also looks like noise. What is
+// gone at a closer look counts only if it is a small ripple that a longer table sees on a trend.
 DifferenceNoise::Verdict DifferenceNoise::confirm(int rung, Index output) const {
   const TableReading& table = reading(rung, output);
   const NoiseLevel level = level_of(table);
   const double size = std::abs(centre_[output]);
-  const bool small = table.noise <= kBelowValue * size;
-  if (table.noise <= std::max(kRoundingOnly * table.signal, 100 * rounding_noise(size)) ||
-      (small && table.noise <= kBelowTrend * table.signal) || rung - kCloseLook < kLowestRung) {
+  const bool small = table.noise <= kBelowValue * size && table.signal <= 3 * size;
+  if (table.noise <= 100 * rounding_noise(size) ||
+      (small && table.noise <= kFarBelowTrend * table.signal) ||
+      (rung <= -kCloseLook && table.noise <= kRoundingOnly * table.signal) ||
+      rung - kCloseLook < kLowestRung) {
     return {level, {}};
   }
-  const TableReading& close = reading(rung - kCloseLook, output);
-  if (close.kind == Kind::unread) return {level, rung - kCloseLook};
-  if (close.kind != Kind::noisy && close.kind != Kind::smooth) return {level, {}};
-  if (kSameLevel * close.noise > table.noise) return {pooled(table, close), {}};
+  int closer = rung - (small && table.noise <= kBelowTrend * table.signal ? 1 : kCloseLook);
+  if (!small && reading(closer, output).kind == Kind::constant) closer += kCloseLook / 2;
+  const TableReading& close = reading(closer, output);
+  if (close.kind == Kind::unread) return {level, closer};
+  if (close.kind == Kind::constant || close.kind == Kind::failed) return {level, {}};
+  if (kSameLevel * close.noise > table.noise) {
+    return {close.kind == Kind::noisy ? pooled(table, close) : level, {}};
+  }
   for (int wider = rung + 1; small && wider <= rung + 2; ++wider) {
     const TableReading& wide = reading(wider, output);
     if (wide.kind == Kind::unread) return {level, wider};
-    if (table.noise <= kBelowTrend * wide.signal) return {level, {}};
+    if (table.noise <= kFarBelowTrend * std::min(wide.signal, size)) return {level, {}};
+    if (wide.kind != Kind::noisy || wide.noise > kSameLevel * table.noise) break;
+    if (wide.noise <= kBelowTrend * wide.signal) return {pooled(table, wide), {}};
   }
-  return narrow(rung - kCloseLook, output);
+  return narrow(closer, output);
+}
+
+DifferenceNoise::Verdict DifferenceNoise::seek_jumps(NoiseLevel level, Index output) const {
+  if (level.noise > kRoundingOnly * reading(0, output).signal) return {level, {}};
+  const TableReading& wide = reading(1, output);
+  if (wide.kind == Kind::unread) return {level, 1};
+  // A long level tail, far down, is something that neither a pole nor a kink produces.
+  const bool jumps = wide.kind == Kind::noisy && wide.freedom >= kUsualPoints &&
+                     wide.noise <= kJumpBelowTrend * wide.signal &&
+                     wide.noise > kRungRatio * level.noise &&
+                     wide.noise > kRoundingOnly * kFirstLength * wide.signal;
+  return {jumps ? level_of(wide) : level, {}};
 }
 
 // Sets the stride for a rung; false if that table would show nothing that the one below does not.
 bool DifferenceNoise::lay_table(int rung) {
   const double stretch = kFirstLength * std::pow(kRungRatio, rung);
+  const double leap = rung < kLeapRung ? 0 : kLeap * std::pow(kRungRatio, rung - kLeapRung);
   bool moves = false;
   for (std::size_t i = 0; i < x_.size(); ++i) {
-    const double wanted = stretch * std::abs(direction_[i]), length = std::min(wanted, reach_[i]);
+    const double wanted = std::max(stretch * std::abs(direction_[i]), leap * reach_[i]);
+    const double length = std::min(wanted, reach_[i]);
     bool up = 2 * length > std::abs(x_[i]) && x_[i] != 0 ? x_[i] > 0 : direction_[i] > 0;
     const double above = upper_[i] - x_[i], below = x_[i] - lower_[i];
     if ((up ? above : below) < length) up = above > below;

@@ -32,7 +32,7 @@ struct TableReading {
     failed,    // Too few finite values.
     constant,  // All values are equal.
     stairs,    // Most neighbours are equal; `noise` comes from the height of the steps.
-    smooth,    // The differences never level off; `noise` is an upper bound.
+    smooth,    // They are not seen to level off; `noise` is an upper bound.
     noisy,     // They level off at `noise`.
   };
   Kind kind = Kind::unread;
@@ -59,6 +59,10 @@ class DifferenceNoise {
   void start(VectorView x, VectorView values, VectorView scale, Random& random,
              VectorView reach = {});
 
+  // Makes the search try a longer table where the first shows only rounding. An ODE solver's value
+  // is smooth until its number of steps changes, which may take a move of several per cent.
+  void look_for_jumps() { seeks_jumps_ = true; }
+
   Index size() const { return running_ ? points_ : 0; }  // The points wanted next; 0 when done.
   const double* point(Index i);                          // Valid until the next call.
   void tell(const double* values);                       // Point after point, `outputs` each.
@@ -80,6 +84,7 @@ class DifferenceNoise {
   Verdict widen(Index output) const;
   Verdict narrow(int rung, Index output) const;
   Verdict confirm(int rung, Index output) const;
+  Verdict seek_jumps(NoiseLevel level, Index output) const;
   bool lay_table(int rung);
   void choose_table();
 
@@ -90,7 +95,7 @@ class DifferenceNoise {
   Vector stride_, point_;
   std::vector<TableReading> readings_;  // Rung after rung, `outputs` each.
   int rung_ = 0;
-  bool running_ = false, turned_ = false;
+  bool seeks_jumps_ = false, running_ = false, turned_ = false;
 };
 
 }  // namespace pydfo::detail

@@ -1,0 +1,108 @@
+// Derivatives and noise of a function that the caller evaluates, by ask and tell.
+//
+//   pydfo::Differentiator work(x);
+//   while (!work.done()) work.tell(values_at(work.ask()));
+//   const pydfo::JacobianResult result = work.result();
+//
+// Bad arguments throw std::invalid_argument. gradient.hpp has the same for a callable.
+#pragma once
+
+#include <memory>
+
+#include "pydfo/gradient/model.hpp"
+#include "pydfo/gradient/options.hpp"
+
+namespace pydfo {
+
+namespace detail {
+class Procedure;
+}
+
+// What the classes below have in common. They can be moved, but not copied.
+class Sampler {
+ public:
+  bool done() const;
+
+  // Points to evaluate, one per row, in any order or all at once. Valid until tell() or stop().
+  MatrixView ask() const;
+
+  // The values at those points, point after point. A value that is not finite is a failure.
+  void tell(VectorView values);
+
+  // Ends the work, and makes the most of what is known. `values` may answer part of ask(): it then
+  // has the full length, with NaN for each of the `unanswered` points.
+  void stop(VectorView values = {}, Index unanswered = 0);
+
+  // Sets a function that tell() calls often while it computes. If that throws, the work ends, and
+  // result() has what was known by then.
+  void set_poll(std::function<void()> poll);
+
+  // Answers every ask() with `fun`, which takes a VectorView and returns a number, or anything
+  // with begin() and end() if it has several outputs.
+  template <class Function>
+  void run(Function&& fun) {
+    for (Vector values; !done(); values.clear()) {
+      const MatrixView points = ask();
+      for (Index i = 0; i < points.rows(); ++i) {
+        const auto& value = fun(points.row(i));
+        if constexpr (std::is_arithmetic_v<std::decay_t<decltype(value)>>) {
+          values.push_back(static_cast<double>(value));
+        } else {
+          values.insert(values.end(), value.begin(), value.end());
+        }
+      }
+      tell(values);
+    }
+  }
+
+ protected:
+  explicit Sampler(std::unique_ptr<detail::Procedure> procedure);
+  Sampler(Sampler&&) noexcept;
+  Sampler& operator=(Sampler&&) noexcept;
+  ~Sampler();
+
+  std::unique_ptr<detail::Procedure> procedure_;
+};
+
+// The derivatives at one point. The first answer, which is for x alone, sets the number of outputs.
+class Differentiator : public Sampler {
+ public:
+  explicit Differentiator(VectorView x, const GradientOptions& options = {});
+  JacobianResult result() const;
+};
+
+// The noise near one point. Of the options, it reads the scale, step, bounds, budget and seed.
+class NoiseEstimator : public Sampler {
+ public:
+  explicit NoiseEstimator(VectorView x, const GradientOptions& options = {});
+  NoiseResult result() const;
+};
+
+// The one output of a result. Throws std::domain_error if the result tells of a failure.
+GradientResult as_gradient(const JacobianResult& result);
+
+// Gradients of one function at many points. It keeps its evaluations, takes Hessians from a model
+// of them, and so settles to about n + 1 evaluations a gradient. `maxfev` limits each gradient.
+class GradientEstimator : public Sampler {
+ public:
+  explicit GradientEstimator(const GradientOptions& options = {}, const ModelSettings& model = {});
+
+  // Begins the gradient at x, and abandons any that is unfinished.
+  void start(VectorView x);
+  JacobianResult result() const;
+
+  template <class Function>
+  GradientResult operator()(Function&& fun, VectorView x) {
+    start(x);
+    run(fun);
+    return as_gradient(result());
+  }
+
+  // Adds evaluations that were made elsewhere, one point per row.
+  void add(MatrixView points, VectorView values);
+  // The history, oldest first. Valid until the next evaluation is told or added.
+  MatrixView points() const;
+  VectorView values() const;
+};
+
+}  // namespace pydfo

@@ -1,0 +1,270 @@
+// Where the axis search puts its next evaluations.
+#include <algorithm>
+#include <cmath>
+
+#include "gradient/axis_search.hpp"
+#include "numerics/constants.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// Steps lie on a ladder, so that a line has few clusters however many evaluations it gets.
+constexpr double kRung = 1.37;
+constexpr double kInnerShare = 0.4;  // A one-sided probe's nearer point, as a share of its further.
+constexpr int kMostCandidates = 18;
+// How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
+// more. A line that is still straight, or still flat, earns a longer leap.
+constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 30, kShrinkage = 1e4;
+constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
+constexpr double kFinest = 1e-12;     // down to this share of the scale.
+constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
+constexpr double kWeakSignal = 0.02;  // or while a straight line's relative error is above this.
+// Many functions are undefined where a variable changes sign, so a probe that crosses zero has to
+// gain this much more than one that does not.
+constexpr double kCrossingCost = 1.0;
+constexpr double kUrgent = 10;     // The gain of a probe that is needed whatever the fit says.
+constexpr double kWorthExtra = 3;  // The gain that earns evaluations beyond the usual budget,
+constexpr double kWorthChecking = 1;
+constexpr double kAmple = 1e-9;           // unless the relative error is this small already.
+constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
+constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
+constexpr double kMostPerRound = 1 << 16;
+constexpr std::size_t kMostFailures = 12;  // On one side, before it is given up.
+
+}  // namespace
+
+double AxisSearch::rung_below(Index variable, double step) const {
+  const double base = axes_[variable].base;
+  return base *
+         std::pow(kRung, std::floor((std::log(step) - std::log(base)) / std::log(kRung) + 1e-9));
+}
+
+// The longest step worth trying on one side. One failure may be chance; two make a wall.
+double AxisSearch::limit(Index variable, double side) const {
+  const Side& known = axes_[variable].sides[side > 0];
+  const std::size_t failures = known.failures.size();
+  if (failures >= kMostFailures) return known.furthest;
+  double longest = std::min(site_.room(variable, side), reach(variable));
+  if (failures >= 2) {
+    const double nearest = known.failures[0];
+    longest = known.furthest > 0 ? std::sqrt(known.furthest) * std::sqrt(nearest)
+                                 : nearest / std::pow(4.0, static_cast<double>(failures - 1));
+  }
+  return longest;
+}
+
+double AxisSearch::reach(Index variable) const {
+  const double usual = site_.reach[variable];
+  if (!site_.may_outreach || kRung * longest_step(variable) < usual) return usual;
+  bool weak = !any_varies_;
+  for (Index k = 0; k < site_.outputs; ++k) {
+    const LineEstimate& line = estimate(k, variable);
+    if (line.bends) return std::max(usual, longest_step(variable));
+    weak = weak || (line.varies && line.error > kWeakSignal * std::abs(line.slope));
+  }
+  return weak ? std::min(kOutreach * usual, 1e300) : std::max(usual, longest_step(variable));
+}
+
+// Whether a symmetric probe would be the first to change the variable's sign.
+bool AxisSearch::crosses_zero(Index variable, double step) const {
+  const double x = site_.x[variable];
+  return x != 0 && step >= std::abs(x) && axes_[variable].sides[x < 0].furthest < std::abs(x);
+}
+
+// Whether an entry is known to a relative tolerance or, if it may be 0, next to the other entries.
+bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
+  const LineEstimate& line = estimate(output, variable);
+  const double slope = std::abs(line.slope);
+  if (axes_[variable].lines[output].clusters().size() < 4 || !any_varies_) return false;
+  return line.error <= tolerance * slope ||
+         (slope <= 3 * line.error && line.error <= tolerance * largest_slope_[output] &&
+          line.error * site_.scale[variable] <= tolerance * largest_change_[output]);
+}
+
+// A probe as near to `step` as the limits allow: symmetric if it can be, else on the roomier side.
+void AxisSearch::propose_step(Index variable, double step, double gain, bool may_cross) {
+  const double down = limit(variable, -1), up = limit(variable, 1);
+  step = std::min(std::max(step, 16 * kEpsilon * std::abs(site_.x[variable])), std::max(down, up));
+  if (!(step > 0)) return;
+  step = rung_below(variable, step);
+  Axis& axis = axes_[variable];
+  axis.gain = gain;
+  if (step <= std::min(down, up) && (may_cross || !crosses_zero(variable, step))) {
+    axis.probe = {step, -step};
+    return;
+  }
+  const double side = step > down || (step <= up && site_.x[variable] > 0) ? 1 : -1;
+  axis.probe = {side * step, side * rung_below(variable, kInnerShare * step)};
+}
+
+// The probe that the fits expect most of.
+void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs) {
+  Axis& axis = axes_[variable];
+  double shortest = kInfinity;
+  bool bends = false;
+  for (const Index k : outputs) {
+    // Where the curvature alone rises out of the noise, no formula gains from going shorter.
+    const LineEstimate& line = estimate(k, variable);
+    const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
+    const double visible = std::sqrt(site_.noise_of(k) / line.curvature_size);
+    shortest = std::min(shortest, std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage));
+    bends = bends || line.bends;
+  }
+  const double down = limit(variable, -1), up = limit(variable, 1);
+  const double longest =
+      std::min(std::max(down, up), longest_step(variable) * (bends ? kGrowth : kStraightGrowth));
+  shortest = std::max(std::min(shortest, longest / 4), 16 * kEpsilon * std::abs(site_.x[variable]));
+  const double stride =
+      std::pow(kRung, std::ceil(std::log(longest / shortest) / std::log(kRung) / kMostCandidates));
+  const double count =
+      std::clamp(std::floor(kGrowthPerRound * axis.evaluations), 1.0,
+                 std::ceil(kMostPerRound / static_cast<double>(site_.n * site_.outputs)));
+
+  std::vector<Probe> probes;
+  Vector costs;
+  for (double wanted = longest; wanted > shortest; wanted /= stride) {
+    const double step = rung_below(variable, wanted);
+    const bool symmetric = step <= std::min(down, up), crossing = crosses_zero(variable, step);
+    if (symmetric)
+      probes.push_back({step, -step, count}), costs.push_back(crossing ? kCrossingCost : 0);
+    if (symmetric && !crossing) continue;
+    const double side = step > down || (step <= up && site_.x[variable] > 0) ? 1 : -1;
+    for (const double share : {kInnerShare, kInnerShare / 8}) {
+      probes.push_back({side * step, side * rung_below(variable, share * step), count});
+      costs.push_back(0);
+    }
+  }
+  Vector gains(probes.size());
+  for (const Index k : outputs) {
+    if (poll_) poll_();
+    fit_.add_gains(axis.lines[k], setting(k, variable, laws_[k]), estimate(k, variable), probes,
+                   gains);
+  }
+  double best = 0;
+  for (std::size_t j = 0; j < probes.size(); ++j) {
+    const double gain = gains[j] / std::sqrt(static_cast<double>(outputs.size()));
+    if (gain - costs[j] > best) best = gain - costs[j], axis.probe = probes[j], axis.gain = gain;
+  }
+}
+
+void AxisSearch::propose(Index variable) {
+  Axis& axis = axes_[variable];
+  axis.gain = 0;
+  axis.changed = false;
+  std::vector<Index> outputs;
+  bool varies = false, unknown = false;
+  for (Index k = 0; k < site_.outputs; ++k) {
+    if (settled(k, variable, budget_.tolerance)) continue;
+    outputs.push_back(k);
+    varies = varies || estimate(k, variable).varies;
+    unknown = unknown || !std::isfinite(estimate(k, variable).error);
+  }
+  if (outputs.empty()) return;
+  const double longest = longest_step(variable);
+  if (unknown) {
+    const double step =
+        axis.first_step / std::pow(longest > 0 ? kRung : std::sqrt(kLeapBack), axis.evaluations);
+    if (axis.evaluations < 4 * kMostFailures) propose_step(variable, step, 2 * kUrgent, true);
+    return;
+  }
+  for (const Index k : outputs) {
+    if (!estimate(k, variable).overshoots) continue;
+    const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
+    const double step = nearest / std::clamp(longest / nearest, kLeapBack, kLeapBack * kLeapBack);
+    if (step > kFinest * std::abs(site_.x[variable]) && step > kFinest * site_.scale[variable]) {
+      return propose_step(variable, step, kUrgent, true);
+    }
+  }
+  const double room = std::max(limit(variable, -1), limit(variable, 1));
+  if (!varies && room > 4 * longest) {
+    // Nothing shows above the noise: go to the variable's own size, and then far beyond it.
+    const double leap = std::max(kFlatGrowth * longest, std::sqrt(longest) * std::sqrt(room));
+    const double step = 3 * longest < axis.base ? std::min(leap, axis.base) : leap;
+    return propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
+  }
+  propose_best(variable, outputs);
+}
+
+// Whether some output has values at fewer than `offsets` offsets along the axis.
+bool AxisSearch::unchecked(Index variable, std::size_t offsets) const {
+  const std::vector<Line>& lines = axes_[variable].lines;
+  return std::any_of(lines.begin(), lines.end(),
+                     [&](const Line& line) { return line.clusters().size() < offsets; });
+}
+
+bool AxisSearch::deserves_extra(Index variable) const {
+  for (Index k = 0; k < site_.outputs; ++k) {
+    if (settled(k, variable, kAmple)) continue;
+    // A line that is still straight has steps that are plainly too short.
+    const bool straight = estimate(k, variable).varies && !estimate(k, variable).bends;
+    if (axes_[variable].gain > (straight ? kWorthExtra / 2 : kWorthExtra)) return true;
+  }
+  return unchecked(variable, 4);
+}
+
+// An axis's gain counts once for its own sake, and again by its share of the whole squared error.
+Vector AxisSearch::priorities() const {
+  Vector shares(site_.n);
+  for (Index k = 0; k < site_.outputs; ++k) {
+    double total = 0;
+    for (const Index i : site_.free) total = std::hypot(total, estimate(k, i).error);
+    if (!(total > 0 && total < kInfinity)) continue;
+    for (const Index i : site_.free) shares[i] += std::pow(estimate(k, i).error / total, 2);
+  }
+  const double mean = static_cast<double>(site_.outputs) / static_cast<double>(site_.free.size());
+  for (const Index i : site_.free) {
+    const Axis& axis = axes_[i];
+    // One pair cannot show that it was too wide, and two can agree by chance.
+    const double check = unchecked(i, 4) ? kUrgent : unchecked(i, 6) ? kWorthChecking : 0;
+    shares[i] = axis.gain > 0 ? (axis.gain + check) / axis.probe.count * (1 + shares[i] / mean) : 0;
+  }
+  return shares;
+}
+
+// Repeatable noise averages out only over distinct points, so a second visit lands beside the
+// first.
+void AxisSearch::request(Index variable, double nominal, double count) {
+  const std::vector<Cluster>& clusters = axes_[variable].lines[0].clusters();
+  bool visited = std::any_of(clusters.begin(), clusters.end(),
+                             [&](const Cluster& cluster) { return cluster.offset == nominal; });
+  for (; count > 0; --count, visited = true) {
+    const double offset = visited ? nominal * random_.uniform(0.85, 1) : nominal;
+    wanted_.push_back({variable, nominal, site_.moved(variable, offset) - site_.x[variable]});
+  }
+}
+
+void AxisSearch::plan() {
+  wanted_.clear();
+  const bool varied = any_varies_;
+  for (Index k = 0; k < site_.outputs; ++k) {
+    largest_slope_[k] = largest_change_[k] = 0;
+    for (const Index i : site_.free) {
+      const double slope = std::abs(estimate(k, i).slope);
+      largest_slope_[k] = std::max(largest_slope_[k], slope);
+      largest_change_[k] = std::max(largest_change_[k], slope * site_.scale[i]);
+      any_varies_ = any_varies_ || estimate(k, i).varies;
+    }
+  }
+  if (spent_ + 2 > budget_.most) return;
+  const bool extra = spent_ + 2 > budget_.usual;
+  for (const Index i : site_.free) {
+    if (axes_[i].changed || varied != any_varies_) propose(i);
+    if (extra && !deserves_extra(i)) axes_[i].gain = 0;
+  }
+  const Vector priority = priorities();
+  std::vector<Index> order = site_.free;
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return priority[a] > priority[b]; });
+  Count left = (extra ? budget_.most : budget_.usual) - spent_;
+  const double threshold = order.empty() ? 0 : kRoundShare * priority[order[order.size() / 4]];
+  for (const Index i : order) {
+    if (left < 2 || priority[i] <= threshold) break;
+    const Probe& probe = axes_[i].probe;
+    const double count = std::min(probe.count, static_cast<double>(left / 2));
+    request(i, probe.first, count);
+    request(i, probe.second, count);
+    left -= 2 * static_cast<Count>(count);
+  }
+}
+
+}  // namespace pydfo::detail

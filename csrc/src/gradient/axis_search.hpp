@@ -1,0 +1,102 @@
+// Derivatives with nothing given: round after round, samples each axis where that helps most.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "gradient/line_fit.hpp"
+#include "gradient/site.hpp"
+#include "numerics/random.hpp"
+
+namespace pydfo::detail {
+
+struct SearchBudget {
+  Count usual = 0;           // Spent unless the errors reach the tolerance first.
+  Count most = 0;            // The rest goes only to axes whose steps are still far from right.
+  double tolerance = 0;      // A relative error that is good enough.
+  bool fixed_noise = false;  // Whether the noise was given, and is not to be revised.
+};
+
+// A state machine like Stencil. It revises the site's noise as its fits leave residuals.
+class AxisSearch {
+ public:
+  // Tries `first_steps` first, if there are any. Needs two evaluations per free variable.
+  // `poll` is called between fits, and may throw.
+  AxisSearch(Site& site, SearchBudget budget, Random& random, VectorView first_steps,
+             std::function<void()> poll);
+
+  Index size() const { return static_cast<Index>(wanted_.size()); }
+  const double* point(Index i);
+  void tell(const double* values);
+
+  const LineEstimate& estimate(Index output, Index variable) const {
+    return axes_[variable].estimates[laws_[output]][output];
+  }
+  bool has_values(Index output, Index variable) const {
+    return estimate(output, variable).radius > 0;
+  }
+  // The longest step along a variable that gave a value.
+  double longest_step(Index variable) const;
+
+ private:
+  // What is known of one direction along an axis.
+  struct Side {
+    double furthest = 0;  // The longest step that gave a value.
+    Vector failures;      // The longer ones that did not.
+  };
+  struct Axis {
+    double base = 0;  // Steps are base times whole powers of a fixed ratio.
+    double first_step = 0;
+    Side sides[2];                           // Down, then up.
+    std::vector<Line> lines;                 // By output.
+    std::vector<LineEstimate> estimates[2];  // By output, under constant and relative noise.
+    double evaluations = 0;
+    bool changed = true;
+    Probe probe;      // The best next evaluations,
+    double gain = 0;  // and the log of the factor by which they should divide the variance.
+  };
+  struct Request {
+    Index variable;
+    double nominal, offset;
+  };
+
+  // Learning: axis_search.cpp.
+  void record(const Request& request, const double* values);
+  double most_noise(Index output) const;
+  LineSetting setting(Index output, Index variable, int law) const;
+  void refit(Index output, bool all);
+  bool revise_noise(Index output);
+
+  // Planning: axis_plan.cpp.
+  void plan();
+  void propose(Index variable);
+  void propose_step(Index variable, double step, double gain, bool may_cross);
+  void propose_best(Index variable, const std::vector<Index>& outputs);
+  bool settled(Index output, Index variable, double tolerance) const;
+  double limit(Index variable, double side) const;
+  double reach(Index variable) const;
+  double rung_below(Index variable, double step) const;
+  bool crosses_zero(Index variable, double step) const;
+  bool unchecked(Index variable, std::size_t offsets) const;
+  bool deserves_extra(Index variable) const;
+  Vector priorities() const;
+  void request(Index variable, double nominal, double count);
+
+  Site& site_;
+  SearchBudget budget_;
+  Random& random_;
+  std::function<void()> poll_;
+  std::vector<NoiseLevel> surveyed_;
+  std::vector<Axis> axes_;
+  std::vector<int> laws_;                  // By output: 1 if the noise is relative.
+  std::vector<bool> level_varies_;         // By output: whether the two laws can be told apart.
+  Vector largest_slope_, largest_change_;  // By output; the latter over one scale.
+  bool any_varies_ = false;
+  Count spent_ = 0;
+  LineFit fit_;
+  std::vector<Request> wanted_;
+  Vector point_;
+  Index moved_ = 0;
+};
+
+}  // namespace pydfo::detail

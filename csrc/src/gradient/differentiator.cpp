@@ -1,0 +1,71 @@
+#include "pydfo/gradient/differentiator.hpp"
+
+#include "gradient/single.hpp"
+#include "gradient/tracker.hpp"
+#include "numerics/errors.hpp"
+
+namespace pydfo {
+namespace {
+
+detail::Tracker& tracker(detail::Procedure& procedure) {
+  return static_cast<detail::Tracker&>(procedure);
+}
+
+}  // namespace
+
+Sampler::Sampler(std::unique_ptr<detail::Procedure> procedure) : procedure_(std::move(procedure)) {}
+Sampler::Sampler(Sampler&&) noexcept = default;
+Sampler& Sampler::operator=(Sampler&&) noexcept = default;
+Sampler::~Sampler() = default;
+
+void Sampler::set_poll(std::function<void()> poll) { procedure_->poll = std::move(poll); }
+bool Sampler::done() const { return procedure_->gate().done(); }
+MatrixView Sampler::ask() const { return procedure_->gate().ask(); }
+void Sampler::tell(VectorView values) { procedure_->gate().tell(values); }
+void Sampler::stop(VectorView values, Index unanswered) {
+  procedure_->gate().stop(values, unanswered);
+}
+
+Differentiator::Differentiator(VectorView x, const GradientOptions& options)
+    : Sampler(std::make_unique<detail::SingleJacobian>(x, options)) {}
+
+JacobianResult Differentiator::result() const { return procedure_->result(); }
+
+NoiseEstimator::NoiseEstimator(VectorView x, const GradientOptions& options)
+    : Sampler(std::make_unique<detail::SingleNoise>(x, options)) {}
+
+NoiseResult NoiseEstimator::result() const {
+  return static_cast<const detail::SingleNoise&>(*procedure_).noise();
+}
+
+GradientResult as_gradient(const JacobianResult& result) {
+  if (!result.failure.empty()) throw std::domain_error(result.failure);
+  if (result.df.rows() != 1) {
+    detail::fail("fun has ", result.df.rows(), " outputs, and a gradient is for one: use jacobian");
+  }
+  const VectorView df = result.df.row(0), error = result.error.row(0);
+  return {{df.begin(), df.end()}, {error.begin(), error.end()},
+          result.fun[0],          result.fun_error[0],
+          result.noise[0],        result.nfev};
+}
+
+GradientEstimator::GradientEstimator(const GradientOptions& options, const ModelSettings& model)
+    : Sampler(std::make_unique<detail::Tracker>(options, model)) {}
+
+void GradientEstimator::start(VectorView x) { tracker(*procedure_).start(x); }
+JacobianResult GradientEstimator::result() const { return procedure_->result(); }
+void GradientEstimator::add(MatrixView points, VectorView values) {
+  tracker(*procedure_).add(points, values);
+}
+
+MatrixView GradientEstimator::points() const {
+  const detail::History* history = tracker(*procedure_).history();
+  return history ? history->points() : MatrixView();
+}
+
+VectorView GradientEstimator::values() const {
+  const detail::History* history = tracker(*procedure_).history();
+  return history ? history->values() : VectorView();
+}
+
+}  // namespace pydfo

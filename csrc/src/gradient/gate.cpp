@@ -1,0 +1,73 @@
+#include "gradient/gate.hpp"
+
+#include <algorithm>
+
+#include "numerics/constants.hpp"
+#include "numerics/errors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// The numbers in one batch of points: more keep more workers busy, and take more memory.
+constexpr Index kBatchEntries = 1 << 21;
+
+}  // namespace
+
+void Gate::open(Index n, Index outputs, Count budget) {
+  n_ = n, outputs_ = outputs, budget_ = budget;
+  spent_ = batch_size_ = 0;
+  stopped_ = false;
+  receiver_ = nullptr;
+}
+
+void Gate::evaluate(Index count, Point point, Receiver receiver) {
+  count_ = count, answered_ = 0;
+  point_ = std::move(point), receiver_ = std::move(receiver);
+  values_.clear();
+  advance();
+}
+
+// Lays out the next batch or, if there is none, hands the values over.
+void Gate::advance() {
+  const Index largest = std::max<Index>(kBatchEntries / n_, 1);
+  batch_size_ =
+      static_cast<Index>(std::min<Count>(std::min(count_ - answered_, largest), remaining()));
+  batch_.resize(batch_size_ * n_);
+  for (Index i = 0; i < batch_size_; ++i) std::copy_n(point_(answered_ + i), n_, &batch_[i * n_]);
+  if (batch_size_ > 0) return;
+  outputs_ = std::max<Index>(outputs_, 1);
+  Vector values = std::exchange(values_, {});
+  values.resize(count_ * outputs_, kNaN);
+  std::exchange(receiver_, nullptr)(values.data());
+}
+
+void Gate::accept(VectorView values) {
+  if (done()) fail("tell was called with no points waiting: call ask first, and stop when done");
+  if (outputs_ == 0) outputs_ = values.size() / batch_size_;
+  if (values.size() == 0 || values.size() != batch_size_ * outputs_) {
+    fail("values has ", values.size(), " entries for ", batch_size_, " points: give ",
+         std::max<Index>(outputs_, 1), " for each");
+  }
+  for (Index i = 0; observer && i < batch_size_; ++i)
+    observer(&batch_[i * n_], values[i * outputs_]);
+  values_.insert(values_.end(), values.begin(), values.end());
+  answered_ += batch_size_, spent_ += batch_size_;
+}
+
+void Gate::tell(VectorView values) {
+  accept(values);
+  advance();
+}
+
+void Gate::stop(VectorView values, Index unanswered) {
+  if (done()) return;
+  if (values.size() > 0) {
+    accept(values);
+    spent_ -= unanswered;
+  }
+  budget_ = spent_;
+  stopped_ = true;
+  advance();
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,84 @@
+// The derivative along one line, by averaging Taylor polynomials over how smooth f may be.
+//
+// Each hypothesis is a Smoothness. Its evidence is that of the points within its radius under the
+// polynomial, times a vague density for those beyond. The average acts as Richardson extrapolation
+// where the noise is small, as regression where it is large, and ignores steps that were too long.
+// Its spread is the error, bias included.
+#pragma once
+
+#include <vector>
+
+#include "gradient/line.hpp"
+#include "gradient/taylor_lanes.hpp"
+
+namespace pydfo::detail {
+
+// What is known of one output, and one variable, before the line is looked at.
+struct LineSetting {
+  double value = 0, repeats = 1;           // f(x), as the mean of this many evaluations.
+  double noise = 0, freedom = 1;           // At x.
+  double most_noise = 1;                   // How many times `noise` the line's own may be.
+  bool relative = false;                   // Whether the noise grows in proportion to |f|.
+  double position = 0;                     // The variable's value.
+  double least_scale = 1, most_scale = 1;  // The likeliest range for the radius.
+};
+
+// The next evaluations along a line: `count` at each of two offsets.
+struct Probe {
+  double first = 0, second = 0, count = 1;
+};
+
+struct LineEstimate {
+  double slope = 0, error = 0;
+  double curvature = 0;                       // The second derivative.
+  double curvature_size = 0, third_size = 0;  // Root mean squares of the second and the third.
+  double radius = 0;                          // Of the likeliest hypothesis.
+  double log_evidence = 0;
+  double residual = 0, freedom = 0;    // Squared residuals in units of the noise, and their number.
+  bool varies = false, bends = false;  // Whether f is clearly not constant, and not linear.
+  bool overshoots = false;  // Whether even the shortest steps seem too long to show a slope.
+  std::array<Smoothness, kLanes> scenarios{};  // Equally likely hypotheses, in the line's units.
+};
+
+// Holds the workspace, so that one object serves every line.
+class LineFit {
+ public:
+  // An empty line gives an infinite error.
+  LineEstimate estimate(const Line& line, const LineSetting& setting);
+
+  // Adds to gains[i] the log of the factor by which probes[i] should divide the slope's variance.
+  void add_gains(const Line& line, const LineSetting& setting, const LineEstimate& estimate,
+                 const std::vector<Probe>& probes, Vector& gains);
+
+ private:
+  // Offsets are in units of the longest, and values in units of the noise, less a rough slope.
+  struct Row {
+    Powers powers;
+    double distance, value, weight;
+  };
+  struct Hypothesis {
+    Smoothness smoothness;
+    double weight;  // A log, until normalised.
+    double slope, deviation, freedom;
+  };
+
+  void load(const Line& line, const LineSetting& setting);
+  double variance_at(double change) const;
+  double change_of(const Row& row) const { return row.value + rough_slope_ * row.powers[1]; }
+  TaylorLanes fit(const std::array<Smoothness, kLanes>& priors) const;
+  double bend_within(double radius, Index& rows, double& misfit) const;
+  void weigh_radii();
+  double weigh_amplitudes(double radius, double log_prior);
+  double normalise();
+  void summarise(LineEstimate& estimate) const;
+  double half_width(double centre) const;
+  bool overshoots(const LineEstimate& estimate) const;
+
+  LineSetting setting_;
+  double length_ = 1, noise_ = 1, rough_slope_ = 0;
+  std::vector<Row> rows_;  // x itself first.
+  Vector outside_;         // outside_[j]: the log density of the data apart from the fit to j rows.
+  std::vector<Hypothesis> hypotheses_;
+};
+
+}  // namespace pydfo::detail

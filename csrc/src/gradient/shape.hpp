@@ -1,0 +1,33 @@
+// The higher derivatives along the axes, which set the steps and the bias of the fixed formulas.
+#pragma once
+
+#include "gradient/axis_search.hpp"
+#include "gradient/site.hpp"
+
+namespace pydfo::detail {
+
+struct Shape {
+  Shape() = default;
+  // As a search has measured it.
+  Shape(const Site& site, const AxisSearch& search);
+  // From a Hessian that holds for every output. Steps stay under `longest`.
+  Shape(const Site& site, MatrixView hessian, Vector longest);
+
+  bool empty() const { return longest.empty(); }
+
+  // The steps of least mean squared error for the output that needs the shortest.
+  Vector forward_steps(const Site& site) const;
+  Vector central_steps(const Site& site) const;
+
+  Matrix second, third;  // Their sizes, one row per output.
+  Vector longest;        // How far they can be trusted.
+};
+
+// Steps for a formula whose error grows as step^order, for a function that changes by about its
+// own size over one scale: all that can be said without further evaluations.
+Vector guess_steps(const Site& site, int order);
+
+// The longest steps for a function of which only the Hessian is known.
+Vector guess_longest_steps(const Site& site, MatrixView hessian);
+
+}  // namespace pydfo::detail
