@@ -6,6 +6,7 @@ Run ``python -m bench.gradient_estimator [settling] [lbfgsb]``.
 import sys
 import warnings
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize
@@ -37,7 +38,7 @@ def settling() -> None:
             late = slice(STAGES[-2], None)
             figures = f"{np.median(errors[late]):.1e}", f"{np.mean(covered[late]):.0%}"
             rows.append([model.name, model.n + 1, method, earlier, *stages, *figures])
-    calls = ["Call 1", *(f"{a + 1}-{b}" for a, b in zip(STAGES, STAGES[1:], strict=False))]
+    calls = ["Call 1", *(f"{a + 1}-{b}" for a, b in pairwise(STAGES))]
     print_table(
         ["Model", "n + 1", "Method", "Earlier points", *calls, "Squared error", "Covered"],
         rows,

@@ -101,7 +101,10 @@ def main() -> None:
         clouds = points[:, None] * rng.uniform(0.95, 1.05, (SOLVER_RUNS, 12, 2))
         truths = [np.std([loose(y) - exact(y) for y in cloud], ddof=1) for cloud in clouds]
         rows.append(_row(name, results, truths))
-    print_table(["Noise", "Detected", "Within a factor of 2", "Median estimate / truth", "Evaluations"], rows)
+    print_table(
+        ["Noise", "Detected", "Within a factor of 2", "Median estimate / truth", "Evaluations"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

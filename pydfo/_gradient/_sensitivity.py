@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pydfo._gradient._functions import differentiate
 from pydfo._gradient._results import GradientResult, JacobianResult, first_output
+from pydfo._result import format_estimate
 from pydfo._validate import FloatArray, as_scale, as_vector
 
 
@@ -64,13 +65,7 @@ def _significant(value: Any, error: Any) -> Any:
 
 
 def _with_error(value: float, error: float) -> str:
-    """The value to as many digits as its error leaves meaningful, six at most."""
-    if math.isnan(value):
-        return "-"
-    digits = 6
-    if value and 0 < error < math.inf:
-        digits = min(6, math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2)
-    return f"{value + 0.0: .{max(digits, 2)}g} ± {error:.2g}"
+    return "-" if math.isnan(value) else format_estimate(value + 0.0, error)
 
 
 def _as_names(names: Iterable[object] | None, x: Any, n: int) -> tuple[str, ...]:

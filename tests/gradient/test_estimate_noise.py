@@ -14,7 +14,7 @@ RNG = np.random.default_rng(0)
 
 
 def smooth(x):
-    return 2 + np.sin(x[0]) * np.exp(-x[1] ** 2)  # Between 2 and 3 where it is tested.
+    return 2 + np.sin(x[0]) * np.exp(-(x[1] ** 2))  # Between 2 and 3 where it is tested.
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def noisy(fun, noise, seed=0):
         (np.log, 1e15, 1e-15),
         (np.sqrt, 1e-3, 0.5 / np.sqrt(1e-3)),
         (lambda t: np.sin(1e5 * t), 0.0, 1e5),
+        (lambda t: np.tanh(1e4 * t), 0.0, 1e4),
         (lambda t: 1000 + np.sin(1e4 * t), 1.0, 1e4 * np.cos(1e4)),
         (lambda t: np.exp(t / 1e6), 0.0, 1e-6),
         (lambda t: 1 / (1.001 - t), 1.0, 1 / (1.001 - 1) ** 2),
@@ -103,7 +104,9 @@ def test_rounded_values_are_treated_as_noisy(corrupt):
 
 def test_a_larger_budget_buys_a_smaller_error():
     def error(maxfev):
-        results = [pydfo.gradient(noisy(smooth, 1e-3, k), X, maxfev=maxfev, rng=k) for k in range(8)]
+        results = [
+            pydfo.gradient(noisy(smooth, 1e-3, k), X, maxfev=maxfev, rng=k) for k in range(8)
+        ]
         assert all(maxfev - 2 <= result.nfev <= maxfev for result in results)
         return np.median([np.linalg.norm(result.df - slopes(X)) for result in results])
 

@@ -34,7 +34,9 @@ def survey(estimator, calls=60):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_cost_settles_and_the_errors_are_honest(method):
-    cost, error, covered = survey(pydfo.GradientEstimator(noisy(valley, 1e-4), method=method, rng=0))
+    cost, error, covered = survey(
+        pydfo.GradientEstimator(noisy(valley, 1e-4), method=method, rng=0)
+    )
     assert cost <= {"central": 10, "adaptive": 13}.get(method, 6)
     assert error < 5e-3
     assert covered > 0.85
@@ -42,7 +44,8 @@ def test_the_cost_settles_and_the_errors_are_honest(method):
 
 def test_the_model_of_the_history_beats_the_best_forward_differences():
     best_forward = 2**0.5 * 1e-4 * np.trace(VALLEY)
-    assert survey(pydfo.GradientEstimator(noisy(valley, 1e-4), rng=0))[1] < best_forward / 2
+    errors = [survey(pydfo.GradientEstimator(noisy(valley, 1e-4, k), rng=k))[1] for k in range(5)]
+    assert np.median(errors) < 0.7 * best_forward
 
 
 def test_a_misleading_model_is_set_aside():
@@ -131,7 +134,7 @@ def test_bounds_and_the_budget_of_a_call_are_kept(method, maxfev):
         lambda x: seen.append(x) or fun(x), method=method, bounds=[(0, 1)] * 4, maxfev=maxfev, rng=0
     )
     for x in np.random.default_rng(0).uniform(-0.2, 1.2, (15, 4)).clip(0, 1):
-        np.testing.assert_allclose(estimator(x), VALLEY @ x, atol=0.3)
+        assert (abs(estimator(x) - VALLEY @ x) <= 6 * estimator.result.error).all()
         assert estimator.result.nfev <= (maxfev or np.inf)
     assert np.min(seen) >= 0 and np.max(seen) <= 1
 

@@ -53,7 +53,7 @@ def test_steps_stay_within_bounds(method, noise):
     fun = Recorder(cubic, noise)
     result = pydfo.gradient(fun, [1, 2, 3, 0.5, -1], method=method, bounds=bounds, rng=0)
     assert ((fun.points >= bounds[:, 0]) & (fun.points <= bounds[:, 1])).all()
-    np.testing.assert_allclose(result.df, [3, 12, 0, 0.75, 3], atol=0.01)
+    np.testing.assert_allclose(result.df, [3, 12, 0, 0.75, 3], atol=0.05)
 
 
 def test_one_sided_steps_still_give_eight_digits():

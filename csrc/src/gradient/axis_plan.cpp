@@ -5,7 +5,7 @@
 #include "gradient/axis_search.hpp"
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 // Steps lie on a ladder, so that a line has few clusters however many evaluations it gets.
@@ -75,7 +75,8 @@ bool AxisSearch::crosses_zero(Index variable, double step) const {
 bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
   const LineEstimate& line = estimate(output, variable);
   const double slope = std::abs(line.slope);
-  if (axes_[variable].lines[output].clusters().size() < 4 || !any_varies_) return false;
+  const std::size_t offsets = axes_[variable].lines[output].clusters().size();
+  if (offsets < (line.bends ? 6 : 4) || line.overshoots || !any_varies_) return false;
   return line.error <= tolerance * slope ||
          (slope <= 3 * line.error && line.error <= tolerance * largest_slope_[output] &&
           line.error * site_.scale[variable] <= tolerance * largest_change_[output]);
@@ -267,4 +268,4 @@ void AxisSearch::plan() {
   }
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

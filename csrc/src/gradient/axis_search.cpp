@@ -6,7 +6,7 @@
 
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 // The first step, in scales, is this times (noise / |f|)^(1/5), within limits. Too short a step
@@ -40,7 +40,8 @@ AxisSearch::AxisSearch(Site& site, SearchBudget budget, Random& random, VectorVi
   double log_share = 0;
   for (Index k = 0; k < site.outputs; ++k) {
     const double noise = site.noise_of(k);
-    log_share += std::log(noise > 0 ? noise / std::max(std::abs(site.values[k]), noise) : kEpsilon);
+    const double size = std::abs(site.values[k]);
+    log_share += std::log(noise > 0 && size > 0 ? noise / std::max(size, noise) : kEpsilon);
   }
   surveyed_ = site.noise;
   const double share = std::exp(log_share / static_cast<double>(site.outputs));
@@ -176,4 +177,4 @@ double AxisSearch::longest_step(Index variable) const {
   return std::max(axes_[variable].sides[0].furthest, axes_[variable].sides[1].furthest);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

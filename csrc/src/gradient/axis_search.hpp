@@ -8,7 +8,7 @@
 #include "gradient/site.hpp"
 #include "numerics/random.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 struct SearchBudget {
   Count usual = 0;           // Spent unless the errors reach the tolerance first.
@@ -99,4 +99,4 @@ class AxisSearch {
   Index moved_ = 0;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

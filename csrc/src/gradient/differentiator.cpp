@@ -7,13 +7,16 @@
 namespace pydfo {
 namespace {
 
-detail::Tracker& tracker(detail::Procedure& procedure) {
-  return static_cast<detail::Tracker&>(procedure);
+namespace derivative = detail::derivative;
+
+derivative::Tracker& tracker(derivative::Procedure& procedure) {
+  return static_cast<derivative::Tracker&>(procedure);
 }
 
 }  // namespace
 
-Sampler::Sampler(std::unique_ptr<detail::Procedure> procedure) : procedure_(std::move(procedure)) {}
+Sampler::Sampler(std::unique_ptr<derivative::Procedure> procedure)
+    : procedure_(std::move(procedure)) {}
 Sampler::Sampler(Sampler&&) noexcept = default;
 Sampler& Sampler::operator=(Sampler&&) noexcept = default;
 Sampler::~Sampler() = default;
@@ -27,15 +30,15 @@ void Sampler::stop(VectorView values, Index unanswered) {
 }
 
 Differentiator::Differentiator(VectorView x, const GradientOptions& options)
-    : Sampler(std::make_unique<detail::SingleJacobian>(x, options)) {}
+    : Sampler(std::make_unique<derivative::SingleJacobian>(x, options)) {}
 
 JacobianResult Differentiator::result() const { return procedure_->result(); }
 
 NoiseEstimator::NoiseEstimator(VectorView x, const GradientOptions& options)
-    : Sampler(std::make_unique<detail::SingleNoise>(x, options)) {}
+    : Sampler(std::make_unique<derivative::SingleNoise>(x, options)) {}
 
 NoiseResult NoiseEstimator::result() const {
-  return static_cast<const detail::SingleNoise&>(*procedure_).noise();
+  return static_cast<const derivative::SingleNoise&>(*procedure_).noise();
 }
 
 GradientResult as_gradient(const JacobianResult& result) {
@@ -50,7 +53,7 @@ GradientResult as_gradient(const JacobianResult& result) {
 }
 
 GradientEstimator::GradientEstimator(const GradientOptions& options, const ModelSettings& model)
-    : Sampler(std::make_unique<detail::Tracker>(options, model)) {}
+    : Sampler(std::make_unique<derivative::Tracker>(options, model)) {}
 
 void GradientEstimator::start(VectorView x) { tracker(*procedure_).start(x); }
 JacobianResult GradientEstimator::result() const { return procedure_->result(); }
@@ -59,12 +62,12 @@ void GradientEstimator::add(MatrixView points, VectorView values) {
 }
 
 MatrixView GradientEstimator::points() const {
-  const detail::History* history = tracker(*procedure_).history();
+  const derivative::History* history = tracker(*procedure_).history();
   return history ? history->points() : MatrixView();
 }
 
 VectorView GradientEstimator::values() const {
-  const detail::History* history = tracker(*procedure_).history();
+  const derivative::History* history = tracker(*procedure_).history();
   return history ? history->values() : VectorView();
 }
 

@@ -5,7 +5,7 @@
 #include "numerics/constants.hpp"
 #include "numerics/errors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 // The numbers in one batch of points: more keep more workers busy, and take more memory.
@@ -70,4 +70,4 @@ void Gate::stop(VectorView values, Index unanswered) {
   advance();
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -6,7 +6,7 @@
 
 #include "pydfo/types.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // Lets a procedure be written as "evaluate these, then do that" while its caller asks and tells.
 // It counts evaluations and enforces the budget: a point that cannot be paid for gets NaN, so a
@@ -61,4 +61,4 @@ class Gate {
   Vector batch_, values_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -5,7 +5,7 @@
 
 #include "numerics/errors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Index kPointsPerVariable = 40, kSmallestModel = 60;
@@ -104,4 +104,4 @@ LocalModel History::fit_spline(const Site& site, const Vector& unit, const Sampl
   return model;
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

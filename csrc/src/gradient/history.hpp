@@ -7,7 +7,7 @@
 #include "numerics/samples.hpp"
 #include "pydfo/gradient/model.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // The most points that the default filter passes on. A fit's time grows as the cube of this.
 inline constexpr Index kLargestModel = 500;
@@ -37,4 +37,4 @@ class History {
   Samples samples_;  // The newest `capacity` count; the rest are dropped in bulk.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

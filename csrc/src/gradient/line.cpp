@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 void Line::add(double nominal_offset, double offset, double change) {
   auto cluster = std::find_if(clusters_.begin(), clusters_.end(), [&](const Cluster& other) {
@@ -21,4 +21,4 @@ void Line::add(double nominal_offset, double offset, double change) {
   }
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -6,7 +6,7 @@
 
 #include "pydfo/types.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // The terms of the Taylor polynomial that is fitted along a line.
 inline constexpr int kTerms = 10;
@@ -30,4 +30,4 @@ class Line {
   std::vector<Cluster> clusters_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

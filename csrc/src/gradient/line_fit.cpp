@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "gradient/site.hpp"
 #include "numerics/constants.hpp"
 #include "numerics/difference_noise.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 // The grid of hypotheses: finer is more exact and slower.
@@ -16,17 +17,18 @@ constexpr double kHopeless =
     21;  // A shortfall in log weight from which no further radius recovers.
 constexpr double kNegligible = 1e-3;  // Of the likeliest hypothesis's weight.
 
-// The priors. Radii outside the likeliest range, and amplitudes below the change that the slope
+// The priors. Radii outside the likeliest range, and amplitudes far from the change that the slope
 // makes over the radius, lose weight as these powers.
-constexpr double kShortRadiusPower = 0.6, kLongRadiusPower = 0.4, kFaintPower = 0.4;
-constexpr double kOverhang = 10;  // An amplitude over the largest change seen beyond its radius.
+constexpr double kShortRadiusPower = 0.6, kLongRadiusPower = 0.4, kProportionPower = 0.4;
+constexpr double kOverhang = 10;  // How far an amplitude may exceed the changes seen, at no cost.
 // A value beyond the radius may be anywhere in a range of this many factors of e.
 constexpr double kVagueness = 8;
 // Each line may have its own noise level, which is known to no more degrees of freedom than this.
 constexpr double kMostFreedom = 20;
 
-constexpr double kClearChange = 6;   // In noises.
-constexpr double kVagueSlope = 0.2;  // A relative error that says the slope has not been seen.
+constexpr double kClearChange = 6;    // In noises.
+constexpr double kAmpleChange = 1e3;  // One that would still be clear from a much shorter step.
+constexpr double kVagueSlope = 0.2;   // A relative error that says the slope has not been seen.
 
 double square(double value) { return value * value; }
 
@@ -75,8 +77,8 @@ void LineFit::load(const Line& line, const LineSetting& setting) {
   const double base = nearest.offset * nearest.powers[1] - other.offset * other.powers[1];
   const double slope = (nearest.change - other.change) / base;
   // A function that works with its argument rounds it, even where its value is 0.
-  noise_ = std::max({setting.noise, rounding_noise(nearest.change), 1e-290,
-                     setting.noise == 0 ? rounding_noise(slope * setting.position) : 0});
+  noise_ = std::max({setting.noise, rounding_noise(setting.value), rounding_noise(nearest.change),
+                     1e-290, setting.noise == 0 ? rounding_noise(slope * setting.position) : 0});
   rough_slope_ = slope * length_ / noise_;
 
   rows_.assign(1, Row{{1}, 0, 0, setting.repeats});
@@ -202,11 +204,13 @@ double LineFit::weigh_amplitudes(double radius, double log_prior) {
       // The slope's own prior is flat in its log, and terms that values further out do not bear
       // out are unlikely.
       const double slope = std::sqrt(square(rough_slope_ + lanes.slope(lane)) + square(deviation));
-      const double faintness = priors[lane].amplitude / (slope * radius);
+      const double proportion = priors[lane].amplitude / (slope * radius);
       const double excess = std::max(priors[lane].amplitude / (kOverhang * largest), 1.0);
-      const double weight = common + (faintness < 1 ? kFaintPower * std::log(faintness) : 0) -
-                            std::log(slope * square(excess)) - lanes.log_determinant(lane) / 2 -
-                            after / 2 * (std::log(squares / 2) + all_squares / squares - 1);
+      const double weight =
+          common + (proportion < 1 ? kProportionPower * std::log(proportion) : 0) -
+          (proportion > kOverhang ? kProportionPower * std::log(proportion / kOverhang) : 0) -
+          std::log(slope * square(excess)) - lanes.log_determinant(lane) / 2 -
+          after / 2 * (std::log(squares / 2) + all_squares / squares - 1);
       if (!std::isfinite(weight + slope)) continue;
       hypotheses_.push_back({priors[lane], weight, lanes.slope(lane), deviation, after});
       if (weight > best) best = weight, best_lane = lane;
@@ -240,7 +244,7 @@ double LineFit::half_width(double centre) const {
   auto outside = [&](double width) {
     double sum = 0;
     for (const Hypothesis& hypothesis : hypotheses_) {
-      const double stretch = 1 + (1.25 + 1.8 / hypothesis.freedom) / hypothesis.freedom;
+      const double stretch = student_stretch(hypothesis.freedom);
       const double rate = 1.88 / (stretch * hypothesis.deviation);
       const double shift = std::abs(hypothesis.slope - centre);
       sum += hypothesis.weight * (1 / (1 + std::exp(rate * (width - shift))) +
@@ -308,7 +312,10 @@ bool LineFit::overshoots(const LineEstimate& estimate) const {
   }
   if (next == 0 || inner < kClearChange) return false;
   const bool only_nearest_count = estimate.radius < 1.01 * nearest * length_;
-  if (only_nearest_count && estimate.error > kVagueSlope * std::abs(estimate.slope)) return true;
+  // One pair of an odd function always looks straight, so its own error is not to be believed.
+  if (only_nearest_count &&
+      (estimate.error > kVagueSlope * std::abs(estimate.slope) || inner > kAmpleChange))
+    return true;
   return next >= 2 * nearest && inner - 2 > outer * std::cbrt(nearest / next);
 }
 
@@ -357,4 +364,4 @@ void LineFit::add_gains(const Line& line, const LineSetting& setting, const Line
   }
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

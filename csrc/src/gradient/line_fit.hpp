@@ -11,7 +11,7 @@
 #include "gradient/line.hpp"
 #include "gradient/taylor_lanes.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // What is known of one output, and one variable, before the line is looked at.
 struct LineSetting {
@@ -81,4 +81,4 @@ class LineFit {
   std::vector<Hypothesis> hypotheses_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -7,7 +7,7 @@
 #include "numerics/difference_noise.hpp"
 #include "numerics/repeat_noise.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // Noise often depends on the size of f, so it is measured again when that has changed by some
 // factor. The factor grows each time the law fitted so far predicts the new measurement.
@@ -47,4 +47,4 @@ class NoiseTrack {
   double value_ = 0, trust_ = 0;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -6,7 +6,7 @@
 #include "numerics/constants.hpp"
 #include "numerics/errors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Count kMostOnNoise = 40;        // Five tables, unless more points are asked for.
@@ -136,7 +136,8 @@ void Procedure::write_differences(Stencil::Kind kind, const std::vector<bool>& w
                               ? factor * third
                               : std::hypot(factor * second, step * (step * third) / 6);
       result_.df(k, i) = slope;
-      result_.error(k, i) = std::hypot(bias, stencil_->noise_error()[entry], rounding_noise(slope));
+      result_.error(k, i) = std::hypot(bias, site.noise_doubt(k) * stencil_->noise_error()[entry],
+                                       rounding_noise(slope));
     }
   }
 }
@@ -197,4 +198,4 @@ std::string Procedure::explain_failure(const JacobianResult& result) const {
   return {};
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -10,7 +10,7 @@
 #include "gradient/stencil.hpp"
 #include "gradient/survey.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // Each stage asks for its evaluations through the gate, writes what it finds into the result, and
 // calls `next`. The stages hold pointers into the procedure, which therefore never moves.
@@ -74,4 +74,4 @@ class Procedure {
   Count least_ = 0;  // The evaluations that the method cannot do without, besides that of x.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -6,7 +6,7 @@
 #include "gradient/stencil.hpp"
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 constexpr double kLongestGuess = 0.1;  // In scales: less noise, against unknown higher terms.
@@ -89,4 +89,4 @@ Vector guess_longest_steps(const Site& site, MatrixView hessian) {
   return steps;
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -4,7 +4,7 @@
 #include "gradient/axis_search.hpp"
 #include "gradient/site.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 struct Shape {
   Shape() = default;
@@ -30,4 +30,4 @@ Vector guess_steps(const Site& site, int order);
 // The longest steps for a function of which only the Hessian is known.
 Vector guess_longest_steps(const Site& site, MatrixView hessian);
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -5,7 +5,7 @@
 
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 SimplexStencil::SimplexStencil(const Site& site, MatrixView hessian, double noise, Vector longest)
     : site_(site), noise_(noise), longest_(std::move(longest)), point_(site.x) {
@@ -75,7 +75,8 @@ void SimplexStencil::write(JacobianResult& result, double misfit) const {
     const double noise = site_.noise_of(k), bias_unit = noise_ > 0 ? noise : 1;
     for (std::size_t m = 0; m < members_.size(); ++m) {
       const Index i = members_[m];
-      const double spread = noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
+      const double spread =
+          site_.noise_doubt(k) * noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
       result.df(k, i) = slopes[m] / longest_[i];
       result.error(k, i) = std::hypot(bias[m] * bias_unit, spread) / longest_[i];
     }
@@ -106,4 +107,4 @@ double SimplexStencil::misfit(Index i, double back, double value) {
   return measured / (noise_ > 0 ? noise_ : 1) - predicted;
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -7,7 +7,7 @@
 #include "gradient/site.hpp"
 #include "pydfo/simplex/sample_set.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // A state machine like Stencil, of one round. Variables too near a bound to move both ways are left
 // out of the simplex, for the caller to treat one at a time.
@@ -47,4 +47,4 @@ class SimplexStencil {
   bool told_ = false, complete_ = false;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

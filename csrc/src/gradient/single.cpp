@@ -6,7 +6,7 @@
 #include "numerics/constants.hpp"
 #include "numerics/errors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Count kNoisePoints = 7, kMostNoisePoints = 1000;  // The fits' residuals add to these.
@@ -125,7 +125,8 @@ void SingleJacobian::automatic() {
     budget.tolerance = kToleranceWithMaxfev;
   }
   search_axes(budget, {}, [this] {
-    if (options_.method != GradientMethod::model || gate_.stopped() || shape_.empty()) return;
+    if (options_.method != GradientMethod::model || gate_.stopped() || !result().failure.empty())
+      return;
     const Vector unit = shape_.forward_steps(*site_);
     const LocalModel model = history_.fit(*site_, unit, {});
     if (model.gradient.empty()) return;
@@ -247,4 +248,4 @@ NoiseResult SingleNoise::noise() const {
           gate_.spent()};
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

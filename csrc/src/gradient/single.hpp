@@ -4,7 +4,7 @@
 #include "gradient/history.hpp"
 #include "gradient/procedure.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 class SingleJacobian : public Procedure {
  public:
@@ -34,4 +34,4 @@ class SingleNoise : public Procedure {
   NoiseResult noise() const;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -6,7 +6,7 @@
 #include "numerics/constants.hpp"
 #include "numerics/errors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 // Longer steps lower the error where f is nearly linear, and take it further from where the user
@@ -67,8 +67,13 @@ double Site::moved(Index variable, double offset) const {
   return std::clamp(x[variable] + offset, lower[variable], upper[variable]);
 }
 
+double Site::noise_doubt(Index output) const {
+  const double freedom = noise[output].freedom;
+  return freedom > 0 ? student_stretch(freedom) : 1;
+}
+
 double Site::noise_of(Index output) const {
   return std::fmax(noise[output].noise, rounding_noise(values[output]));
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

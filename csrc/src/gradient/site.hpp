@@ -6,7 +6,7 @@
 #include "numerics/difference_noise.hpp"
 #include "pydfo/gradient/options.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 struct Site {
   // Checks the arguments, and throws std::invalid_argument if they do not fit.
@@ -19,6 +19,9 @@ struct Site {
   double moved(Index variable, double offset) const;
   // The noise of one output, never below its rounding.
   double noise_of(Index output) const;
+
+  // How much to widen an error bar because that noise is itself an estimate (Student's t).
+  double noise_doubt(Index output) const;
 
   Index n;
   Vector x, lower, upper;
@@ -36,7 +39,10 @@ struct Site {
   bool random = false;            // Whether repeats differ.
 };
 
+// The 97.7% point of Student's t over that of the normal distribution, roughly.
+inline double student_stretch(double freedom) { return 1 + (1.25 + 1.8 / freedom) / freedom; }
+
 // `entries` as one per variable, from one or n positive numbers; empty if they are.
 Vector per_variable(const char* name, const Vector& entries, Index n);
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

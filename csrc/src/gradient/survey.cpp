@@ -5,7 +5,7 @@
 
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Count kCentreRetries =
@@ -128,4 +128,4 @@ void Survey::conclude() {
   }
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

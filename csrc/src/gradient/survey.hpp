@@ -7,7 +7,7 @@
 #include "gradient/site.hpp"
 #include "numerics/difference_noise.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // Random noise is measured by repeating x, which also sharpens the value there. Where repeats
 // agree, a difference table takes over.
@@ -42,4 +42,4 @@ class Survey {
   std::optional<DifferenceNoise> tables_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -5,7 +5,7 @@
 
 #include "numerics/dispatch.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
 constexpr double kFlat = 1e-100;  // The precision of a flat prior.
@@ -114,4 +114,4 @@ TaylorLanes::Posterior TaylorLanes::posterior(int lane) const {
   return result;
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -5,7 +5,7 @@
 
 #include "gradient/line.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 inline constexpr int kLanes = 8;
 using Lanes = std::array<double, kLanes>;
@@ -48,4 +48,4 @@ class TaylorLanes {
   std::array<Lanes, kTerms*(kTerms - 1) / 2> upper_{};  // Row after row.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

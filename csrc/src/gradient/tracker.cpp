@@ -6,10 +6,10 @@
 #include "numerics/constants.hpp"
 #include "numerics/errors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 namespace {
 
-constexpr Count kFirstNoisePoints = 7, kLaterNoisePoints = 5;
+constexpr Count kFirstNoisePoints = 11, kLaterNoisePoints = 5;
 constexpr double kCalibrationTolerance = 1e-10;
 constexpr Index kMostModelVariables = 100;  // Beyond this, the default model has too few points.
 
@@ -93,7 +93,7 @@ void Tracker::differentiate() {
                       [this] { adaptive_steps_ = stencil_->steps(); });
   }
   if (!options_.step.empty()) return as_published();
-  if (!calibrated_) return calibrate();
+  if (!calibrated_ || std::isnan(site.noise[0].noise)) return calibrate();
   if (options_.method == GradientMethod::central) return by_central_differences();
   const Vector steps = shape_.forward_steps(site);
   if (options_.method != GradientMethod::forward && options_.method != GradientMethod::model &&
@@ -226,7 +226,7 @@ void Tracker::check_calibration() {
             std::hypot(std::sqrt(2.0) * site_->noise_of(0), result_.error(0, i) * step);
         revise_curvature(i, 2 * std::abs(bend) / step / step, 2 * doubt / step / step);
         if (!calibrated_ && too_short_ == 0 &&
-            gate_.remaining() >= 4 * free_count() + kFirstNoisePoints) {
+            gate_.remaining() >= 4 * free_count() + kLaterNoisePoints) {
           update_noise(
               [this] { calibrate(); });  // The steps were far too long: this gradient is bad.
         }
@@ -260,4 +260,4 @@ void Tracker::replace_with_model() {
   }
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -7,7 +7,7 @@
 #include "gradient/noise_track.hpp"
 #include "gradient/procedure.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::derivative {
 
 // Algorithm 5 of Lengyel et al., with what it needs to run untuned. The first gradient comes from
 // an axis search, which calibrates the steps. Later ones are CASG on the model's Hessian, and every
@@ -59,4 +59,4 @@ class Tracker : public Procedure {
   int too_short_ = 0;  // How many checks in a row have found a step much too short.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::derivative

@@ -14,7 +14,7 @@
 
 namespace pydfo {
 
-namespace detail {
+namespace detail::derivative {
 class Procedure;
 }
 
@@ -56,12 +56,12 @@ class Sampler {
   }
 
  protected:
-  explicit Sampler(std::unique_ptr<detail::Procedure> procedure);
+  explicit Sampler(std::unique_ptr<detail::derivative::Procedure> procedure);
   Sampler(Sampler&&) noexcept;
   Sampler& operator=(Sampler&&) noexcept;
   ~Sampler();
 
-  std::unique_ptr<detail::Procedure> procedure_;
+  std::unique_ptr<detail::derivative::Procedure> procedure_;
 };
 
 // The derivatives at one point. The first answer, which is for x alone, sets the number of outputs.
