@@ -75,8 +75,7 @@ bool AxisSearch::crosses_zero(Index variable, double step) const {
 bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
   const LineEstimate& line = estimate(output, variable);
   const double slope = std::abs(line.slope);
-  const std::size_t offsets = axes_[variable].lines[output].clusters().size();
-  if (offsets < (line.bends ? 6 : 4) || line.overshoots || !any_varies_) return false;
+  if (line.offsets < (line.bends ? 6 : 4) || line.overshoots || !any_varies_) return false;
   return line.error <= tolerance * slope ||
          (slope <= 3 * line.error && line.error <= tolerance * largest_slope_[output] &&
           line.error * site_.scale[variable] <= tolerance * largest_change_[output]);
@@ -197,8 +196,10 @@ bool AxisSearch::deserves_extra(Index variable) const {
   for (Index k = 0; k < site_.outputs; ++k) {
     if (settled(k, variable, kAmple)) continue;
     // A line that is still straight has steps that are plainly too short.
-    const bool straight = estimate(k, variable).varies && !estimate(k, variable).bends;
+    const LineEstimate& line = estimate(k, variable);
+    const bool straight = line.varies && !line.bends;
     if (axes_[variable].gain > (straight ? kWorthExtra / 2 : kWorthExtra)) return true;
+    if (line.error <= kAmple * std::abs(line.slope)) return true;  // Ample, but on too few points.
   }
   return unchecked(variable, 4);
 }

@@ -33,7 +33,7 @@ class AxisSearch {
     return axes_[variable].estimates[laws_[output]][output];
   }
   bool has_values(Index output, Index variable) const {
-    return estimate(output, variable).radius > 0;
+    return estimate(output, variable).offsets > 0;
   }
   // The longest step along a variable that gave a value.
   double longest_step(Index variable) const;

@@ -293,6 +293,7 @@ void LineFit::summarise(LineEstimate& estimate) const {
   Index rows;
   double misfit;
   bend_within(best->smoothness.radius, rows, misfit);
+  estimate.offsets = rows - 1;
   estimate.residual = likeliest.residual;
   estimate.freedom = std::max(static_cast<double>(rows) - likeliest.parameters, 0.0);
 }
@@ -311,7 +312,7 @@ bool LineFit::overshoots(const LineEstimate& estimate) const {
     }
   }
   if (next == 0 || inner < kClearChange) return false;
-  const bool only_nearest_count = estimate.radius < 1.01 * nearest * length_;
+  const bool only_nearest_count = estimate.offsets <= 2;
   // One pair of an odd function always looks straight, so its own error is not to be believed.
   if (only_nearest_count &&
       (estimate.error > kVagueSlope * std::abs(estimate.slope) || inner > kAmpleChange))
@@ -334,6 +335,7 @@ LineEstimate LineFit::estimate(const Line& line, const LineSetting& setting) {
   estimate.bends = stands_out(misfit, rows - 2);
   estimate.slope = rough_slope_ * (noise_ / length_);
   estimate.radius = length_;
+  estimate.offsets = rows - 1;
   if (rows < 3) return estimate;
   if (variation == 0) {  // As in most entries of a sparse Jacobian.
     estimate.error = std::sqrt(2.0) * noise_ / length_;

@@ -33,6 +33,7 @@ struct LineEstimate {
   double curvature = 0;                       // The second derivative.
   double curvature_size = 0, third_size = 0;  // Root mean squares of the second and the third.
   double radius = 0;                          // Of the likeliest hypothesis.
+  Index offsets = 0;                          // How many of the line's lie within that.
   double log_evidence = 0;
   double residual = 0, freedom = 0;    // Squared residuals in units of the noise, and their number.
   bool varies = false, bends = false;  // Whether f is clearly not constant, and not linear.
