@@ -22,10 +22,12 @@ constexpr double kWeakSignal = 0.02;  // or while a straight line's relative err
 // Many functions are undefined where a variable changes sign, so a probe that crosses zero has to
 // gain this much more than one that does not.
 constexpr double kCrossingCost = 1.0;
-constexpr double kUrgent = 10;     // The gain of a probe that is needed whatever the fit says.
-constexpr double kWorthExtra = 3;  // The gain that earns evaluations beyond the usual budget,
-constexpr double kWorthChecking = 1;
-constexpr double kAmple = 1e-9;           // unless the relative error is this small already.
+constexpr double kUrgent = 10;        // The gain of a probe that is needed whatever the fit says.
+constexpr double kWorthChecking = 1;  // What a third pair is worth as a check on the first two.
+constexpr double kWorthExtra = 3;     // The gain that earns evaluations beyond the usual budget,
+constexpr double kAmple = 1e-9;       // unless the relative error is this small already.
+// An axis whose scale was off by this factor has spent its share on finding it, and gets more.
+constexpr double kWrongScale = 300, kEvaluationsIfMisjudged = 16;
 constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
 constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
 constexpr double kMostPerRound = 1 << 16;
@@ -199,6 +201,11 @@ bool AxisSearch::deserves_extra(Index variable) const {
     const LineEstimate& line = estimate(k, variable);
     const bool straight = line.varies && !line.bends;
     if (axes_[variable].gain > (straight ? kWorthExtra / 2 : kWorthExtra)) return true;
+    const double scale = site_.scale[variable];
+    const bool misjudged =
+        longest_step(variable) > kWrongScale * scale || kWrongScale * line.radius < scale;
+    if (misjudged && line.varies && axes_[variable].evaluations < kEvaluationsIfMisjudged)
+      return true;
     if (line.error <= kAmple * std::abs(line.slope)) return true;  // Ample, but on too few points.
   }
   return unchecked(variable, 4);

@@ -22,7 +22,15 @@ constexpr int kLongestRest = 64;  // Calls for which a model that keeps failing 
 // How far the checks reach, in steps: further sees the curvature better, and less locally.
 constexpr double kModelCheck = 3, kAxisCheck = 10;
 // A curvature this many times higher, or lower, than expected calls for a new calibration.
-constexpr double kSteeper = 10, kFlatter = 4;
+constexpr double kSteeper = 10, kFlatter = 8.0 / 3;
+constexpr int kFlatChecksInARow = 3;  // One variable's curvature may pass through 0 by chance.
+// The latest check's share in the running mean squares: more follows change, and chance too.
+constexpr double kWeightOfMisfit = 0.36, kWeightOfCurvature = 0.64;
+constexpr Count kEvaluationsPerCheck = 16;  // Once checks pass. Fewer notice a change sooner.
+
+double blend(double mean, double latest, double weight) {
+  return std::hypot(std::sqrt(1 - weight) * mean, std::sqrt(weight) * latest);
+}
 
 }  // namespace
 
@@ -136,7 +144,7 @@ void Tracker::calibrate() {
 }
 
 int Tracker::longest_interval() const {
-  return static_cast<int>(std::max<Count>(2, 16 / (free_count() + 1)));
+  return static_cast<int>(std::max<Count>(2, kEvaluationsPerCheck / (free_count() + 1)));
 }
 
 void Tracker::by_simplex(const Matrix& hessian, const Vector& steps) {
@@ -184,25 +192,30 @@ void Tracker::check_model() {
       [this, column, back](const double* value) {
         if (is_failure(*value, site_->values[0])) return;
         const double misfit = std::abs(simplex_->misfit(column, back, *value));
-        misfit_ = std::hypot(0.8 * misfit_, 0.6 * misfit);
+        misfit_ = blend(misfit_, misfit, kWeightOfMisfit);
         simplex_->write(result_, std::max(misfit_, misfit));
-        const double change = std::min(
-            std::pow(kBestMisfit / misfit_, misfit_ > kBestMisfit ? 0.4 : 0.25), kStretchGrowth);
-        stretch_ = std::min(stretch_ * change, kMostStretch);
-        misfit_ *= change * change;
-        model_proven_ = misfit < kGrossMisfit && stretch_ >= kLeastStretch;
-        if (model_proven_) {
-          if (stretch_ > 1) rest_.length /= 2;
-          return;
-        }
-        rest_.length = std::max(rest_.length, 2);
-        rest_.restart(kLongestRest);
-        stretch_ = 1, misfit_ = kBestMisfit;
-        check_ = {};
+        revise_stretch(misfit);
         if (misfit >= kGrossMisfit && gate_.remaining() >= free_count()) {
           by_forward_differences(shape_.forward_steps(*site_));
         }
       });
+}
+
+// The misfit grows as the square of the stretch, which is cut faster than it is raised.
+void Tracker::revise_stretch(double latest_misfit) {
+  const double power = misfit_ > kBestMisfit ? 0.4 : 0.25;
+  const double change = std::min(std::pow(kBestMisfit / misfit_, power), kStretchGrowth);
+  stretch_ = std::min(stretch_ * change, kMostStretch);
+  misfit_ *= change * change;
+  model_proven_ = latest_misfit < kGrossMisfit && stretch_ >= kLeastStretch;
+  if (model_proven_) {
+    if (stretch_ > 1) rest_.length /= 2;
+    return;
+  }
+  rest_.length = std::max(rest_.length, 2);
+  rest_.restart(kLongestRest);
+  stretch_ = 1, misfit_ = kBestMisfit;
+  check_ = {};
 }
 
 // Measures the curvature along one axis, from the slope just found and one longer step.
@@ -227,8 +240,8 @@ void Tracker::check_calibration() {
         revise_curvature(i, 2 * std::abs(bend) / step / step, 2 * doubt / step / step);
         if (!calibrated_ && too_short_ == 0 &&
             gate_.remaining() >= 4 * free_count() + kLaterNoisePoints) {
-          update_noise(
-              [this] { calibrate(); });  // The steps were far too long: this gradient is bad.
+          // The steps were far too long, so this very gradient is bad.
+          update_noise([this] { calibrate(); });
         }
       });
 }
@@ -239,15 +252,16 @@ void Tracker::revise_curvature(Index variable, double measured, double doubt) {
   // The curvature for which the present step would be the best.
   const double suited = std::sqrt(8.0) * site_->noise_of(0) / step / step;
   const double size = std::hypot(measured, doubt);
-  if (kFlatter * size < 1.5 * expected) {
+  if (kFlatter * size < expected) {
     ++too_short_;
   } else if (doubt < expected) {
     too_short_ = 0;
   }
   if (measured - 2 * doubt > kSteeper * suited) calibrated_ = false, too_short_ = 0;
-  if (too_short_ >= 3) calibrated_ = false;
-  if (measured > 2 * doubt + suited * 2) check_ = {};
-  if (measured > 2 * doubt || doubt < expected) expected = std::hypot(0.6 * expected, 0.8 * size);
+  if (too_short_ >= kFlatChecksInARow) calibrated_ = false;
+  if (measured > 2 * (doubt + suited)) check_ = {};  // Suspect: check again next time.
+  if (measured > 2 * doubt || doubt < expected)
+    expected = blend(expected, size, kWeightOfCurvature);
 }
 
 // The differences just taken have joined the history. Their gradient says how good the model's is.

@@ -39,6 +39,7 @@ class Tracker : public Procedure {
   void by_forward_differences(const Vector& steps);
   void by_central_differences();
   void check_model();
+  void revise_stretch(double latest_misfit);
   void check_calibration();
   void revise_curvature(Index variable, double measured, double doubt);
   void replace_with_model();
