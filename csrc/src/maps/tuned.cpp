@@ -9,13 +9,13 @@ namespace {
 
 // How far a scale may be too small: one that was inferred, and one that was given. More finds a
 // fainter effect of a variable, and samples further out along one that has none.
-constexpr double kInferredReach = 1e10, kGivenReach = 1e3;
+constexpr double kInferredReach = 1e10, kGivenReach = 30;
 // While tracking, every sample is felt by a running plant, so the dither stays near the scale.
 constexpr double kInferredTrackingReach = 1e2, kGivenTrackingReach = 1;
 // The least amplitude while tracking. More answers a sudden change sooner, and disturbs more.
 constexpr double kTrackingFloor = 1e-2;
-// More lags less behind a drift, and averages less noise away.
-constexpr double kTrackingForgetting = 0.1;
+// More averages more noise away, and lags further behind a drift.
+constexpr double kTrackingSweeps = 10;
 
 bool same(MapWeights a, MapWeights b) { return a.first == b.first && a.second == b.second; }
 
@@ -34,7 +34,7 @@ Rules make_rules(const NonCommutative& settings, const Problem& problem) {
   if (settings.tracking) {
     rules.reach = problem.scale_given ? kGivenTrackingReach : kInferredTrackingReach;
     rules.floor = kTrackingFloor;
-    rules.forgetting = kTrackingForgetting;
+    rules.oldest = kTrackingSweeps;
   }
   return rules;
 }

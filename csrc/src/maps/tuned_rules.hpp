@@ -12,7 +12,7 @@ struct Rules {
   bool tracking = false, tol_given = false;
   double floor = 0;       // The least amplitude, in scales.
   double reach = 0;       // The greatest amplitude that is tried to see anything at all, in scales.
-  double forgetting = 0;  // The least weight of the newest sweep in the mean.
+  double oldest = kInfinity;  // The most sweeps for which the map settles down and averages.
 };
 
 // Throws std::invalid_argument if the settings do not suit this map.
