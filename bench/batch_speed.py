@@ -27,7 +27,9 @@ TIMES = np.linspace(0, 4, 32)
 
 def _batch(objective, starts, shifts, *, lanes="", workers=1) -> int:
     with patch.dict(os.environ, PYDFO_LANES=lanes):
-        result = pydfo.minimize_batch(objective, starts, data=shifts, maxfev=MAXFEV, workers=workers)
+        result = pydfo.minimize_batch(
+            objective, starts, data=shifts, maxfev=MAXFEV, workers=workers
+        )
     return int(result.nfev.sum())
 
 
@@ -39,7 +41,9 @@ def compiled() -> None:
     contestants = {
         f"Batch, block objective, {widest}": partial(_batch, library.block_objective, *every),
         **{
-            f"Batch, block objective, {name}": partial(_batch, library.block_objective, *some, lanes=name)
+            f"Batch, block objective, {name}": partial(
+                _batch, library.block_objective, *some, lanes=name
+            )
             for name in narrower
         },
         f"Batch, point objective, {widest}": partial(_batch, library.point_objective, *some),
@@ -79,7 +83,9 @@ def scaling() -> None:
     for count in (100_000, 300_000, 1_000_000):
         code = f"from bench.batch_speed import _measure; _measure({count})"
         seconds, size = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
-        rows.append([f"{count:,}", duration(seconds), duration(seconds / count), size / 1e6, size / count])
+        rows.append(
+            [f"{count:,}", duration(seconds), duration(seconds / count), size / 1e6, size / count]
+        )
     header = ["Problems", "Time", "Per problem", "Added memory, MB", "Bytes per problem"]
     print_table(header, rows, "Growth with the number of problems")
 

@@ -39,7 +39,9 @@ def compiled_objective() -> None:
             + [peer and f"{duration(peer)} ({peer / least['pydfo']:.1f}x)" for peer in peers]
         )
     header = ["n", "Objective alone", "pydfo", "NLopt Sbplx", "NLopt Nelder-Mead"]
-    print_table(header, rows, "A compiled objective, from C++: time per evaluation, objective included")
+    print_table(
+        header, rows, "A compiled objective, from C++: time per evaluation, objective included"
+    )
 
 
 class Objective:

@@ -32,7 +32,9 @@ void block_objective(int n, int count, const double* x, const double* shift,
                      double* __restrict values, void*) {
   for (int k = 0; k < count; ++k) values[k] = 0;
   for (int i = 0; i + 1 < n; ++i, x += count, shift += count) {
-    for (int k = 0; k < count; ++k) values[k] += link(x[k], x[count + k], shift[k], shift[count + k]);
+#pragma omp simd
+    for (int k = 0; k < count; ++k)
+      values[k] += link(x[k], x[count + k], shift[k], shift[count + k]);
   }
 }
 
@@ -54,7 +56,8 @@ std::int64_t pydfo_loop(int runs, int n, const double* starts, double* shifts, i
     const auto objective = [&](pydfo::VectorView x) {
       return point_objective(n, x.data(), shifts + run * n);
     };
-    calls += pydfo::minimize(objective, {starts + run * n, n}, pydfo::NonCommutative{}, options).nfev;
+    calls +=
+        pydfo::minimize(objective, {starts + run * n, n}, pydfo::NonCommutative{}, options).nfev;
   }
   return calls;
 }

@@ -24,7 +24,15 @@ def library() -> ctypes.CDLL:
         target = Path(folder, "speed_loops.so")
         command = [
             *shlex.split(os.environ.get("CXX", "c++")),
-            *("-std=c++17", "-O3", "-march=native", "-shared", "-fPIC", "-pthread"),
+            *(
+                "-std=c++17",
+                "-O2",
+                "-march=native",
+                "-fopenmp-simd",
+                "-shared",
+                "-fPIC",
+                "-pthread",
+            ),
             *(f"-I{pydfo.get_include()}", f"-L{pydfo.get_library_dir()}"),
             *(Path(__file__).with_suffix(".cpp"), "-lpydfo", "-o", target),
         ]

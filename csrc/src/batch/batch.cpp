@@ -8,6 +8,7 @@
 #include <mutex>
 #include <system_error>
 #include <thread>
+#include <utility>
 
 #include "batch/group.hpp"
 #include "driver/driver.hpp"
@@ -62,20 +63,19 @@ class PointFeeder {
     try {
       for (; k < group.size() && !stop.load(std::memory_order_relaxed); ++k) {
         for (Index i = 0; i < points.rows(); ++i) x_[i] = points(i, k);
-        values_[k] = objective_(group.members()[k], x_);
+        group.values()[k] = objective_(group.members()[k], x_);
       }
     } catch (...) {
       error = std::current_exception();
     }
     group.interrupt(k);
-    group.tell(values_);
+    group.tell();
     if (error) std::rethrow_exception(error);
   }
 
  private:
   const PointObjective& objective_;
   Vector x_;
-  double values_[kGroupSize];
 };
 
 class BlockFeeder {
@@ -88,19 +88,21 @@ class BlockFeeder {
   void feed(Group& group, const std::atomic<bool>&) {
     const Index size = group.size();
     gather_data(group);
-    std::fill_n(values_, size, kNaN);  // A value that is not set counts as failed.
-    objective_(
-        {size, group.members(), group.points(), {columns_.data(), data_.cols(), size}, values_});
-    group.tell(values_);
+    std::fill_n(group.values(), size, kNaN);  // A value that is not set counts as failed.
+    objective_({size,
+                group.members(),
+                group.points(),
+                {columns_.data(), data_.cols(), size},
+                group.values()});
+    group.tell();
   }
 
  private:
   void gather_data(const Group& group) {
     const Index size = group.size(), *members = group.members();
-    if (data_.rows() == 0 || std::equal(members, members + size, held_.begin(), held_.end()))
-      return;
-    held_.assign(members, members + size);
-    columns_.resize(data_.cols() * size);
+    const std::pair order{&group, group.reorderings()};
+    if (data_.rows() == 0 || std::exchange(held_, order) == order) return;
+    columns_.reserve(data_.cols() * size);
     for (Index k = 0; k < size; ++k) {
       for (Index j = 0; j < data_.cols(); ++j) columns_[j * size + k] = data_(members[k], j);
     }
@@ -108,9 +110,8 @@ class BlockFeeder {
 
   const BlockObjective& objective_;
   MatrixView data_;
-  std::vector<Index> held_;  // The problems whose data are in columns_.
-  Vector columns_;
-  alignas(64) double values_[kGroupSize];
+  std::pair<const Group*, Count> held_{};  // Whose data are in columns_, and in which order.
+  AlignedDoubles columns_;
 };
 
 // Threads that take problems from one queue until it is empty, or one of them fails.
@@ -223,7 +224,8 @@ void run_round(std::vector<Team>& teams, Index n, std::vector<Index>& running, R
   const double* values = round.evaluate();
   for (Team& team : teams) {
     const Index size = team.group().size();
-    if (size > 0) team.group().tell(values);
+    std::copy_n(values, size, team.group().values());
+    if (size > 0) team.group().tell();
     values += size;
     round.poll();
   }

@@ -16,12 +16,15 @@ class DriverGroup final : public Group {
       drivers_.push_back(std::make_unique<Driver>(setup_.x0, problems_.method(), setup_.options));
       members_.push_back(problem);
     }
+    columns_.reserve(count * problems_.dimension());
+    values_.reserve(count);
+    ++reorderings_;
     ask();
     return true;
   }
 
-  void tell(const double* values) override {
-    for (Index k = 0; k < size(); ++k) drivers_[k]->tell(values[k]);
+  void tell() override {
+    for (Index k = 0; k < size(); ++k) drivers_[k]->tell(values_[k]);
     ask();
   }
 
@@ -43,7 +46,6 @@ class DriverGroup final : public Group {
       retire_last();
     }
     const Index n = problems_.dimension();
-    columns_.resize(n * size());
     for (Index k = 0; k < size(); ++k) {
       for (Index i = 0; i < n; ++i) columns_[i * size() + k] = asked_[k][i];
     }
@@ -63,6 +65,7 @@ class DriverGroup final : public Group {
     all.status[problem] = one.status;
     drivers_.pop_back();
     members_.pop_back();
+    ++reorderings_;
   }
 
   Setup setup_;

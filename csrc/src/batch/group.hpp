@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "batch/aligned.hpp"
 #include "batch/problems.hpp"
 
 namespace pydfo::detail {
@@ -16,8 +17,8 @@ class Group {
   // not suit this kind of group.
   virtual bool start(Index first, Index count) = 0;
 
-  // The values at points(), in their order.
-  virtual void tell(const double* values) = 0;
+  // Takes values().
+  virtual void tell() = 0;
 
   // Ends all but the first `keep` problems as interrupted. Call only tell() or this after it.
   virtual void interrupt(Index keep) = 0;
@@ -26,13 +27,18 @@ class Group {
   const Index* members() const { return members_.data(); }
   // The next point of each member, in columns.
   MatrixView points() const { return {columns_.data(), problems_.dimension(), size()}; }
+  // Where the caller puts their values.
+  double* values() { return values_.data(); }
+  // Grows whenever members() changes.
+  Count reorderings() const { return reorderings_; }
 
  protected:
   explicit Group(Problems& problems) : problems_(problems) {}
 
   Problems& problems_;
   std::vector<Index> members_;
-  Vector columns_;
+  AlignedDoubles columns_, values_;
+  Count reorderings_ = 0;
 };
 
 // A driver for each problem, which serves every method.

@@ -41,18 +41,18 @@ class LaneGroup final : public Group {
       place(k);
     }
     for (Index k = 0; k < count; ++k) members_.push_back(first + k);
-    columns_.resize(count * problems_.dimension() + kWidestVector);
-    values_.resize(count + kWidestVector);
-    alerts_.resize(count + kWidestVector);
+    ++reorderings_;
+    columns_.reserve(count * problems_.dimension());
+    values_.reserve(count);
+    alerts_.reserve(count);
     searching_ = count;
     told_ = next_deadline_ = 0;
     write_points();
     return true;
   }
 
-  void tell(const double* values) override {
-    std::copy_n(values, searching_, values_.data());
-    for (Index k = size() - 1; k >= searching_; --k) tell_closer(k, values[k]);
+  void tell() override {
+    for (Index k = size() - 1; k >= searching_; --k) tell_closer(k, values_[k]);
     if (searching_ > 0) {
       const bool alert = kernel_->tell(searching_, values_.data(), alerts_.data());
       if (++told_ >= next_deadline_ || alert) review_lanes();
@@ -176,6 +176,7 @@ class LaneGroup final : public Group {
     kernel_->copy_lane(last, k);
     budgets_[k] = budgets_[last];
     std::swap(members_[k], members_[last]);
+    ++reorderings_;
   }
 
   void tell_closer(Index k, double value) {
@@ -211,6 +212,7 @@ class LaneGroup final : public Group {
     std::swap(closers_[k], closers_[size() - 1]);
     members_[k] = members_.back();
     members_.pop_back();
+    ++reorderings_;
   }
 
   void write_points() {
@@ -238,7 +240,7 @@ class LaneGroup final : public Group {
   Index searching_ = 0;
   Count told_ = 0, next_deadline_ = 0;
   std::vector<Budget> budgets_;
-  Vector values_, alerts_;
+  AlignedDoubles alerts_;
   std::vector<std::unique_ptr<Closer>> closers_;  // By member. Those not in use keep their storage.
 };
 

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string_view>
 
+#include "batch/aligned.hpp"
 #include "driver/method.hpp"
 #include "driver/tally.hpp"
 #include "maps/tuned_rules.hpp"
@@ -15,13 +16,6 @@
 
 namespace pydfo::detail {
 
-// Arrays that a kernel reads or writes have this many doubles to spare at their end.
-inline constexpr Index kWidestVector = 8;
-
-struct alignas(64) CacheLine {
-  unsigned char bytes[64];
-};
-
 // Self-tuning maps that started together, each with the tally of its values. Lanes are numbered
 // from 0, and `count` is how many of them are in use.
 class LaneKernel {
@@ -32,8 +26,8 @@ class LaneKernel {
   virtual void reset(const tuned::Rules& rules, Index count, bool has_budget) = 0;
   virtual void place(Index k, const Problem& problem) = 0;
 
-  // Writes the free variable j of lane k's next point to columns[rows[j] * stride + k]. The
-  // kWidestVector entries after each row's may be overwritten.
+  // Writes the free variable j of lane k's next point to columns[rows[j] * stride + k]. A kernel
+  // reads and writes whole vectors, so each of its arrays must be an AlignedDoubles.
   virtual void write_points(Index count, const Index* rows, Index stride,
                             double* columns) const = 0;
 

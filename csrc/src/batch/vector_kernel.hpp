@@ -17,7 +17,7 @@ class VectorKernel final : public LaneKernel {
     has_budget_ = has_budget;
     told_ = 0;
     const Index packs = (count + kWidth - 1) / kWidth, size = Map::storage(n_) + n_;
-    memory_.resize(packs * (sizeof(Pack) + size * sizeof(Real)) / sizeof(CacheLine) + 1);
+    memory_.reserve(packs * (sizeof(Pack) / sizeof(double) + size * kWidth));
     packs_ = reinterpret_cast<Pack*>(memory_.data());
     for (Index p = 0; p < packs; ++p) {
       Real* memory = reinterpret_cast<Real*>(packs_ + packs) + p * size;
@@ -47,22 +47,23 @@ class VectorKernel final : public LaneKernel {
     const auto ticket = static_cast<double>(told_++);
     const bool may_be_barren = told_ >= Tally::earliest_verdict(n_);
     const bool may_stall = !has_budget_ && told_ >= Tally::earliest_stall(n_);
-    Real any{};
+    Real any{}, lowest{};
     Pack* pack = packs_;
     for (Index k = 0; k < count; k += kWidth, ++pack) {
       Real value;
       std::memcpy(&value, values + k, sizeof(Real));
       value = magnitude(value) < kInfinity ? value : every<Real>(kFailed);
-      Real alert = record(*pack, value, ticket);
+      record(*pack, value, ticket);
+      lowest = lesser(value, lowest);
+      Real alert{};
       if (may_be_barren) alert += 1 - pack->varied;
       if (may_stall) alert += 1;
       if (pack->map.tell(value)) alert += pack->finished = pack->map.finished(has_budget_);
       std::memcpy(alerts + k, &alert, sizeof(Real));
       any += alert;
     }
-    double sum = 0;
-    for (Index k = 0; k < kWidth; ++k) sum += lane(any, k);
-    return sum != 0;
+    const bool fallen = in_any_lane(lowest);  // Only a value below zero can have fallen steeply.
+    return (fallen && alert_extremes(count, ticket, alerts)) || in_any_lane(any);
   }
 
   Count sweeps() const override { return packs_[0].map.sweeps(); }
@@ -113,22 +114,38 @@ class VectorKernel final : public LaneKernel {
     Map map;
   };
 
-  // Tally::record, lane by lane. Nonzero where a new lowest value may show an unbounded objective.
-  Real record(Pack& pack, Real value, double ticket) const {
+  static bool in_any_lane(Real x) {
+    bool nonzero = false;
+    for (Index k = 0; k < kWidth; ++k) nonzero |= lane(x, k) != 0;
+    return nonzero;
+  }
+
+  // Tally::record, lane by lane.
+  void record(Pack& pack, Real value, double ticket) const {
     const auto finite = value < kFailed, begun = pack.best < kFailed, lowest = value < pack.best;
     pack.varied = (finite & begun & (value != pack.latest)) ? every<Real>(1) : pack.varied;
     pack.latest = finite ? value : pack.latest;
     pack.first = begun ? pack.first : pack.latest;
     pack.best = lesser(value, pack.best);
     pack.best_ticket = lowest ? every<Real>(ticket) : pack.best_ticket;
-    Real extent{};
-    for (Index j = 0; j < n_; ++j) {
-      const Real x = pack.map.point()[j];
-      pack.best_point[j] = lowest ? x : pack.best_point[j];
-      extent = greater(magnitude(x), extent);
+    const Real* point = pack.map.point();
+    Real* best_point = pack.best_point;
+    for (Index j = 0; j < n_; ++j) best_point[j] = lowest ? point[j] : best_point[j];
+  }
+
+  // Alerts the lanes whose new lowest value may show an unbounded objective.
+  bool alert_extremes(Index count, double ticket, double* alerts) const {
+    Real any{};
+    const Pack* pack = packs_;
+    for (Index k = 0; k < count; k += kWidth, ++pack) {
+      Real extent{}, alert;
+      for (Index j = 0; j < n_; ++j) extent = greater(magnitude(pack->best_point[j]), extent);
+      const auto extreme = (extent > Tally::kFarAway) | (pack->best < Tally::kAbyss);
+      std::memcpy(&alert, alerts + k, sizeof(Real));
+      any += alert = (extreme & (pack->best_ticket == ticket)) ? every<Real>(1) : alert;
+      std::memcpy(alerts + k, &alert, sizeof(Real));
     }
-    const auto extreme = (extent > Tally::kFarAway) | (value < Tally::kAbyss);
-    return (lowest & extreme) ? every<Real>(1) : Real{};
+    return in_any_lane(any);
   }
 
   Index n_ = 0;
@@ -136,7 +153,7 @@ class VectorKernel final : public LaneKernel {
   Count told_ = 0;
   // The packs, and then their arrays. The standard containers are compiled without the wide
   // instructions, so they must not see a vector type.
-  std::vector<CacheLine> memory_;
+  AlignedDoubles memory_;
   Pack* packs_ = nullptr;
 };
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <new>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -94,7 +95,8 @@ class Driver {
 
   const double* issue(Index width) {
     if (set_.size == 0) {
-      set_ = method_->ask({width, options_.maxfev ? room_ : kUnlimited});
+      // In place: a copy would stall on the stores that have just made it.
+      new (&set_) PointSet(method_->ask({width, options_.maxfev ? room_ : kUnlimited}));
       if (set_.size > 1) values_.assign(set_.size, kUnanswered);
       values_[0] = kUnanswered;
     }

@@ -1,5 +1,6 @@
 #include "driver/gate.hpp"
 
+#include <cstring>
 #include <numeric>
 
 namespace pydfo::detail {
@@ -15,6 +16,22 @@ Gate::Gate(const Problem& problem, const Vector& x0, const Vector& lower, const 
       keep_history_(keep_history),
       history_(problem.dimension) {}
 
+// No variable is fixed, so the loop vectorises.
+bool Gate::admit_all(const double* z) {
+  const double *lower = lower_.data(), *upper = upper_.data();
+  double* __restrict point = point_.data();
+  std::uint64_t not_finite = 0;
+  for (Index i = 0, n = problem_.n; i < n; ++i) {
+    const double x = z[i], raised = x < lower[i] ? lower[i] : x, zero_or_nan = x - x;
+    point[i] = upper[i] < raised ? upper[i] : raised;
+    std::uint64_t bits;
+    std::memcpy(&bits, &zero_or_nan, sizeof bits);
+    not_finite |= bits;
+  }
+  stale_count_ = problem_.n;
+  return not_finite == 0;
+}
+
 void Gate::remember(const double* x, double value, Count ticket) {
   history_.add(x, value);
   tickets_.push_back(ticket);
@@ -23,13 +40,25 @@ void Gate::remember(const double* x, double value, Count ticket) {
 void Gate::take_best(const double* x) {
   const bool current = x == point();
   const Index count = current ? stale_count_ : problem_.n;
-  for (Index k = 0, j = stale_first_; k < count; ++k, j = next(j)) {
-    const Index i = problem_.free[j];
-    best_point_[i] = x[i];
-    far_ |= std::abs(x[i]) > Tally::kFarAway;
+  if (count == problem_.dimension) {
+    std::copy_n(x, count, best_point_.data());
+  } else {
+    for (Index k = 0, j = stale_first_; k < count; ++k, j = next(j)) {
+      best_point_[problem_.free[j]] = x[problem_.free[j]];
+    }
   }
   stale_count_ = current ? 0 : problem_.n;
-  if (!tally_.fell_steeply() || !(far_ || tally_.best < Tally::kAbyss)) return;
+  if (tally_.fell_steeply()) check_escape(count);
+}
+
+// Looks at all variables only once one of the `count` that changed has been far out.
+void Gate::check_escape(Index count) {
+  if (!watching_) count = problem_.n;
+  watching_ = true;
+  for (Index k = 0, j = stale_first_; k < count; ++k, j = next(j)) {
+    far_ |= std::abs(best_point_[problem_.free[j]]) > Tally::kFarAway;
+  }
+  if (!far_ && tally_.best >= Tally::kAbyss) return;
   for (Index j = 0; j < problem_.n; ++j) {
     tally_.check_escape(problem_, j, best_point_[problem_.free[j]]);
   }

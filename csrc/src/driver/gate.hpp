@@ -22,6 +22,7 @@ class Gate {
   // Makes point() the user's form of `z`, given that only a cyclic range of the free variables has
   // changed since the last call. False if `z` is not finite.
   bool admit(const double* z, Index first, Index count) {
+    if (count == problem_.dimension) return admit_all(z);
     bool finite = true;
     for (Index k = 0, j = first; k < count; ++k, j = next(j)) {
       const Index i = problem_.free[j];
@@ -64,8 +65,10 @@ class Gate {
 
  private:
   Index next(Index j) const { return j + 1 == problem_.n ? 0 : j + 1; }
+  bool admit_all(const double* z);
   void remember(const double* x, double value, Count ticket);
   void take_best(const double* x);
+  void check_escape(Index count);
 
   const Problem& problem_;
   const Vector &lower_, &upper_;
@@ -74,7 +77,8 @@ class Gate {
   // that keeps the cost of a coordinate step independent of n.
   Index stale_first_ = 0, stale_count_ = 0;
   Tally tally_;
-  bool far_ = false;  // Whether a best point has been far enough out to have escaped.
+  // Whether a best value has fallen steeply, and whether since then its point has been far out.
+  bool watching_ = false, far_ = false;
   bool keep_history_;
   Samples history_;
   std::vector<Count> tickets_;  // Of the history's samples.

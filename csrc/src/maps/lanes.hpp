@@ -9,6 +9,7 @@
 // linker cannot mix the copies.
 #pragma once
 
+#include <cmath>
 #include <type_traits>
 
 #include "pydfo/types.hpp"
@@ -18,6 +19,13 @@
 #define PYDFO_FLATTEN __attribute__((flatten))
 #else
 #define PYDFO_FLATTEN
+#endif
+
+// Put before a loop whose iterations do not touch each other's entries, to spare the checks.
+#if defined(__GNUC__) && !defined(__clang__)
+#define PYDFO_INDEPENDENT _Pragma("GCC ivdep")
+#else
+#define PYDFO_INDEPENDENT
 #endif
 
 namespace pydfo::detail {
@@ -41,7 +49,22 @@ static inline Real clip(Real x, Low low, High high) {
 
 template <class Real>
 static inline Real magnitude(Real x) {
-  return greater(x, -x);
+  if constexpr (std::is_same_v<Real, double>) {
+    return std::abs(x);
+  } else {
+    using Bits = decltype(x < x);
+    return reinterpret_cast<Real>(reinterpret_cast<Bits>(x) & 0x7fffffffffffffff);
+  }
+}
+
+// False only if the condition is known to hold in no lane. For skipping work that changes nothing.
+template <class Mask>
+static inline bool possibly([[maybe_unused]] Mask condition) {
+  if constexpr (std::is_arithmetic_v<Mask>) {
+    return condition;
+  } else {
+    return true;
+  }
 }
 
 // `value` in every lane.

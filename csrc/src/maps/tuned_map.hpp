@@ -42,8 +42,8 @@ class Map {
     *this = Map();
     rules_ = rules;
     patterns_ = patterns(rules.n);
-    Real** arrays[kArrays] = {&point_, &centre_, &mean_,    &start_,
-                              &lower_, &upper_,  &scale_,  &clarity_, &amplitude_};
+    Real** arrays[kArrays] = {&point_, &centre_, &mean_,    &start_,    &lower_,
+                              &upper_, &scale_,  &clarity_, &amplitude_};
     for (Index k = 0; k < kArrays; ++k) *arrays[k] = memory + k * rules.n;
     pattern_ = amplitude_ + rules.n + patterns_;
     for (Index k = 0; k < storage(rules.n); ++k) memory[k] = Real{};
@@ -110,11 +110,13 @@ class Map {
     estimate.verdict = verdict(k);
     estimate.binding = rules_.tracking;
     if (step_ != Step::start && lane(level_, k) < kWorst) estimate.fun = lane(level_, k);
-    if (lane(noise_.random, k) > 0) {
+    // The first repeat is taken at its word until it has been judged.
+    const double first = sweep_ == 0 && step_ > Step::repeat ? lane(noise_.distance, k) : -1;
+    if (lane(noise_.random, k) > 0 || first > 0) {
       estimate.randomness = Randomness::random;
       estimate.noise = estimate.fun_error = kDeviationPerDistance * lane(noise_.scatter, k);
-      estimate.noise_freedom = std::min(static_cast<double>(sweep_), 1 / kRepeatWeight);
-    } else if (lane(noise_.repeatable, k) > 0) {
+      estimate.noise_freedom = lesser(static_cast<double>(sweep_) + 1, 1 / kRepeatWeight);
+    } else if (lane(noise_.repeatable, k) > 0 || first == 0) {
       estimate.randomness = Randomness::repeatable;
       const bool rough = estimate.verdict == Status::noise_limited;
       estimate.noise = estimate.fun_error = lane(rough ? noise() : noise_.rounding(), k);
@@ -135,7 +137,8 @@ class Map {
   void serialize(Archive& archive) {
     archive.bounded(step_, Step::start, Step::landing);
     archive.bounded(sweep_, 0, kUnlimited / 2);
-    archive.bounded(line_, 0, lines() - 1);
+    lines_ = count_lines();
+    archive.bounded(line_, 0, lines_ - 1);
     fields([&](Real& field) { archive(field); }, rules_.n, *this);
     if (line_ >= rules_.n) slot_ = pattern_slot();
   }
@@ -148,9 +151,9 @@ class Map {
   static constexpr double kDeviationPerDistance = 0.886;
 
   static Index patterns(Index n) { return n == 1 ? 0 : std::min(n, kMostPatterns); }
-  Index lines() const { return rules_.n + std::min<Count>(patterns_, sweep_ + 1); }
+  Index count_lines() const { return rules_.n + std::min<Count>(patterns_, sweep_ + 1); }
   // The patterns run from the oldest to this sweep's own, which replaces the one before the oldest.
-  Index pattern_slot() const { return (sweep_ + 1 + line_ - lines()) % patterns_; }
+  Index pattern_slot() const { return (sweep_ + 1 + line_ - lines_) % patterns_; }
   bool follows_axis() const { return step_ == Step::ahead && line_ > 0; }
   bool on_axis() const { return line_ < rules_.n && (step_ > Step::ahead || follows_axis()); }
   // Odd sweeps run mirrored, which cancels a drift of the values in time.
@@ -165,6 +168,7 @@ class Map {
       x[line_] = inside(centre_[line_] + length, line_);
     } else {
       const Real* direction = pattern_ + slot_ * rules_.n;
+      PYDFO_INDEPENDENT
       for (Index i = 0; i < rules_.n; ++i) x[i] = inside(centre_[i] + length * direction[i], i);
     }
   }
@@ -175,6 +179,7 @@ class Map {
     for (Index i = 0; i < rules_.n; ++i) point_[i] = centre_[i];
     progress_.begin_sweep();
     line_ = 0;
+    lines_ = count_lines();
     begin_period();
   }
 
@@ -187,8 +192,8 @@ class Map {
       dither_ = low ? amplitude : high ? -amplitude : mirrored() ? -amplitude : amplitude;
       period_.behind_at = (low | high) ? every<Real>(2) : period_.behind_at;
     } else {
-      slot_ = pattern_slot();
-      if (line_ + 1 == lines()) record_pattern();
+      slot_ = line_ == rules_.n ? pattern_slot() : slot_ + 1 == patterns_ ? 0 : slot_ + 1;
+      if (line_ + 1 == lines_) record_pattern();
       dither_ = mirrored() ? -amplitude_[rules_.n + slot_] : amplitude_[rules_.n + slot_];
     }
     go(every<Real>(1), point_);
@@ -232,7 +237,8 @@ class Map {
       const Index i = line_;
       clarity_[i] = greater(period_.clarity(), clarity_[i]);
       const Real x = centre_[i], step = period_.move * dither_;
-      const Real safe = clarity_[i] > noise_.at_most(sigma) ? step : clip(step, -scale_[i], scale_[i]);
+      const Real safe =
+          clarity_[i] > noise_.at_most(sigma) ? step : clip(step, -scale_[i], scale_[i]);
       point_[i] = inside(x + safe, i);
       period_.move = (point_[i] - x) / dither_;
     } else {
@@ -263,7 +269,7 @@ class Map {
       amplitude_[rules_.n + slot_] *= greater(factors.follow, lesser(factors.see, kGrowInNoise));
     }
 
-    if (line_ + 1 == lines()) return end_sweep(), true;
+    if (line_ + 1 == lines_) return end_sweep(), true;
     ++line_;
     begin_period();
     return false;
@@ -279,13 +285,15 @@ class Map {
     const Real wanted = greater(factors.follow * old, lesser(factors.see * old, reach));
 
     // Far from the right amplitude, the tuning does not slow down.
-    const auto blind = ((clarity_[i] <= noise_.at_most(sigma)) | period_.tied()) & (factors.see > 1) & (old < reach);
+    const auto blind = ((clarity_[i] <= noise_.at_most(sigma)) | period_.tied()) &
+                       (factors.see > 1) & (old < reach);
     const auto loud = (signal > kLoud * sigma) & (old > 2 * finest);
     const Real paced = (blind | loud) ? wanted : old + progress_.pace * (wanted - old);
     amplitude_[i] = greater(lesser(greater(paced, finest), widest), kLeast);
     progress_.credit = (blind | loud) ? every<Real>(kUntunedSweep) : progress_.credit;
 
     // The minimum along the axis is known to within the move, the bias and the noise.
+    if (!possibly(progress_.calm > 0)) return;
     const Real move = magnitude(period_.move), limit = tolerance(i);
     const auto known = (move < 1) & (greater(move, 1 / kAmplitudePerTolerance) * old <= limit) &
                        (kClearSlope * sigma * old <= limit * signal);
@@ -303,8 +311,7 @@ class Map {
   void end_sweep() {
     if (!mirrored()) noise_.judge_exact_repeat();
     average(progress_.end_sweep(level_, noise(), rules_.oldest));
-    for (Index i = 0; i < rules_.n; ++i) point_[i] = centre_[i];
-    if (!mirrored()) go(every<Real>(kNudge), point_);
+    go(every<Real>(mirrored() ? 0 : kNudge), point_);
     ++sweep_;
     step_ = Step::repeat;
   }
@@ -324,7 +331,8 @@ class Map {
   Index patterns_ = 0;
   Step step_ = Step::start;
   Count sweep_ = 0;
-  Index line_ = 0, slot_ = 0;  // The period within the sweep, and the pattern it uses, if any.
+  Index line_ = 0, lines_ = 0;  // The period under way, of how many in this sweep.
+  Index slot_ = 0;              // The pattern that it runs along, if any.
 
   // One entry per variable; amplitude_ has one more per pattern, and pattern_ a row for each.
   Real *point_ = nullptr, *centre_ = nullptr, *mean_ = nullptr;

@@ -31,8 +31,8 @@ struct Noise {
   Real distance{};                          // The latest of those, or negative if one failed.
   Real misfit = every<Real>(kWorst);        // The mean misfit.
   Real least_change = every<Real>(kWorst);  // No step of rounding is larger than this.
-  Real hidden_fall{};                       // The greatest fall that was forecast and came as a tie.
-  Real random{}, repeatable{};              // 1 once an exact repeat has differed, or has agreed.
+  Real hidden_fall{};           // The greatest fall that was forecast and came as a tie.
+  Real random{}, repeatable{};  // 1 once an exact repeat has differed, or has agreed.
 
   template <class Visit, class... Noises>
   static void fields(Visit visit, Noises&... noise) {

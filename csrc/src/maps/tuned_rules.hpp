@@ -10,8 +10,8 @@ namespace pydfo::detail::tuned {
 struct Rules {
   Index n = 0;
   bool tracking = false, tol_given = false;
-  double floor = 0;       // The least amplitude, in scales.
-  double reach = 0;       // The greatest amplitude that is tried to see anything at all, in scales.
+  double floor = 0;  // The least amplitude, in scales.
+  double reach = 0;  // The greatest amplitude that is tried to see anything at all, in scales.
   double oldest = kInfinity;  // The most sweeps for which the map settles down and averages.
 };
 
