@@ -29,7 +29,10 @@ inline constexpr double kAmplitudePerTolerance = 1e3;
 // Smaller costs a sweep or two for each digit.
 inline constexpr double kDefaultTolerance = 1e-7;
 // Unless `tol` is given, a variable's size is at least this share of its scale.
-inline constexpr double kLeastSize = 1e-4;
+inline constexpr double kLeastSize = 1e-6;
+// While tracking, the mean catches up with a centre this many amplitudes away. Less lags less behind
+// a drift, and averages less noise.
+inline constexpr double kLongestLag = 0.3;
 
 template <class Real>
 class Map {
@@ -310,20 +313,36 @@ class Map {
 
   void end_sweep() {
     if (!mirrored()) noise_.judge_exact_repeat();
-    average(progress_.end_sweep(level_, noise(), rules_.oldest));
+    const Real weight = progress_.end_sweep(level_, noise(), rules_.oldest);
+    check_tolerance();
+    average(weight);
     go(every<Real>(mirrored() ? 0 : kNudge), point_);
     ++sweep_;
     step_ = Step::repeat;
   }
 
-  void average(Real weight) {
+  // Along a valley the axes hardly move the centre, so the whole sweep must be within the tolerance.
+  void check_tolerance() {
     progress_.precise = every<Real>(rules_.tol_given);
+    if (!rules_.tol_given && !possibly(progress_.calm > 0)) return;
     for (Index i = 0; i < rules_.n; ++i) {
-      const Real behind = centre_[i] - mean_[i];
-      mean_[i] = inside(centre_[i] - (1 - weight) * behind, i);
+      const Real distance = magnitude(centre_[i] - mean_[i]), limit = tolerance(i);
+      progress_.calm = distance <= limit ? progress_.calm : Real{};
       if (!rules_.tol_given) continue;
-      const Real ratio = behind / tolerance(i);
+      const Real ratio = distance / limit;
       progress_.precise = ratio * ratio <= progress_.age ? progress_.precise : Real{};
+    }
+  }
+
+  void average(Real usual_weight) {
+    for (Index i = 0; i < rules_.n; ++i) {
+      const Real distance = centre_[i] - mean_[i];
+      Real weight = usual_weight;
+      if (rules_.tracking) {
+        const Real lag = distance / (kLongestLag * amplitude_[i]);
+        weight = clip(lag * lag, usual_weight, 1.0);
+      }
+      mean_[i] = inside(centre_[i] - (1 - weight) * distance, i);
     }
   }
 
