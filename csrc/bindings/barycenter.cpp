@@ -57,7 +57,7 @@ BarycenterSearch make_settings(std::optional<Complex> nu, const Array& curiosity
 void bind_barycenter(py::module_ module) {
   py::class_<BarycenterSearch>(module, "Settings")
       .def(py::init(&make_settings))
-      .def("check", &detail::check_settings);
+      .def("check", &detail::barycentric::check_settings);
 
   py::class_<Barycenter>(module, "Barycenter")
       .def(py::init([](Complex nu, double forgetting, const Array& origin) {

@@ -28,7 +28,8 @@ class BarycenterSearch(MethodSettings):
         The standard deviation of a test point about the barycenter, for all variables or, with
         shape (n,), for each. With shape (n, n), the covariance matrix.
     momentum : float, optional
-        In [0, 1). The curiosity's mean is this times the barycenter's last step. Default 0.
+        In [0, 1). The curiosity's mean is this times the barycenter's last step. The default is 0
+        in the paper's iteration and 0.25 in the adaptive search.
     forgetting : float, optional
         In (0, 1]. Each evaluation multiplies the weight of earlier ones by this. Below 1, the
         search follows a minimum that drifts, and runs until `maxfev`.

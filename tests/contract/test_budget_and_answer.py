@@ -46,7 +46,8 @@ def test_state_does_not_grow_with_the_evaluations(method, noisy, tmp_path):
                 optimizer.tell(x, fun(x))
         optimizer.save(tmp_path / "state")
         sizes.append((tmp_path / "state").stat().st_size)
-    assert sizes[1] < 1.5 * sizes[0]
+    # A set of points may be out, and sets vary in size. The evaluations would take 480 kB.
+    assert sizes[1] < max(1.5 * sizes[0], 100_000)
 
 
 def test_the_answer_under_heavy_noise_is_an_estimate_with_an_honest_error(method, noisy, q):

@@ -1,6 +1,7 @@
 // The whole C++ API.
 #pragma once
 
+#include "pydfo/barycenter/estimate.hpp"
 #include "pydfo/batch.hpp"
 #include "pydfo/gradient/gradient.hpp"
 #include "pydfo/maps/generators.hpp"

@@ -6,7 +6,7 @@
 #include "barycenter/kernels.hpp"
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 namespace {
 
 // A mass below this share of sum |w| has cancelled: rounding would decide the fourth digit.
@@ -191,4 +191,4 @@ void Accumulator::serialize(Archive& archive) {
                   (n() == 0 || (nu_.imag() != 0) == is_complex()));
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -6,7 +6,7 @@
 
 #include "driver/archive.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
 using Complex = std::complex<double>;
 
@@ -65,4 +65,4 @@ class Accumulator {
   Vector block_real_, block_imaginary_;  // Workspace.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -1,16 +1,16 @@
-// The untuned barycenter search: descents that adapt nu and the curiosity, and restarts.
+// The untuned barycenter search: descents that adapt nu, the curiosity and the forgetting.
 #pragma once
 
-#include "barycenter/descent.hpp"
+#include "barycenter/noise_watch.hpp"
+#include "barycenter/restarts.hpp"
 #include "barycenter/scale_probe.hpp"
-#include "numerics/repeat_noise.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
 class AdaptiveSearch final : public Method {
  public:
   explicit AdaptiveSearch(SearchPlan plan);
-  AdaptiveSearch(const AdaptiveSearch&) = delete;
+  AdaptiveSearch(const AdaptiveSearch&) = delete;  // Its parts refer to its plan.
 
   PointSet ask(Demand demand) override;
   void tell(const double* values) override;
@@ -18,40 +18,48 @@ class AdaptiveSearch final : public Method {
   void serialize(Archive& archive) override;
   bool learns() const override { return true; }
   void learn(const double* x, double value) override;
-  bool endless() const override { return plan_.forgetting < 1; }
+  bool endless() const override { return plan_.tracks(); }
   Index usual_set_size() const override { return plan_.largest_set(); }
 
  private:
   enum class Phase { opening, probing, descending, assessing };
 
-  void add_repeats(Index count);
-  void add_generation(Index width);
-  void draw_pair(Index pair);
+  void open(Demand demand);
+  void ask_probes();
+
+  void ask_generation(Index width);
   void take_repeats(const double* values);
-  void take_point(const double* z, const double* x, double value);
-  void close_generation();
-  bool wants_repeats() const;
-  bool should_end_descent() const;
-  void choose_next_descent();
-  void restart();
-  double noise(double level) const;
-  Index set_size() const { return static_cast<Index>(points_.size()) / n_; }
+  void take_probes(const double* values);
+  void take_generation(const double* values);
+  void admit(const double* z, const double* x, double value);
+  void note_visitor(const double* x, double value);
+  void close_generation(VectorView repeats);
+  void switch_pace();
+  void close_descent();
+  double overshoot(const double* z);
 
   SearchPlan plan_;
-  const Problem& problem_;
   Index n_;
   Random random_;
-  RepeatNoise noise_;
+  NoiseWatch noise_;
   ScaleProbe probe_;
-  Descent descent_, best_;
+  Descent descent_;
+  Restarts restarts_;
+  TestPoints points_;
   Generation generation_;
   Phase phase_ = Phase::opening;
-  Index population_, repeats_ = 0;
-  Count remaining_ = kUnlimited, spent_ = 0, restarts_ = 0, fruitless_ = 0, repeat_age_ = 0;
-  double center_value_ = kInfinity, best_value_ = kInfinity, visitor_value_ = kInfinity;
-  bool polishing_ = false, has_best_ = false;
-  Status verdict_ = Status::maxfev;
-  Vector points_, draws_, visitor_, step_, z_, scale_;
+  bool creeping_ = false;         // Whether the descent treats the values as partial evaluations.
+  Vector origin_;                 // Where the search began.
+  double first_value_ = kFailed;  // There.
+  Count spent_ = 0;
+  double repeated_value_ = kFailed;  // The mean of the last repeats.
+  // The best point of this generation that lies too far off to join it.
+  Vector visitor_;
+  double visitor_value_ = kFailed;
+  // The last point learnt. Repeats that come back late or rounded still show the noise.
+  Vector learnt_;
+  double learnt_value_ = kFailed;
+  Vector workspace_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -7,7 +7,7 @@
 #include "numerics/errors.hpp"
 #include "pydfo/barycenter/settings.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
 inline void check_nu(std::complex<double> nu) {
   if (!std::isfinite(nu.real()) || !std::isfinite(nu.imag())) fail("nu must be finite");
@@ -26,4 +26,4 @@ inline void check_forgetting(double factor) {
 // All that can be checked without knowing the problem.
 void check_settings(const BarycenterSearch& settings);
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

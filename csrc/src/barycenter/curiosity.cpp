@@ -5,7 +5,7 @@
 
 #include "barycenter/vectors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 namespace {
 
 // The least diagonal entry of L. A thinner direction would be lost in the rounding of a step.
@@ -26,8 +26,8 @@ void Curiosity::to_standard(const double* step, double* z) const {
   }
 }
 
-void Curiosity::reset(const double* sizes) {
-  std::copy_n(sizes, n(), sizes_.begin());
+void Curiosity::reset(const Vector& sizes) {
+  sizes_ = sizes;
   for (Index i = 0; i < factor_.rows(); ++i) {
     std::fill_n(&factor_(i, 0), i, 0.0);
     factor_(i, i) = 1;
@@ -66,4 +66,4 @@ void Curiosity::serialize(Archive& archive) {
   for (Index i = 0; i < factor_.rows(); ++i) archive.doubles(&factor_(i, 0), i + 1);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -3,7 +3,10 @@
 
 #include "driver/archive.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
+
+// Standard deviations stay where their sums and reciprocals are finite numbers.
+inline constexpr double kLeastSize = 1e-300, kLargestSize = 1e290;
 
 // step = diag(sizes) L z, where L is lower triangular with rows of unit length. So `sizes` holds
 // the standard deviations and L L' the correlations. Without L the variables are independent, and
@@ -17,10 +20,10 @@ class Curiosity {
   const Vector& sizes() const { return sizes_; }
 
   void to_step(const double* z, double* step) const;
-  void to_standard(const double* step, double* z) const;
+  void to_standard(const double* step, double* z) const;  // May work in place.
 
   // Independent variables with these standard deviations.
-  void reset(const double* sizes);
+  void reset(const Vector& sizes);
   void scale(double factor);
   // Multiplies the map on the right by a lower triangular matrix: `diagonal`, and what lies below
   // the diagonal of `lower`, which is read only if correlated().
@@ -36,4 +39,4 @@ class Curiosity {
   Matrix factor_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

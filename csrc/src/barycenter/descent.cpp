@@ -3,41 +3,60 @@
 #include <algorithm>
 #include <cmath>
 
-#include "barycenter/knob.hpp"
 #include "barycenter/vectors.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 namespace {
 
+// Correlations cost n^2 a point, and some n^2 points to learn. Above this n only sizes adapt.
 constexpr Index kMostCorrelated = 128;
-constexpr double kDefaultTol = 1e-10;
-KNOB(kShare, 0.33);
-KNOB(kRankOne, 1);
-KNOB(kRankMu, 1);
-KNOB(kDiag, 2);
-KNOB(kCs, 1);
-KNOB(kCc, 1);
-KNOB(kDamp, 1);
-KNOB(kBias, 0);
-KNOB(kFloor, 3);
-KNOB(kFloorGrow, 0.1);
-KNOB(kAvg, 3);
-KNOB(kGainAge, 10);
-KNOB(kGainRate, 1);
-KNOB(kOutside, 1);
-KNOB(kQuantum, 0.3);
-KNOB(kRankW, 0);
-KNOB(kNeg, 1);
-KNOB(kPatience, 30);
-KNOB(kPatienceN, 20);
-KNOB(kStep, 1);
-KNOB(kMom, 0);
-KNOB(kMaxRate, 0.6);
-KNOB(kTieGrow, 0.4);
-KNOB(kSmooth, 0.3);
-KNOB(kLeave, 3);
-KNOB(kMaxGrow, 1);
-KNOB(kNormMix, 0);
+// The default momentum: more follows a valley faster, and overshoots more among ripples.
+constexpr double kMomentum = 0.25;
+// How far outside a bound the center may go, in standard deviations. Further clips more points onto
+// the face; nearer notices sooner that the bound should be left.
+constexpr double kOutside = 1;
+// With no usable value, the curiosity narrows about the last good point, or widens to find one.
+constexpr double kRetreat = 0.5, kEscape = 4;
+
+// The floor is a spread of this many times the noise. Higher gives steps a clearer signal; lower
+// lessens the bias from a lopsided minimum. The descent has left it at kClearOfFloor times that.
+constexpr double kFloor = 3.2, kClearOfFloor = 3;
+// How fast the curiosity climbs back to the floor, and off a plateau, per generation.
+constexpr double kFloorRecovery = 0.1, kPlateauGrowth = 0.4;
+// A clearance below this is taken for a bad estimate of the noise.
+constexpr double kDeepest = -3;
+// After t generations at the floor the newest weighs at least k / (k + t), in the center and in the
+// estimate. Larger k follows a slow descent; smaller averages more noise away.
+constexpr double kCenterMemory = 6, kEstimateMemory = 3;
+// An estimate this many standard deviations behind the center holds an outdated past.
+constexpr double kLongestLag = 1.2;
+
+// After this many generations without a record, ripples are taken to blind the search. The
+// curiosity then shrinks at a rate that grows by kCooling a generation, up to kFastestCooling, and
+// what the weights say counts for less. Slower cooling averages over more ripples, at more cost.
+constexpr Count kBlindGenerations = 4;
+constexpr double kCooling = 0.02, kFastestCooling = 0.4, kBlindTrust = 0.65;
+
+// Under partial evaluation a generation of m points gets the share k m / (n + 2) of the mass, and
+// the shape is learnt at a part of the usual rate. Larger values are faster and less steady.
+constexpr double kCreepGain = 0.15, kCreepTrust = 0.5;
+// How often a test point should then be worse than the center, and how fast the size follows that.
+constexpr double kCreepOdds = 0.73, kCreepRate = 0.25;
+
+// Tight enough for nine digits of f at a kink, where f is linear in the distance.
+constexpr double kDefaultTol = 1e-9;
+// A search that follows a drifting minimum keeps at least this curiosity, so that it can wake up.
+constexpr double kWatchfulTol = 1e-6;
+// It has also converged after this many generations whose values differ by rounding alone.
+constexpr Count kRoundedGenerations = 5;
+constexpr double kRoundedSpread = 16 * kEpsilon;
+// Stagnation is this many generations, and this many evaluations per variable, without a record;
+// under partial evaluation, kCreepPatience times as many.
+constexpr Count kPatientGenerations = 30, kPatientEvaluations = 20, kCreepPatience = 10;
+// One basin is left when the curiosity has shrunk by this factor.
+constexpr double kNarrow = 1e-4;
+// No test point lies further out than this many standard deviations.
+constexpr double kReach = 4;
 
 Curiosity first_curiosity(const SearchPlan& plan) {
   if (plan.curiosity) return *plan.curiosity;
@@ -48,196 +67,196 @@ Curiosity first_curiosity(const SearchPlan& plan) {
 }  // namespace
 
 Descent::Descent(const SearchPlan& plan)
-    : plan_(&plan), n_(plan.n), curiosity_(first_curiosity(plan)) {
-  for (Vector* vector : {&center_, &estimate_, &first_sizes_, &size_path_, &shape_path_, &mean_z_,
-                         &step_, &diagonal_, &standard_}) {
-    vector->resize(n_);
-  }
-  if (curiosity_.correlated() && !plan.curiosity) lower_ = Matrix(n_, n_);
-  start(plan.problem.x0.data(), plan.problem.scale.data());
+    : plan_(&plan),
+      n_(plan.n),
+      curiosity_(first_curiosity(plan)),
+      adaptation_(n_, curiosity_.correlated() && !plan.curiosity),
+      last_step_(n_),
+      mean_z_(n_),
+      step_(n_) {
+  start(plan.problem.x0, plan.problem.scale);
 }
 
-void Descent::start(const double* x, const double* sizes) {
+void Descent::start(const Vector& x, const Vector& sizes) {
   jump(x);
-  if (!plan_->curiosity) curiosity_.reset(sizes), limit_curiosity();
+  if (!plan_->curiosity) curiosity_.reset(sizes);
+  scale_curiosity(1);
   first_sizes_ = curiosity_.sizes();
-  age_ = record_age_ = 0;
-  quantum_ = spread_ = 0;
-  level_ = trend_ = record_ = kInfinity;
+  progress_ = {};
 }
 
-void Descent::jump(const double* x) {
-  std::copy_n(x, n_, center_.begin());
-  estimate_ = center_;
-  for (Vector* path : {&size_path_, &shape_path_, &step_}) std::fill(path->begin(), path->end(), 0);
-  path_warmth_ = 0;
+void Descent::jump(const Vector& x) {
+  center_ = estimate_ = best_point_ = x;
+  std::fill(last_step_.begin(), last_step_.end(), 0.0);
+  adaptation_.forget_steps();
   gain_ = 1;
   floor_age_ = 0;
 }
 
 void Descent::advance(Generation& generation, double noise) {
-  generation.weigh(plan_->nu ? std::optional(plan_->nu->real()) : std::nullopt, kShare);
-  ++age_;
-  if (generation.summary().finite == 0) {
-    if (!plan_->curiosity) curiosity_.scale(level_ < kInfinity ? 0.5 : 2), limit_curiosity();
-    return;
-  }
-  observe(generation, noise);
+  if (!weigh(generation, noise)) return retreat();
   move(generation);
-  if (!plan_->curiosity) adapt_shape(generation);
-  adapt_size(generation, std::max(noise, kQuantum * quantum_));
-  average();
+  const double clearance = clearance_over(noise);
+  const Count blind = at_floor() ? 0 : std::max<Count>(pause() - kBlindGenerations, 0);
+  const double trust = blind > 0 ? kBlindTrust : 1;
+
+  double growth = trust * adaptation_.follow(generation, mean_z_, step_);
+  growth -= std::min(kCooling * blind, kFastestCooling);
+  growth = weigh_past(growth, clearance);
+  if (progress_.on_plateau()) growth = std::max(growth, kPlateauGrowth);
+  reshape(generation, trust * std::exp(std::min(clearance, 0.0)));
+  scale_curiosity(std::exp(growth));
+  average(generation.size());
 }
 
-void Descent::observe(const Generation& generation, double noise) {
-  const Generation::Summary& values = generation.summary();
-  if (values.least_gap < kInfinity) {
-    quantum_ = values.has_ties ? values.least_gap : std::min(quantum_, values.least_gap);
+// One generation says almost nothing, so the past always outweighs it. The size of the curiosity is
+// steered by ranks alone, which no distribution of the noise can bias.
+void Descent::creep(Generation& generation, VectorView center_values) {
+  if (!weigh(generation, 0)) return retreat();
+  patience_ *= kCreepPatience;
+  ++floor_age_;
+  gain_ = std::min(kCreepGain * generation.size() / (n_ + 2), 1.0);
+  std::fill(last_step_.begin(), last_step_.end(), 0.0);
+  move(generation);
+  adaptation_.forget_steps();
+  reshape(generation, kCreepTrust);
+  for (double value : center_values) {
+    if (!std::isfinite(value)) continue;
+    scale_curiosity(std::exp(kCreepRate * (kCreepOdds - generation.share_above(value))));
   }
-  const double spread = std::max(values.spread, 0.3 * std::max(noise, quantum_));
-  if (spread > 0) spread_ = spread_ > 0 ? spread_ * std::pow(spread / spread_, kSmooth) : spread;
-  level_ = values.median;
-  trend_ = trend_ < kInfinity ? std::min(trend_ + 0.2 * std::min(level_ - trend_, 3 * spread_),
-                                         level_ + 3 * spread_)
-                              : level_;
-  if (trend_ < record_ - 0.5 * spread_) record_ = trend_, record_age_ = age_;
+  average(generation.size());
 }
 
+// Returns whether any value is usable.
+bool Descent::weigh(Generation& generation, double noise) {
+  patience_ = kPatientGenerations + kPatientEvaluations * n_ / generation.size();
+  generation.weigh(plan_->nu ? std::optional(plan_->nu->real()) : std::nullopt,
+                   progress_.ceiling());
+  progress_.observe(generation.summary(), noise);
+  return generation.summary().usable > 0;
+}
+
+void Descent::reshape(const Generation& generation, double trust) {
+  if (!plan_->curiosity) adaptation_.reshape(generation, trust, curiosity_);
+}
+
+void Descent::retreat() {
+  if (level() < kInfinity && !plan_->cautious()) center_ = best_point_;
+  scale_curiosity(level() < kInfinity ? kRetreat : kEscape);
+}
+
+// The logarithm of the spread over the floor. A given nu sets a floor of its own, since it cannot
+// tell apart values much closer than 1 / nu.
+double Descent::clearance_over(double noise) const {
+  const double floor = std::max(kFloor * std::max(noise, progress_.rounding()),
+                                plan_->nu ? 1 / plan_->nu->real() : 0);
+  return floor > 0 && spread() > 0 ? std::log(spread() / floor) : kInfinity;
+}
+
+// (5), for the whole generation at once.
 void Descent::move(const Generation& generation) {
-  std::fill(mean_z_.begin(), mean_z_.end(), 0);
-  double squares = 0;
+  const Problem& problem = plan_->problem;
+  curiosity_.to_step(generation.z(generation.ranked(0)), best_point_.data());
+  std::fill(mean_z_.begin(), mean_z_.end(), 0.0);
   for (Index k = 0; k < generation.size(); ++k) {
     add_multiple(mean_z_.data(), generation.weight(k), generation.z(k), n_);
-    squares += generation.weight(k) * generation.weight(k);
   }
-  population_ = generation.size();
-  effective_ = 1 / squares;
-  curiosity_.to_step(mean_z_.data(), standard_.data());
-  const Problem& problem = plan_->problem;
+  curiosity_.to_step(mean_z_.data(), step_.data());
   for (Index i = 0; i < n_; ++i) {
-    step_[i] = (plan_->momentum + kMom) * step_[i] + kStep * gain_ * standard_[i];
+    best_point_[i] += center_[i];
+    last_step_[i] = plan_->momentum.value_or(kMomentum) * last_step_[i] + gain_ * step_[i];
     const double margin = kOutside * curiosity_.sizes()[i];
-    center_[i] =
-        std::clamp(center_[i] + step_[i], problem.lower[i] - margin, problem.upper[i] + margin);
+    center_[i] = std::clamp(center_[i] + last_step_[i], problem.lower[i] - margin,
+                            problem.upper[i] + margin);
   }
-  // Under random selection mirrored pairs give the mean this variance.
-  const double variance =
-      std::max(squares - (1 - kNormMix) * (1 - squares) / (population_ - 1), 0.1 * squares);
-  const double n = n_, mu = kShare * population_;
-  const double cs = std::min(kCs * (mu + 2) / (n + mu + 5), 1.0);
-  const double cc = std::min(kCc * (4 + mu / n) / (n + 4 + 2 * mu / n), 1.0);
-  path_warmth_ += cs * (2 - cs) * (1 - path_warmth_);
-  for (Index i = 0; i < n_; ++i) {
-    size_path_[i] = (1 - cs) * size_path_[i] + std::sqrt(cs * (2 - cs) / variance) * mean_z_[i];
-  }
-  const double length = inner_product(size_path_.data(), size_path_.data(), n_) / n / path_warmth_;
-  const double feed = length < 2 + 4 / (n + 1) ? std::sqrt(cc * (2 - cc) / variance) : 0;
-  for (Index i = 0; i < n_; ++i) shape_path_[i] = (1 - cc) * shape_path_[i] + feed * standard_[i];
 }
 
-void Descent::adapt_shape(const Generation& generation) {
-  const double n = n_, mu = kShare * population_;
-  const double c1 = kRankOne * 2 / ((n + 1.3) * (n + 1.3) + mu);
-  const double cmu =
-      std::min(kRankMu * 2 * (mu - 1.75 + 1 / mu) / ((n + 2) * (n + 2) + mu), kMaxRate);
-  const double boost = std::max(1.0, std::min(kDiag * (n + 2) / 12, kMaxRate / (c1 + cmu)));
-  const bool full = curiosity_.correlated();
-  std::fill(diagonal_.begin(), diagonal_.end(), 0);
-  if (full) std::fill_n(lower_.data(), n_ * n_, 0.0);
-  double total = 0;
-  const auto add = [&](double weight, const double* z) {
-    total += weight;
-    for (Index i = 0; i < n_; ++i) diagonal_[i] += weight * z[i] * z[i];
-    for (Index i = 1; i < n_ && full; ++i) add_multiple(&lower_(i, 0), weight * z[i], z, i);
-  };
-  curiosity_.to_standard(shape_path_.data(), standard_.data());
-  const double path = inner_product(standard_.data(), standard_.data(), n_);
-  add(c1 * std::min(1.0, (4 * n + 10) / path), standard_.data());
-  const Index size = generation.size();
-  double positive = 0, negative = 0;
-  const auto utility = [&](Index rank) { return std::log((size + 1) / (2.0 * (rank + 1))); };
-  for (Index rank = 0; rank < size; ++rank)
-    (utility(rank) > 0 ? positive : negative) += utility(rank);
-  for (Index rank = 0; rank < size; ++rank) {
-    const Index k = generation.ranked(rank);
-    const double* z = generation.z(k);
-    const double u = utility(rank);
-    double weight = (1 - kRankW) * generation.weight(k) + kRankW * std::max(u, 0.0) / positive;
-    if (u < 0) weight -= kNeg * u / negative * n / std::max(inner_product(z, z, n_), 1e-9);
-    add(cmu * weight, z);
-  }
-  double mean = 0;
-  for (double& entry : diagonal_) mean += (entry -= total) / n;
-  for (double& entry : diagonal_)
-    entry = std::exp(std::clamp(0.5 * (mean + boost * (entry - mean)), -1.0, 1.0));
-  curiosity_.reshape(diagonal_.data(), lower_);
+// Where steps should shrink and the curiosity may not, the past gains mass instead. Returns what is
+// left for the curiosity of the logarithmic `growth`.
+double Descent::weigh_past(double growth, double clearance) {
+  const bool held = clearance < 0 || plan_->curiosity;
+  const bool lingers = at_floor() && clearance < std::log(kClearOfFloor);
+  floor_age_ = held || lingers ? floor_age_ + 1 : 0;
+  if (held || growth > 0) gain_ *= std::exp(growth);
+  gain_ = std::clamp(gain_, kCenterMemory / (kCenterMemory + floor_age_), 1.0);
+  return clearance < 0 ? std::max(growth, -kFloorRecovery * std::max(clearance, kDeepest)) : growth;
 }
 
-void Descent::adapt_size(const Generation& generation, double noise) {
-  const double n = n_, mu = kShare * population_;
-  const double cs = std::min(kCs * (mu + 2) / (n + mu + 5), 1.0);
-  const double damping = kDamp * (1 + cs + 2 * std::max(0.0, std::sqrt((mu - 1) / (n + 1)) - 1));
-  const double length =
-      std::sqrt(inner_product(size_path_.data(), size_path_.data(), n_) / n / path_warmth_);
-  double change = std::min(
-      cs / damping * (length / (1 - 1 / (4 * n) + 1 / (21 * n * n)) - 1 + kBias), kMaxGrow);
-
-  const double clearance = noise > 0 ? std::log(spread_ / (kFloor * noise)) : kInfinity;
-  floor_age_ = clearance < 0 || plan_->curiosity ? floor_age_ + 1
-               : clearance < std::log(kLeave)    ? floor_age_ + (floor_age_ > 0)
-                                                 : 0;
-  if (change > 0) {
-    gain_ = std::min(1.0, gain_ * std::exp(kGainRate * change));
-  } else if (clearance < 0 || plan_->curiosity) {
-    gain_ *= std::exp(kGainRate * change);
-  }
-  gain_ = std::max(gain_, 1 / (1 + floor_age_ / kGainAge));
-  if (clearance < 0) change = std::max(change, -kFloorGrow * clearance);
-  if (generation.summary().spread == 0 && generation.summary().has_ties)
-    change = std::max(change, kTieGrow);
+void Descent::scale_curiosity(double factor) {
   if (plan_->curiosity) return;
-  curiosity_.scale(std::exp(change));
-  for (double& entry : shape_path_) entry *= std::exp(change);
-  limit_curiosity();
-}
-
-void Descent::limit_curiosity() {
   const Problem& problem = plan_->problem;
+  curiosity_.scale(factor);
+  adaptation_.scale(factor);
   for (Index i = 0; i < n_; ++i) {
-    double most = std::min(0.5 * problem.upper[i] - 0.5 * problem.lower[i], 1e290);
+    const double least = plan_->tracks()
+                             ? kWatchfulTol * std::max(std::abs(center_[i]), problem.scale[i])
+                             : kEpsilon * std::abs(center_[i]);
+    double most = std::min(problem.upper[i] / 2 - problem.lower[i] / 2, kLargestSize);
     if (plan_->cautious()) most = std::min(most, plan_->max_step[i] / std::sqrt(n_ + 1.0));
-    curiosity_.limit(i, std::max(kEpsilon * std::abs(center_[i]), 1e-300), std::max(most, 1e-300));
+    curiosity_.limit(i, std::max(least, kLeastSize), std::max(most, kLeastSize));
   }
 }
 
-void Descent::average() {
-  const Problem& problem = plan_->problem;
-  const double remembered = std::pow(plan_->forgetting, population_);
-  const double share = std::max(kAvg / (kAvg + floor_age_), 1 - remembered);
+// (15), over the centers.
+void Descent::average(Index evaluations) {
+  const double forgotten = 1 - std::pow(plan_->forgetting, evaluations);
+  gain_ = std::max(gain_, forgotten);
+  Vector& newest = step_;
+  newest = center_;
+  plan_->clip(newest.data());
+  double kept = std::min(floor_age_ / (kEstimateMemory + floor_age_), 1 - forgotten);
   for (Index i = 0; i < n_; ++i) {
-    const double x = std::clamp(center_[i], problem.lower[i], problem.upper[i]);
-    estimate_[i] = x + (1 - share) * (estimate_[i] - x);
+    const double lag = std::abs(estimate_[i] - newest[i]),
+                 most = kLongestLag * curiosity_.sizes()[i];
+    if (kept * lag > most) kept = most / lag;
   }
+  for (Index i = 0; i < n_; ++i) estimate_[i] = newest[i] + kept * (estimate_[i] - newest[i]);
 }
 
+// The default tolerance is measured against the first move, which an offset of x does not change.
 bool Descent::converged() const {
   const Problem& problem = plan_->problem;
-  const double tol = std::max(problem.tol.value_or(kDefaultTol), 4 * kEpsilon);
+  if (floor_age_ > kRoundedGenerations && spread() < kRoundedSpread * std::abs(level()))
+    return true;
   for (Index i = 0; i < n_; ++i) {
-    const double size = std::max(std::abs(center_[i]), std::min(first_sizes_[i], problem.scale[i]));
-    if (curiosity_.sizes()[i] > tol * size) return false;
+    const double first = std::min(first_sizes_[i], problem.scale[i]), size = std::abs(center_[i]);
+    const double enough = problem.tol
+                              ? std::min(*problem.tol * std::max(size, first), first_sizes_[i] / 2)
+                              : kDefaultTol * first;
+    if (curiosity_.sizes()[i] > std::max({enough, 16 * kEpsilon * size, 16 * kLeastSize}))
+      return false;
   }
-  return age_ > 1;
+  return age() > 0 && !plan_->curiosity;
 }
 
-bool Descent::stagnant() const {
-  return age_ - record_age_ > kPatience + kPatienceN * n_ / population_ + 0.2 * record_age_;
+// The longer it has been falling, the longer it may pause.
+bool Descent::stagnant() const { return pause() > patience_ + (age() - pause()) / 5; }
+
+bool Descent::narrow() const {
+  for (Index i = 0; i < n_; ++i) {
+    if (curiosity_.sizes()[i] > kNarrow * first_sizes_[i]) return false;
+  }
+  return true;
+}
+
+bool Descent::reaches(const Vector& x) const {
+  for (Index i = 0; i < n_; ++i) {
+    if (std::abs(x[i] - estimate_[i]) > kReach * curiosity_.sizes()[i]) return false;
+  }
+  return true;
+}
+
+bool Descent::overlaps(const Descent& other) const {
+  return reaches(other.estimate_) || other.reaches(estimate_);
 }
 
 void Descent::serialize(Archive& archive) {
-  archive(curiosity_, gain_, level_, spread_, quantum_, trend_, record_, path_warmth_, population_);
-  archive(age_, floor_age_, record_age_);
-  archive.fixed(center_, estimate_, first_sizes_, size_path_, shape_path_, step_);
+  archive(curiosity_, adaptation_, progress_, gain_);
+
+  for (Count* count : {&floor_age_, &patience_}) {
+    archive.bounded(*count, 0, kUnlimited / 4);
+  }
+  archive.fixed(center_, estimate_, last_step_, first_sizes_, best_point_);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

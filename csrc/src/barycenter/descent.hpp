@@ -1,54 +1,70 @@
 // One descent of the adaptive search: a barycenter, and the curiosity that it adapts as it moves.
 #pragma once
 
-#include "barycenter/generation.hpp"
+#include "barycenter/adaptation.hpp"
 #include "barycenter/plan.hpp"
+#include "barycenter/progress.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
-// Nothing allocates after construction.
+// While the values of a generation stand clear of the noise, the center forgets the past and moves
+// to that generation's barycenter. Once they no longer do, the descent is "at the floor": the
+// curiosity stops shrinking, the past keeps more and more mass, and the estimate averages the
+// centers. Nothing allocates after construction.
 class Descent {
  public:
+  // Starts from the problem's x0 and scale. The plan outlives it.
   explicit Descent(const SearchPlan& plan);
 
-  // Begins at x, with these standard deviations unless the plan fixes the curiosity.
-  void start(const double* x, const double* sizes);
-  // Continues from x with the same curiosity.
-  void jump(const double* x);
+  // Begins again at x, with these standard deviations unless the plan fixes the curiosity.
+  void start(const Vector& x, const Vector& sizes);
+  // Goes on from x with the same curiosity.
+  void jump(const Vector& x);
+  void scale_curiosity(double factor);
   // Moves and adapts. `noise` is the standard deviation of one value; 0 for none.
   void advance(Generation& generation, double noise);
+  // The same under partial evaluation, given values of the center taken with the generation.
+  void creep(Generation& generation, VectorView center_values);
 
   const Vector& center() const { return center_; }      // May lie a little outside the bounds.
   const Vector& estimate() const { return estimate_; }  // Never does.
+  const Vector& best_point() const {
+    return best_point_;
+  }  // Of the last generation, before clipping.
   const Curiosity& curiosity() const { return curiosity_; }
-  double level() const { return level_; }    // The last generation's median value.
-  double spread() const { return spread_; }  // Of a generation's values, smoothed.
-  Count age() const { return age_; }
+  double level() const { return progress_.level(); }    // The last generation's median value.
+  double spread() const { return progress_.spread(); }  // Of a generation's values, smoothed.
+  Count age() const { return progress_.age(); }         // In generations.
+
   bool at_floor() const { return floor_age_ > 0; }
-  bool converged() const;
-  bool stagnant() const;
+  bool converged() const;  // The curiosity is below the tolerance.
+  bool stagnant() const;   // The values have long stopped falling.
+  bool narrow() const;     // The curiosity is a tiny part of what it was, so one basin is left.
+  bool finished() const { return converged() || stagnant(); }
+  bool reaches(const Vector& x) const;        // Whether x could be a test point.
+  bool overlaps(const Descent& other) const;  // Their curiosities reach the same place.
 
   void serialize(Archive& archive);
 
  private:
-  void observe(const Generation& generation, double noise);
+  Count pause() const { return progress_.pause(); }
+  bool weigh(Generation& generation, double noise);
+  void retreat();
   void move(const Generation& generation);
-  void adapt_shape(const Generation& generation);
-  void adapt_size(const Generation& generation, double noise);
-  void limit_curiosity();
-  void average();
+  double clearance_over(double noise) const;
+  double weigh_past(double growth, double clearance);
+  void reshape(const Generation& generation, double trust);
+  void average(Index evaluations);
 
   const SearchPlan* plan_;
   Index n_;
   Curiosity curiosity_;
-  Vector center_, estimate_, first_sizes_;
-  Vector size_path_, shape_path_;
-  double gain_ = 1, level_ = 0, spread_ = 0, quantum_ = 0, trend_ = 0, record_ = 0,
-         path_warmth_ = 0;
-  double effective_ = 1, population_ = 1;
-  Count age_ = 0, floor_age_ = 0, record_age_ = 0;
-  Vector mean_z_, step_, diagonal_, standard_;
-  Matrix lower_;
+  Adaptation adaptation_;
+  Progress progress_;
+  Vector center_, estimate_, best_point_, last_step_, first_sizes_;
+  double gain_ = 1;                     // The new generation's share of the mass.
+  Count floor_age_ = 0, patience_ = 0;  // In generations.
+  Vector mean_z_, step_;                // Workspace.
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

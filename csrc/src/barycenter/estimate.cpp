@@ -9,9 +9,8 @@
 
 namespace pydfo::barycenter {
 
-using detail::Accumulator;
+using namespace detail::barycentric;
 using detail::Archive;
-using detail::Complex;
 using detail::fail;
 
 namespace {
@@ -57,8 +56,8 @@ struct Barycenter::State {
 
 Barycenter::Barycenter(Complex nu, double forgetting, VectorView origin)
     : state_(new State{{origin.size(), nu}, forgetting, {origin.begin(), origin.end()}}) {
-  detail::check_nu(nu);
-  detail::check_forgetting(forgetting);
+  check_nu(nu);
+  check_forgetting(forgetting);
   for (double entry : origin) {
     if (!std::isfinite(entry)) fail("origin holds ", entry, ": every entry must be finite");
   }
@@ -76,7 +75,7 @@ Barycenter::~Barycenter() = default;
 void Barycenter::add(VectorView point, double value, std::optional<double> forgetting) {
   state_->check_dimension(point.size());
   const double factor = forgetting.value_or(state_->forgetting);
-  detail::check_forgetting(factor);
+  check_forgetting(factor);
   if (std::isfinite(value)) {
     check_point(point, 0);
     if (nu().imag() != 0) check_origin(state_->origin, point);
@@ -95,7 +94,7 @@ void Barycenter::add(MatrixView points, VectorView values, VectorView forgetting
   if (forgetting.size() > 1 && forgetting.size() != rows) {
     fail("forgetting has ", forgetting.size(), " entries for ", rows, " points: give 1 or ", rows);
   }
-  for (double factor : forgetting) detail::check_forgetting(factor);
+  for (double factor : forgetting) check_forgetting(factor);
   if (forgetting.size() == 0) forgetting = {&state_->forgetting, 1};
   if (rows == 0) return;
   if (rows == 1) return add(points.row(0), values[0], forgetting[0]);
@@ -137,7 +136,7 @@ void Barycenter::merge(const Barycenter& other) {
 }
 
 void Barycenter::set_nu(Complex new_nu, std::optional<double> value) {
-  detail::check_nu(new_nu);
+  check_nu(new_nu);
   if (value && !std::isfinite(*value)) fail("value is ", *value, ": it must be finite");
   Accumulator& sums = state_->sums;
   if (sums.count() == 0) {
@@ -212,7 +211,7 @@ Moments noise_moments(MatrixView points, VectorView values, double nu, double no
   double lowest = std::numeric_limits<double>::max(), mass = 0;
   for (double value : values) lowest = std::isfinite(value) ? std::min(lowest, value) : lowest;
   const auto weight = [&](double value) {
-    return std::isfinite(value) ? std::exp(-detail::scaled_difference(nu, value, lowest)) : 0;
+    return std::isfinite(value) ? std::exp(-scaled_difference(nu, value, lowest)) : 0;
   };
   for (double value : values) mass += weight(value);
 

@@ -4,14 +4,19 @@
 #include <cmath>
 #include <numeric>
 
-#include "barycenter/knob.hpp"
 #include "numerics/constants.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 namespace {
 
-KNOB(kPenalty, 0.3);
-KNOB(kNuSteps, 12);
+// The height, in spreads, charged for overshooting a bound by one standard deviation. More keeps
+// the search off the plateau beyond a face; less lets it settle on the face.
+constexpr double kOvershootCost = 0.12;
+// A value this many times the size of the lowest is no measurement, if it repeats exactly.
+constexpr double kSentinelRatio = 1e12;
+// Every weight but one would vanish if fewer points than this had to count.
+constexpr double kLeastEffectiveSize = 1.2;
+constexpr double kHuge = 1e300;
 
 }  // namespace
 
@@ -22,6 +27,7 @@ Generation::Generation(Index n, Index capacity) : n_(n), capacity_(capacity) {
 }
 
 void Generation::add(const double* z, double value, double overshoot) {
+  if (size() == capacity_) return;
   points_.insert(points_.end(), z, z + n_);
   values_.push_back(value);
   overshoots_.push_back(overshoot);
@@ -33,6 +39,17 @@ void Generation::clear() {
   overshoots_.clear();
 }
 
+void Generation::weigh(std::optional<double> nu, double ceiling) {
+  sort_by(values_);
+  discard_sentinels(ceiling);
+  summarize();
+  if (summary_.usable == 0) return;
+  const double unit = measure_heights();
+  const double squares = 1 / set_weights(std::min(nu ? *nu * unit : choose_nu(), kHuge));
+  // A point cancels its mirror image. The bound is for equal weights, which cancel altogether.
+  chance_variance_ = std::max(squares - (1 - squares) / (size() - 1), 0.1 * squares);
+}
+
 void Generation::sort_by(const Vector& keys) {
   order_.resize(size());
   std::iota(order_.begin(), order_.end(), 0);
@@ -40,17 +57,27 @@ void Generation::sort_by(const Vector& keys) {
             [&](Index a, Index b) { return keys[a] < keys[b] || (keys[a] == keys[b] && a < b); });
 }
 
+void Generation::discard_sentinels(double ceiling) {
+  const double lowest = values_[order_.front()], top = values_[order_.back()];
+  const bool towering = top > ceiling || (lowest != 0 && top > kSentinelRatio * std::abs(lowest));
+  if (towering && top == values_[order_[size() - 2]]) {
+    std::replace(values_.begin(), values_.end(), top, kInfinity);
+  }
+}
+
 void Generation::summarize() {
   const auto value = [&](Index rank) { return values_[order_[rank]]; };
   summary_ = {};
-  summary_.finite = size() - std::count(values_.begin(), values_.end(), kInfinity);
-  if (summary_.finite == 0) return;
-  const Index middle = summary_.finite / 2;
+  summary_.usable = size() - std::count(values_.begin(), values_.end(), kInfinity);
+  if (summary_.usable == 0) return;
+  const Index middle = summary_.usable / 2;
   summary_.lowest = value(0);
   summary_.median = value(middle);
-  summary_.spread = (value(middle) - value(0)) / std::sqrt(std::log(summary_.finite + 1.0));
+  // The least of m normal values lies about sqrt(log m) deviations below their median.
+  const double depth = std::sqrt(std::log(summary_.usable + 1.0));
+  summary_.spread = std::min((value(middle) - value(0)) / depth, kHuge);
   summary_.least_gap = kInfinity;
-  for (Index rank = 1; rank < summary_.finite; ++rank) {
+  for (Index rank = 1; rank < summary_.usable; ++rank) {
     const double gap = value(rank) - value(rank - 1);
     if (gap > 0) summary_.least_gap = std::min(summary_.least_gap, gap);
     const bool clipped = overshoots_[order_[rank]] > 0 && overshoots_[order_[rank - 1]] > 0;
@@ -58,8 +85,39 @@ void Generation::summarize() {
   }
 }
 
-// Returns the effective number of points, 1 / sum w^2.
+// Heights above the best point, in a unit that follows the scale of f. Returns the unit.
+double Generation::measure_heights() {
+  const double gap = summary_.least_gap < kInfinity ? summary_.least_gap : 1;
+  const double unit = summary_.spread > 0 ? summary_.spread : gap;
+  heights_.resize(size());
+  for (Index k = 0; k < size(); ++k) {
+    heights_[k] = (values_[k] - summary_.lowest) / unit + kOvershootCost * overshoots_[k];
+  }
+  if (*std::max_element(overshoots_.begin(), overshoots_.end()) > 0) {
+    sort_by(heights_);
+    const double least = heights_[order_[0]];
+    for (double& height : heights_) height -= least;
+  }
+  return unit;
+}
+
+// The effective size falls as nu grows, so bisect on log nu. The answer lies near one over the
+// height of the first point that should not count, however large the heights beyond it.
+double Generation::choose_nu() {
+  const double wanted = std::max(kEffectiveShare * summary_.usable, kLeastEffectiveSize);
+  Index rank = std::min(static_cast<Index>(wanted), summary_.usable - 1);
+  while (rank + 1 < summary_.usable && heights_[order_[rank]] == 0) ++rank;
+  const double height = std::clamp(heights_[order_[rank]], 1 / kHuge, kHuge);
+  double log_nu = 0;
+  for (double step = 1.5; step > 0.04; step /= 2) {
+    log_nu += set_weights(std::exp(log_nu) / height) > wanted ? step : -step;
+  }
+  return std::exp(log_nu) / height;
+}
+
+// Returns the effective number of points.
 double Generation::set_weights(double nu) {
+  weights_.resize(size());
   double total = 0, squares = 0;
   for (Index k = 0; k < size(); ++k) {
     const double weight = weights_[k] = heights_[k] < kInfinity ? std::exp(-nu * heights_[k]) : 0;
@@ -69,50 +127,23 @@ double Generation::set_weights(double nu) {
   return total * total / squares;
 }
 
-// The effective size falls as nu grows, so bisect on log nu. The answer lies near one over the
-// height of the last point that should count, however large the heights beyond it.
-double Generation::choose_nu(double effective_size) {
-  Index rank = std::min(static_cast<Index>(effective_size), summary_.finite - 1);
-  while (rank + 1 < summary_.finite && heights_[order_[rank]] == 0) ++rank;
-  const double height = heights_[order_[rank]];
-  if (!(height > 0 && height < kInfinity)) return 0;
-  double log_nu = 0;
-  for (double step = 1.5; step > 0.04; step /= 2) {
-    log_nu += set_weights(std::exp(log_nu) / height) > effective_size ? step : -step;
-  }
-  return std::exp(log_nu) / height;
-}
-
-void Generation::weigh(std::optional<double> nu, double share) {
-  sort_by(values_);
-  summarize();
-  weights_.assign(size(), 0.0);
-  if (summary_.finite == 0) return;
-
-  // Heights are in units of the spread, so that nothing below depends on the scale of f.
-  const double gap = summary_.least_gap < kInfinity ? summary_.least_gap : 1;
-  const double unit = std::min(summary_.spread > 0 ? summary_.spread : gap, 1e308);
-  heights_.resize(size());
-  for (Index k = 0; k < size(); ++k) {
-    heights_[k] = (values_[k] - summary_.lowest) / unit + kPenalty * overshoots_[k];
-  }
-  if (std::any_of(overshoots_.begin(), overshoots_.end(), [](double o) { return o > 0; })) {
-    sort_by(heights_);
-    const double least = heights_[order_[0]];
-    for (double& height : heights_) height -= least;
-  }
-  set_weights(std::min(nu ? *nu * unit : choose_nu(std::max(share * summary_.finite, 1.2)), 1e300));
+double Generation::share_above(double value) const {
+  double count = 0;
+  for (double other : values_)
+    count += other == kInfinity ? 0 : other == value ? 0.5 : other > value;
+  return count / summary_.usable;
 }
 
 void Generation::serialize(Archive& archive) {
-  archive.resizable(points_);
-  archive.resizable(values_);
-  archive.resizable(overshoots_);
-  archive.require(size() < capacity_ && overshoots_.size() == values_.size() &&
-                  static_cast<Index>(points_.size()) == size() * n_);
-  for (Index k = 0; k < size(); ++k) {
+  Index count = size();
+  archive.bounded(count, 0, capacity_);
+  points_.resize(count * n_);
+  values_.resize(count);
+  overshoots_.resize(count);
+  archive.fixed(points_, values_, overshoots_);
+  for (Index k = 0; k < count; ++k) {
     archive.require(values_[k] > -kInfinity && overshoots_[k] >= 0 && overshoots_[k] < kInfinity);
   }
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -6,44 +6,54 @@
 
 #include "driver/archive.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
+
+// An adapted nu makes 1 / sum(w^2), the effective number of points, this share of them all. Less
+// gives bolder steps, more averages noise and roughness away.
+inline constexpr double kEffectiveShare = 0.4;
 
 // Points are held in standard coordinates, where the curiosity is N(0, I). Nothing allocates after
 // construction.
 class Generation {
  public:
-  Generation(Index n, Index capacity);
-
-  Index size() const { return static_cast<Index>(values_.size()); }
-  bool full() const { return size() == capacity_; }
-  const double* z(Index k) const { return points_.data() + k * n_; }
-  // `value` is infinite if the evaluation failed. `overshoot` is the squared distance, in standard
-  // deviations, by which the point had to be clipped to the bounds.
-  void add(const double* z, double value, double overshoot);
-  void clear();
-
-  // Orders the points, sums up their values and weighs them. Unless given, nu is the one that
-  // leaves the weights as concentrated as `share` of the points, equally weighted, would be.
-  void weigh(std::optional<double> nu, double share);
-
-  // What weigh() found.
-  Index ranked(Index rank) const { return order_[rank]; }  // The best point has rank 0.
-  double weight(Index k) const { return weights_[k]; }     // They sum to 1.
   struct Summary {
-    Index finite = 0;  // How many values are. If none, the rest is not set.
+    Index usable = 0;  // How many values did not fail. If none, the rest is not set.
     double lowest = 0, median = 0;
-    double spread = 0;      // A robust standard deviation of the values.
+    double spread = 0;      // A standard deviation, from the better half alone.
     double least_gap = 0;   // Between different values; infinite if they are all equal.
     bool has_ties = false;  // In the better half.
   };
+
+  Generation(Index n, Index capacity);
+
+  Index size() const { return static_cast<Index>(values_.size()); }
+  const double* z(Index k) const { return points_.data() + k * n_; }
+  // `value` is infinite if the evaluation failed. `overshoot` is the squared distance, in standard
+  // deviations, by which the point was clipped to the bounds. A full generation takes no more.
+  void add(const double* z, double value, double overshoot);
+  void clear();
+
+  // Orders the points, sums up their values and weighs them, choosing nu unless it is given.
+  // A top value that repeats above `ceiling` is the objective's way to say that it failed.
+  void weigh(std::optional<double> nu, double ceiling);
+
+  // What weigh() found.
   const Summary& summary() const { return summary_; }
+  Index ranked(Index rank) const { return order_[rank]; }  // The best point has rank 0.
+  double weight(Index k) const { return weights_[k]; }     // They sum to 1.
+  // The variance of an entry of sum(w z), had these weights fallen on mirrored points by chance.
+  double chance_variance() const { return chance_variance_; }
+
+  double share_above(double value) const;  // Of the usable values; a tie counts half.
 
   void serialize(Archive& archive);
 
  private:
-  void summarize();
   void sort_by(const Vector& keys);
-  double choose_nu(double effective_size);
+  void discard_sentinels(double ceiling);
+  void summarize();
+  double measure_heights();
+  double choose_nu();
   double set_weights(double nu);
 
   Index n_, capacity_;
@@ -51,6 +61,7 @@ class Generation {
   Vector heights_, weights_;
   std::vector<Index> order_;
   Summary summary_;
+  double chance_variance_ = 1;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

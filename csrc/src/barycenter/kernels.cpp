@@ -8,7 +8,7 @@
 #include "numerics/constants.hpp"
 #include "numerics/dispatch.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 namespace {
 
 constexpr Index kLanes = 8;
@@ -124,4 +124,4 @@ void sum_rows(MatrixView rows, Index readable, const double* weights, double* su
   }
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -3,7 +3,7 @@
 
 #include "pydfo/types.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
 // nu (value - reference), where the difference alone might overflow.
 inline double scaled_difference(double nu, double value, double reference) {
@@ -27,4 +27,4 @@ BlockWeights weigh_block(const double* values, const double* log_discounts, Inde
 // sum = weights' rows. `readable` says how many doubles exist from the start of `rows` on.
 void sum_rows(MatrixView rows, Index readable, const double* weights, double* sum);
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
 PaperSearch::PaperSearch(SearchPlan plan)
     : plan_(std::move(plan)),
@@ -22,8 +22,10 @@ void PaperSearch::draw(double* x) {
   const double factor = plan_.draw_factor(random_);
   for (double& entry : z_) entry = factor * random_.normal();
   plan_.curiosity->to_step(z_.data(), x);
-  for (Index i = 0; i < plan_.n; ++i) x[i] += center_[i] + plan_.momentum * last_step_[i];
-  plan_.confine(center_.data(), x);
+  for (Index i = 0; i < plan_.n; ++i)
+    x[i] += center_[i] + plan_.momentum.value_or(0) * last_step_[i];
+  plan_.restrain(center_, x);
+  plan_.clip(x);
 }
 
 // Points that are evaluated side by side are drawn about the same barycenter.
@@ -70,4 +72,4 @@ void PaperSearch::serialize(Archive& archive) {
   archive.require(points_.size() % plan_.n == 0);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

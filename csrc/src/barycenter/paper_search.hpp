@@ -4,7 +4,7 @@
 #include "barycenter/accumulator.hpp"
 #include "barycenter/plan.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
 class PaperSearch final : public Method {
  public:
@@ -29,4 +29,4 @@ class PaperSearch final : public Method {
   Vector origin_, z_, moved_;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

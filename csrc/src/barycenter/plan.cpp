@@ -6,7 +6,7 @@
 #include "barycenter/checks.hpp"
 #include "numerics/linalg.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 namespace {
 
 // What rounding may do to a sum of probabilities, or to the symmetry of a computed covariance.
@@ -102,7 +102,7 @@ void check_settings(const BarycenterSearch& settings) {
     fail("momentum is ", *settings.momentum, ": it must be at least 0 and below 1");
   }
   if (settings.forgetting) check_forgetting(*settings.forgetting);
-  if (settings.restarts < 0 && settings.restarts) {
+  if (settings.restarts.value_or(0) < 0) {
     fail("restarts is ", *settings.restarts, ": it must not be negative");
   }
   if (settings.restarts > 0 && settings.nu && (has_covariance || !settings.curiosity.empty())) {
@@ -114,7 +114,7 @@ SearchPlan::SearchPlan(const BarycenterSearch& settings, const Problem& free_pro
     : problem(free_problem),
       n(problem.n),
       nu(settings.nu),
-      momentum(settings.momentum.value_or(0)),
+      momentum(settings.momentum),
       forgetting(settings.forgetting.value_or(1)),
       mixture(settings.mixture),
       max_step(per_free_variable("max_step", settings.max_step, problem)),
@@ -139,19 +139,19 @@ double SearchPlan::draw_factor(Random& random) const {
   return 1;
 }
 
-double SearchPlan::confine(const double* estimate, double* x) const {
-  double share = 1;
-  if (cautious()) {
-    double length = 0;
-    for (Index i = 0; i < n; ++i) length = std::hypot(length, (x[i] - estimate[i]) / max_step[i]);
-    if (length > 1) share = (1 - kRounding) / length;
-    for (Index i = 0; i < n && share < 1; ++i) x[i] = estimate[i] + share * (x[i] - estimate[i]);
-  }
-  // Clipping brings no point further from an estimate that is inside the bounds.
-  for (Index i = 0; i < n && problem.bounded; ++i) {
-    x[i] = std::clamp(x[i], problem.lower[i], problem.upper[i]);
-  }
-  return share;
+bool SearchPlan::restrain(const Vector& estimate, double* x) const {
+  if (!cautious()) return false;
+  double length = 0;
+  for (Index i = 0; i < n; ++i) length = std::hypot(length, (x[i] - estimate[i]) / max_step[i]);
+  if (length <= 1) return false;
+  const double share = (1 - kRounding) / length;
+  for (Index i = 0; i < n; ++i) x[i] = estimate[i] + share * (x[i] - estimate[i]);
+  return true;
 }
 
-}  // namespace pydfo::detail
+void SearchPlan::clip(double* x) const {
+  if (!problem.bounded) return;
+  for (Index i = 0; i < n; ++i) x[i] = std::clamp(x[i], problem.lower[i], problem.upper[i]);
+}
+
+}  // namespace pydfo::detail::barycentric

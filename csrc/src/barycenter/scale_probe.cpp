@@ -3,94 +3,105 @@
 #include <algorithm>
 #include <cmath>
 
-#include "barycenter/knob.hpp"
-
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 namespace {
 
-KNOB(kFaint, 1e-3);
-KNOB(kStraight, 0.01);
-KNOB(kSteep, 30);
-KNOB(kAudible, 5);
-KNOB(kStride, 8);
-KNOB(kMostMoves, 6);
-KNOB(kEqual, 0);
+// A step is too short if f responds by this share of the best gain on any axis, or bends by this
+// share of its response. It is too long if f bends by this multiple of that gain. Wider bands trust
+// the guess more, and a guess that has proved wrong gets less trust.
+constexpr double kFaint = 1e-3, kStraight = 1e-3, kSteep = 100, kFaintOnceWrong = 0.02;
+// A response counts from this many times the noise, of which there is only a rough estimate.
+constexpr double kAudible = 8;
+// The factor of one correction, squared after two in a row. The rounds then span 16 decades.
+constexpr double kStride = 8;
+constexpr Count kMostRounds = 10;
+// Steps are evened out by this power of their bends, where 1/2 would suit a quadratic, and by at
+// most this factor.
+constexpr double kEvening = 0.4, kMostEvening = 5;
+// A test point moves along all axes at once, so a curved one starts at this share of its step.
+constexpr double kCurvedShare = 0.45;
 
 }  // namespace
+
+double ScaleProbe::Axis::response() const { return std::max(std::abs(up), std::abs(down)); }
 
 ScaleProbe::ScaleProbe(const Problem& problem)
     : problem_(problem), sizes_(problem.scale), axes_(problem.n) {}
 
-void ScaleProbe::ask(const Vector& center, Index room, Vector& points) const {
-  for (Index i = next_; i < problem_.n && room >= 2; ++i) {
+void ScaleProbe::ask(const Vector& center, TestPoints& points) const {
+  for (Index i = next_; i < problem_.n && points.room() >= 2; ++i) {
     if (!axes_[i].open) continue;
-    for (double step : {sizes_[i], -sizes_[i]}) {
-      points.insert(points.end(), center.begin(), center.end());
-      points.end()[i - problem_.n] =
-          std::clamp(center[i] + step, problem_.lower[i], problem_.upper[i]);
-    }
-    room -= 2;
+    points.add_probe(center, i, std::min(center[i] + sizes_[i], problem_.upper[i]));
+    points.add_probe(center, i, std::max(center[i] - sizes_[i], problem_.lower[i]));
   }
 }
 
 void ScaleProbe::tell(VectorView values, double center_value, double noise) {
-  for (Index k = 0; k + 1 < values.size() && !done(); k += 2) {
+  for (Index k = 0; k + 1 < values.size() && next_ < problem_.n; k += 2) {
     axes_[next_].up = values[k] - center_value;
     axes_[next_++].down = values[k + 1] - center_value;
     skip_settled();
   }
-  if (done()) close_round(noise);
+  if (next_ < problem_.n) return;
+  close_round(kAudible * std::max(noise, kEpsilon * std::abs(center_value)), noise > 0);
 }
 
 void ScaleProbe::skip_settled() {
-  while (!done() && !axes_[next_].open) ++next_;
+  while (next_ < problem_.n && !axes_[next_].open) ++next_;
 }
 
-double ScaleProbe::correction(const Axis& axis, double gain, double noise) const {
-  const double response = std::max(std::abs(axis.up), std::abs(axis.down));
-  const double bend = 0.5 * axis.up + 0.5 * axis.down;
-  const double stride = std::pow(kStride, 1 + std::abs(axis.moves) / 2);
-  if (std::isnan(bend)) return 1;
-  if (axis.moves >= 0 && response < kInfinity) {
-    if (response <= kAudible * noise || response < kFaint * gain) return stride;
-    if (std::abs(bend) < kStraight * response) return kStride;
+double ScaleProbe::correction(const Axis& axis, double gain, double audible) {
+  // A value that is missing, or a failure on one side only, says nothing of the step.
+  if (std::isnan(axis.bend()) || std::isinf(axis.up) != std::isinf(axis.down)) return 1;
+  const auto stride = [](Count done) { return done < 2 ? kStride : kStride * kStride; };
+  if (axis.shrunk == 0) {
+    const double faint = (axis.grown > 0 ? kFaintOnceWrong : kFaint) * gain;
+    if (axis.response() <= audible) return stride(axis.grown);
+    if (axis.response() < faint || std::abs(axis.bend()) < kStraight * axis.response())
+      return kStride;
   }
-  if (bend > kSteep * std::max(gain, kAudible * noise) &&
-      (axis.up < kInfinity) == (axis.down < kInfinity)) {
-    return axis.moves > 0 ? 1 / kStride : 1 / kStride;
-  }
-  return 1;
+  if (axis.bend() <= kSteep * std::max(gain, audible)) return 1;
+  return 1 / (gain > 0 || axis.grown > 0 ? kStride : stride(axis.shrunk));
 }
 
-void ScaleProbe::close_round(double noise) {
+// Under noise the first round is always judged again, once more repeats have told the noise better.
+void ScaleProbe::close_round(double audible, bool noisy) {
   double gain = 0;
   for (const Axis& axis : axes_) gain = std::fmax(gain, -std::fmin(axis.up, axis.down));
   for (Index i = 0; i < problem_.n; ++i) {
     Axis& axis = axes_[i];
-    const double most = std::min(problem_.upper[i] / 4 - problem_.lower[i] / 4, 1e290);
-    const bool spent = std::abs(axis.moves) >= kMostMoves;
-    const double size = std::min(sizes_[i] * correction(axis, gain, noise), most);
-    if (spent && axis.moves > 0 &&
-        std::max(std::abs(axis.up), std::abs(axis.down)) <= kAudible * noise)
-      sizes_[i] = problem_.scale[i];
-    axis.open = !spent && size != sizes_[i];
-    if (!axis.open) continue;
-    if (size < sizes_[i] && axis.moves > 0) axis.moves = -(Count)kMostMoves + 3;
-    axis.moves += size > sizes_[i] ? 1 : -1;
+    const double most = std::min(problem_.upper[i] / 4 - problem_.lower[i] / 4, kLargestSize);
+    const double size = std::min(sizes_[i] * correction(axis, gain, audible), most);
+    axis.open = size != sizes_[i];
+    axis.grown += size > sizes_[i];
+    axis.shrunk += size < sizes_[i];
     sizes_[i] = size;
   }
   next_ = 0;
   skip_settled();
-  if (done() && kEqual > 0) {
-    double mean = 0, count = 0;
-    for (const Axis& a : axes_)
-      if (a.up + a.down > 2 * kAudible * noise && a.up + a.down < kInfinity)
-        mean += std::log(a.up + a.down), ++count;
-    for (Index i = 0; i < problem_.n; ++i) {
-      const Axis& a = axes_[i];
-      if (a.up + a.down > 2 * kAudible * noise && a.up + a.down < kInfinity)
-        sizes_[i] *= std::exp(
-            std::clamp(0.5 * kEqual * (mean / count - std::log(a.up + a.down)), -2.0, 2.0));
+  ++rounds_;
+  done_ = rounds_ >= kMostRounds || (next_ == problem_.n && (rounds_ > 1 || !noisy));
+  if (done_) even_out(audible);
+}
+
+// An axis that stayed silent to the last, or steep on one side alone, has told nothing: the guess
+// stands.
+void ScaleProbe::even_out(double audible) {
+  const auto curved = [&](const Axis& axis) {
+    return !axis.open && axis.bend() > audible && axis.bend() < kInfinity;
+  };
+  double mean_log = 0, count = 0;
+  for (const Axis& axis : axes_) {
+    if (curved(axis)) mean_log += (std::log(axis.bend()) - mean_log) / ++count;
+  }
+  for (Index i = 0; i < problem_.n; ++i) {
+    const Axis& axis = axes_[i];
+    if (axis.open && std::min(axis.up, axis.down) <= audible &&
+        (axis.shrunk > 0 || axis.response() <= audible)) {
+      sizes_[i] = problem_.scale[i];
+    } else if (curved(axis)) {
+      const double factor = std::exp(kEvening * (mean_log - std::log(axis.bend())));
+      sizes_[i] *= kCurvedShare * std::clamp(factor, 1 / kMostEvening, kMostEvening);
     }
   }
 }
@@ -98,8 +109,9 @@ void ScaleProbe::close_round(double noise) {
 void ScaleProbe::serialize(Archive& archive) {
   archive.fixed(sizes_);
   archive.bounded(next_, 0, problem_.n);
-  for (Axis& axis : axes_) archive(axis.up, axis.down, axis.moves, axis.open);
-  archive.require(done() || axes_[next_].open);
+  for (Axis& axis : axes_) archive(axis.up, axis.down, axis.grown, axis.shrunk, axis.open);
+  archive(rounds_, done_);
+  archive.require(next_ == problem_.n || axes_[next_].open);
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -3,23 +3,22 @@
 
 #include <vector>
 
-#include "driver/method.hpp"
+#include "barycenter/test_points.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
-// In each round it steps both ways along every axis that is still in doubt. A step grows if f
-// hardly responds or is still straight, and shrinks if f rises by far more than any step has
-// gained. A plausible guess costs 2n evaluations and is left alone. Nothing allocates after
-// construction.
+// Each round steps both ways along every axis that is still in doubt. A step grows if f hardly
+// responds or is still straight, and shrinks if f rises by far more than any step has gained. A
+// plausible guess costs 2n evaluations. Nothing allocates after construction.
 class ScaleProbe {
  public:
   explicit ScaleProbe(const Problem& problem);
 
-  bool done() const { return next_ == static_cast<Index>(axes_.size()); }
+  bool done() const { return done_; }
   const Vector& sizes() const { return sizes_; }
 
-  // Appends the next points about `center`: an even number, at most `room`.
-  void ask(const Vector& center, Index room, Vector& points) const;
+  // Adds as many of this round's points as there is room for.
+  void ask(const Vector& center, TestPoints& points) const;
   // Their values, and f at the center.
   void tell(VectorView values, double center_value, double noise);
 
@@ -28,18 +27,24 @@ class ScaleProbe {
  private:
   struct Axis {
     double up = 0, down = 0;  // How much f rose on either side.
-    Count moves = 0;          // How often the step has grown, or minus how often it has shrunk.
+    Count grown = 0, shrunk = 0;
     bool open = true;
+
+    double bend() const { return up / 2 + down / 2; }
+    double response() const;
   };
 
-  void close_round(double noise);
-  double correction(const Axis& axis, double gain, double noise) const;
   void skip_settled();
+  void close_round(double audible, bool noisy);
+  static double correction(const Axis& axis, double gain, double audible);
+  void even_out(double audible);
 
   const Problem& problem_;
   Vector sizes_;
   std::vector<Axis> axes_;
-  Index next_ = 0;
+  Index next_ = 0;  // The first axis of this round that has no values yet.
+  Count rounds_ = 0;
+  bool done_ = false;
 };
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric

@@ -7,6 +7,7 @@
 namespace pydfo::detail {
 
 std::unique_ptr<Method> make_method(const BarycenterSearch& settings, const Problem& problem) {
+  using namespace barycentric;
   SearchPlan plan(settings, problem);
   if (plan.nu && plan.curiosity) return std::make_unique<PaperSearch>(std::move(plan));
   return std::make_unique<AdaptiveSearch>(std::move(plan));

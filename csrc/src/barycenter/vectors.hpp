@@ -3,7 +3,7 @@
 
 #include "pydfo/types.hpp"
 
-namespace pydfo::detail {
+namespace pydfo::detail::barycentric {
 
 // Four partial sums, so that the additions overlap.
 inline double inner_product(const double* a, const double* b, Index n) {
@@ -21,4 +21,4 @@ inline void add_multiple(double* y, double factor, const double* x, Index n) {
   for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
 }
 
-}  // namespace pydfo::detail
+}  // namespace pydfo::detail::barycentric
