@@ -20,7 +20,7 @@ from bench.timing import print_table
 
 DIMENSIONS = (2, 5, 10, 20)
 EVALUATIONS_PER_VARIABLE = 1000
-SEEDS = 3
+SEEDS = 3  # the stored peers ran seed 0 alone
 # Every minimum has the value f(x0) - f_best, so "relative" noise is at least 1% of that gap.
 REGIMES = {"smooth": "no noise", "swamped": "0.1% noise", "relative": "1% noise"}
 

@@ -95,6 +95,24 @@ def test_follows_a_thin_slab_in_which_the_objective_works(bad):
     assert_allclose(search(slab, [4, 4, 4], maxfev=3000).x, 1, atol=1e-4)
 
 
+@pytest.mark.parametrize("wild", [1e25, 1e4, -1e4])
+def test_a_wild_first_value_is_not_taken_for_noise(wild):
+    first = [wild]
+    assert_allclose(
+        search(lambda x: first.pop() if first else q(x), [3, -2, 5], maxfev=1500).x, 1, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_among_ripples_converged_means_a_local_minimum(seed):
+    def rastrigin(x):
+        return x @ x - 10 * np.cos(2 * np.pi * x).sum()
+
+    result = search(rastrigin, [3, -4, 2], BarycenterSearch(restarts=0), rng=seed, scale=2)
+    assert result.success
+    assert_allclose(2 * result.x + 20 * np.pi * np.sin(2 * np.pi * result.x), 0, atol=1e-3)
+
+
 def test_steps_grow_geometrically_on_an_unbounded_function():
     result = search(np.sum, np.ones(5), scale=1)
     assert result.status == Status.UNBOUNDED and result.nfev < 1500
@@ -200,7 +218,7 @@ def test_the_cautious_mode_never_strays(paper, max_step):
         setting, x = optimizer.x, optimizer.ask()
         assert np.linalg.norm((x - setting) / max_step) <= 1
         optimizer.tell(x, fun(x))
-    assert_allclose(optimizer.x, 1, atol=0.1)
+    assert q(optimizer.x) < 0.05
 
 
 @pytest.mark.parametrize("sigma", [0, 0.01])

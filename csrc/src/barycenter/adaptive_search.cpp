@@ -28,7 +28,7 @@ AdaptiveSearch::AdaptiveSearch(SearchPlan plan)
     : plan_(std::move(plan)),
       n_(plan_.n),
       random_(plan_.problem.seed),
-      noise_(plan_.problem.noise),
+      noise_(plan_.problem.noise, plan_.tracks()),
       probe_(plan_.problem),
       descent_(plan_),
       restarts_(plan_),
@@ -69,8 +69,9 @@ void AdaptiveSearch::tell(const double* values) {
 
 // Starts from the best of any earlier experiments.
 void AdaptiveSearch::open(Demand demand) {
-  if (visitor_value_ != kFailed && !plan_.cautious()) descent_.jump(origin_ = visitor_);
+  if (visitor_value_ != kFailed && !plan_.cautious()) origin_ = visitor_;
   visitor_value_ = kFailed;
+  descent_.jump(origin_);
   points_.add_repeats(descent_.estimate(), 2);
   const bool guessed = !plan_.problem.scale_given && !plan_.curiosity && !plan_.cautious();
   const bool affordable =
@@ -99,9 +100,13 @@ void AdaptiveSearch::ask_generation(Index width) {
 }
 
 void AdaptiveSearch::take_repeats(const double* values) {
-  double mean = 0, count = 0;
+  double mean = 0, count = 0, least = kFailed;
+  for (Index k = 0; k < points_.repeats(); ++k) least = std::fmin(least, values[k]);
   for (Index k = 0; k < points_.repeats(); ++k) {
-    if (std::isfinite(values[k])) ++count, mean += values[k] / count - mean / count;
+    if (std::isfinite(values[k]) && !dwarfs(values[k], least)) {
+      ++count;
+      mean += values[k] / count - mean / count;
+    }
     if (k % 2 == 1) noise_.add_pair(values[k - 1], values[k]);
   }
   repeated_value_ = count > 0 ? mean : std::isnan(values[0]) ? descent_.level() : kFailed;
@@ -121,8 +126,8 @@ void AdaptiveSearch::take_generation(const double* values) {
   for (Index k = points_.repeats(); k < points_.size() && points_.drawn(); ++k) {
     if (!std::isnan(values[k])) admit(points_.z(k), points_.x(k), values[k]);
   }
-  if (generation_.size() >= restarts_.population(descent_))
-    return close_generation({values, points_.repeats()});
+  const bool complete = generation_.size() >= restarts_.population(descent_);
+  if (complete) return close_generation({values, points_.repeats()});
   // Only far points are being told, as when the caller rounds ours to a coarse grid.
   if (generation_.size() == 0 && visitor_value_ != kFailed) descent_.scale_curiosity(2);
 }
@@ -176,13 +181,12 @@ void AdaptiveSearch::close_generation(VectorView repeats) {
   const Generation::Summary& values = generation_.summary();
   if (values.usable > 0) restarts_.sight(descent_, values.lowest, noise_.at(values.lowest));
   const double lowest = values.usable > 0 ? values.lowest : descent_.level();
-  if (visitor_value_ + 2 * noise_.at(visitor_value_) < lowest && !plan_.cautious())
-    descent_.jump(visitor_);
+  const bool beaten = visitor_value_ + 2 * noise_.at(visitor_value_) < lowest;
+  if (beaten && !plan_.cautious()) descent_.jump(visitor_);
   visitor_value_ = kFailed;
   generation_.clear();
   ++iterations;
   noise_.add_generation();
-
   if (noise_.partial() != creeping_) return switch_pace();
   if (restarts_.ends(descent_)) phase_ = Phase::assessing;
 }
@@ -214,6 +218,7 @@ void AdaptiveSearch::estimate(Estimate& estimate) const {
   estimate.verdict = restarts_.verdict(descent_, deviation > 0);
   estimate.binding = plan_.cautious() || plan_.tracks();
   noise_.report(leader.level(), estimate);
+  if (estimate.randomness == Randomness::repeatable) estimate.noise = leader.rounding();
 }
 
 void AdaptiveSearch::serialize(Archive& archive) {

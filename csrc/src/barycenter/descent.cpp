@@ -96,8 +96,10 @@ void Descent::jump(const Vector& x) {
 void Descent::advance(Generation& generation, double noise) {
   if (!weigh(generation, noise)) return retreat();
   move(generation);
-  const double clearance = clearance_over(noise);
-  const Count blind = at_floor() ? 0 : std::max<Count>(pause() - kBlindGenerations, 0);
+  // Drift adds up over a generation, and a pair of repeats sees one evaluation of it.
+  const double clearance = clearance_over(plan_->tracks() ? noise * generation.size() / 3 : noise);
+  const bool may_cool = !at_floor() && !plan_->tracks();
+  const Count blind = may_cool ? std::max<Count>(pause() - kBlindGenerations, 0) : 0;
   const double trust = blind > 0 ? kBlindTrust : 1;
 
   double growth = trust * adaptation_.follow(generation, mean_z_, step_);
@@ -148,8 +150,8 @@ void Descent::retreat() {
 // The logarithm of the spread over the floor. A given nu sets a floor of its own, since it cannot
 // tell apart values much closer than 1 / nu.
 double Descent::clearance_over(double noise) const {
-  const double floor = std::max(kFloor * std::max(noise, progress_.rounding()),
-                                plan_->nu ? 1 / plan_->nu->real() : 0);
+  const double floor =
+      std::max(kFloor * std::max(noise, rounding()), plan_->nu ? 1 / plan_->nu->real() : 0);
   return floor > 0 && spread() > 0 ? std::log(spread() / floor) : kInfinity;
 }
 
@@ -206,8 +208,8 @@ void Descent::average(Index evaluations) {
   plan_->clip(newest.data());
   double kept = std::min(floor_age_ / (kEstimateMemory + floor_age_), 1 - forgotten);
   for (Index i = 0; i < n_; ++i) {
-    const double lag = std::abs(estimate_[i] - newest[i]),
-                 most = kLongestLag * curiosity_.sizes()[i];
+    const double lag = std::abs(estimate_[i] - newest[i]);
+    const double most = kLongestLag * curiosity_.sizes()[i];
     if (kept * lag > most) kept = most / lag;
   }
   for (Index i = 0; i < n_; ++i) estimate_[i] = newest[i] + kept * (estimate_[i] - newest[i]);
@@ -216,8 +218,8 @@ void Descent::average(Index evaluations) {
 // The default tolerance is measured against the first move, which an offset of x does not change.
 bool Descent::converged() const {
   const Problem& problem = plan_->problem;
-  if (floor_age_ > kRoundedGenerations && spread() < kRoundedSpread * std::abs(level()))
-    return true;
+  const bool rounded = spread() < kRoundedSpread * std::abs(level());
+  if (rounded && floor_age_ > kRoundedGenerations) return true;
   for (Index i = 0; i < n_; ++i) {
     const double first = std::min(first_sizes_[i], problem.scale[i]), size = std::abs(center_[i]);
     const double enough = problem.tol
@@ -252,10 +254,8 @@ bool Descent::overlaps(const Descent& other) const {
 
 void Descent::serialize(Archive& archive) {
   archive(curiosity_, adaptation_, progress_, gain_);
-
-  for (Count* count : {&floor_age_, &patience_}) {
-    archive.bounded(*count, 0, kUnlimited / 4);
-  }
+  archive.bounded(floor_age_, 0, kUnlimited / 4);
+  archive.bounded(patience_, 0, kUnlimited / 4);
   archive.fixed(center_, estimate_, last_step_, first_sizes_, best_point_);
 }
 

@@ -34,7 +34,8 @@ class Descent {
   const Curiosity& curiosity() const { return curiosity_; }
   double level() const { return progress_.level(); }    // The last generation's median value.
   double spread() const { return progress_.spread(); }  // Of a generation's values, smoothed.
-  Count age() const { return progress_.age(); }         // In generations.
+  double rounding() const { return progress_.rounding(); }
+  Count age() const { return progress_.age(); }  // In generations.
 
   bool at_floor() const { return floor_age_ > 0; }
   bool converged() const;  // The curiosity is below the tolerance.

@@ -12,8 +12,6 @@ namespace {
 // The height, in spreads, charged for overshooting a bound by one standard deviation. More keeps
 // the search off the plateau beyond a face; less lets it settle on the face.
 constexpr double kOvershootCost = 0.12;
-// A value this many times the size of the lowest is no measurement, if it repeats exactly.
-constexpr double kSentinelRatio = 1e12;
 // Every weight but one would vanish if fewer points than this had to count.
 constexpr double kLeastEffectiveSize = 1.2;
 constexpr double kHuge = 1e300;
@@ -59,7 +57,7 @@ void Generation::sort_by(const Vector& keys) {
 
 void Generation::discard_sentinels(double ceiling) {
   const double lowest = values_[order_.front()], top = values_[order_.back()];
-  const bool towering = top > ceiling || (lowest != 0 && top > kSentinelRatio * std::abs(lowest));
+  const bool towering = top > ceiling || dwarfs(top, lowest);
   if (towering && top == values_[order_[size() - 2]]) {
     std::replace(values_.begin(), values_.end(), top, kInfinity);
   }

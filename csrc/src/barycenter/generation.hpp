@@ -1,6 +1,7 @@
 // The test points drawn about one barycenter, and their weights exp(-nu f).
 #pragma once
 
+#include <cmath>
 #include <optional>
 #include <vector>
 
@@ -11,6 +12,11 @@ namespace pydfo::detail::barycentric {
 // An adapted nu makes 1 / sum(w^2), the effective number of points, this share of them all. Less
 // gives bolder steps, more averages noise and roughness away.
 inline constexpr double kEffectiveShare = 0.4;
+
+// Whether `value` is too large beside `other` to be a measurement, as 1e25 for "failed" is.
+inline bool dwarfs(double value, double other) {
+  return other != 0 && value > 1e12 * std::abs(other);
+}
 
 // Points are held in standard coordinates, where the curiosity is N(0, I). Nothing allocates after
 // construction.

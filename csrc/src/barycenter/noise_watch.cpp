@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "barycenter/generation.hpp"
+
 namespace pydfo::detail::barycentric {
 namespace {
 
@@ -27,15 +29,23 @@ void NoiseWatch::add_value(double value) { lowest_ = std::fmin(lowest_, value); 
 void NoiseWatch::add_pair(double first, double second) {
   since_pair_ = 0;
   if (!std::isfinite(first) || !std::isfinite(second)) return;
+  if (dwarfs(first, second) || dwarfs(second, first)) return;
   repeats_.add_pair(first, second);
   const Count slot = 2 * (pairs_++ % kRememberedPairs);
   recent_[slot] = first, recent_[slot + 1] = second;
   if (declared_) return;
 
+  // If most repeats agree, the few that differ are outliers.
+  const Count count = std::min(pairs_, kRememberedPairs);
+  Count differing = 0;
+  for (Count k = 0; k < count; ++k) differing += recent_[2 * k] != recent_[2 * k + 1];
+  random_ = 3 * differing > count;
+
   const double allowance = partial_ ? kWithdrawal : 1;
-  const bool from_zero = lowest_ >= 0 && contrast(0) > allowance * kContrastFromZero;
-  const bool from_lowest = contrast(lowest_) > allowance * kContrastFromLowest;
-  suspect_ = from_zero || (from_lowest && pairs_ >= kPairsFromZero);
+  const bool from_zero = random_ && lowest_ >= 0 && contrast(0) > allowance * kContrastFromZero;
+  const bool from_lowest = random_ && contrast(lowest_) > allowance * kContrastFromLowest;
+  suspect_ =
+      (!random_ && first != second) || from_zero || (from_lowest && pairs_ >= kPairsFromZero);
   partial_ = (from_zero && pairs_ >= kPairsFromZero) || (from_lowest && pairs_ >= kPairsFromLowest);
 }
 
@@ -53,14 +63,13 @@ double NoiseWatch::contrast(double limit) const {
 // Where noise grows with f, the level of the last repeats is the one that counts.
 double NoiseWatch::at(double level) const {
   if (declared_) return *declared_;
-  return repeats_.random() ? repeats_.at(std::min(std::abs(level), repeats_.latest_level())) : 0;
+  return random_ ? repeats_.at(std::min(std::abs(level), repeats_.latest_level())) : 0;
 }
 
 bool NoiseWatch::wants_pair(double level, double spread) const {
   if (declared_) return false;
   if (partial_ || suspect_) return true;
-  if (pairs_ == 0) return since_pair_ >= kPairInterval;
-  if (!random()) return since_pair_ >= kDoubtInterval;
+  if (!random_) return since_pair_ >= (pairs_ == 0 || drifts_ ? kPairInterval : kDoubtInterval);
   return spread < kNearNoise * at(level) && since_pair_ >= std::min<double>(pairs_, kPairInterval);
 }
 
@@ -73,7 +82,7 @@ void NoiseWatch::report(double level, Estimate& estimate) const {
 
 void NoiseWatch::serialize(Archive& archive) {
   archive.bounded(pairs_, 0, kUnlimited / 2);
-  archive(repeats_, since_pair_, lowest_, suspect_, partial_);
+  archive(repeats_, since_pair_, lowest_, random_, suspect_, partial_);
   archive.fixed(recent_);
 }
 

@@ -11,7 +11,8 @@ namespace pydfo::detail::barycentric {
 
 class NoiseWatch {
  public:
-  explicit NoiseWatch(std::optional<double> declared) : declared_(declared) {}
+  // If the objective `drifts`, repeats that agree now may differ soon.
+  NoiseWatch(std::optional<double> declared, bool drifts) : declared_(declared), drifts_(drifts) {}
 
   void add_value(double value);
   // Two values of one point, each of them added already.
@@ -20,7 +21,7 @@ class NoiseWatch {
 
   // The standard deviation of one value near the center, where test points are at `level`.
   double at(double level) const;
-  bool random() const { return declared_ ? *declared_ > 0 : repeats_.random(); }
+  bool random() const { return declared_ ? *declared_ > 0 : random_; }
   // Whether each value looks like one random term of a sum, such as a squared residual: repeats
   // differ by about their height above a hard limit. Such noise grows with the signal, so no
   // curiosity stands clear of it.
@@ -37,11 +38,13 @@ class NoiseWatch {
   double contrast(double limit) const;
 
   std::optional<double> declared_;
+  bool drifts_;
   RepeatNoise repeats_;
   std::array<double, 2 * kRememberedPairs> recent_{};  // A ring of pairs.
   Count pairs_ = 0, since_pair_ = 0;
   double lowest_ = kInfinity;
-  bool suspect_ = false, partial_ = false;
+  bool random_ = false, partial_ = false;
+  bool suspect_ = false;  // Whether more pairs may soon change one of those two.
 };
 
 }  // namespace pydfo::detail::barycentric

@@ -12,9 +12,11 @@ namespace {
 constexpr double kSmoothing = 0.25;
 // No generation's spread counts as less than this share of the noise, or of a step between values.
 constexpr double kLeastSpread = 0.3;
-// In spreads: how far one generation may stand from the trend, the fall that makes a record, and
-// the height of the ceiling.
+// In spreads: how far one generation may stand from the trend, the fall
+// that makes a record, and the height of the ceiling.
 constexpr double kBand = 3, kRecordFall = 0.5, kCeiling = 1e4;
+// The fall of the spread that counts as progress too.
+constexpr double kNewScale = 5;
 
 }  // namespace
 
@@ -33,7 +35,10 @@ void Progress::observe(const Generation::Summary& values, double noise) {
   level_ = values.median;
   trend_ = std::min(trend_, level_ + kBand * spread_);
   trend_ += kSmoothing * std::min(level_ - trend_, kBand * spread_);
-  if (trend_ < record_ - kRecordFall * spread_) record_ = trend_, record_age_ = age_;
+  // A far smaller spread means a new scale, on which the old record says nothing.
+  if (trend_ < record_ - kRecordFall * spread_ || spread_ < record_spread_ / kNewScale) {
+    record_ = trend_, record_spread_ = spread_, record_age_ = age_;
+  }
 }
 
 double Progress::rounding() const { return quantum_ / std::sqrt(12.0); }
@@ -43,7 +48,7 @@ double Progress::ceiling() const { return spread_ > 0 ? level_ + kCeiling * spre
 void Progress::serialize(Archive& archive) {
   archive.bounded(age_, 0, kUnlimited / 4);
   archive.bounded(record_age_, 0, age_);
-  archive(level_, spread_, quantum_, trend_, record_, on_plateau_);
+  archive(level_, spread_, quantum_, trend_, record_, record_spread_, on_plateau_);
 }
 
 }  // namespace pydfo::detail::barycentric

@@ -25,7 +25,8 @@ class Progress {
  private:
   Count age_ = 0, record_age_ = 0;
   double level_ = kInfinity, spread_ = 0, quantum_ = 0;
-  double trend_ = kInfinity, record_ = kInfinity;  // The smoothed level, and its lowest.
+  double trend_ = kInfinity, record_ = kInfinity;  // The smoothed level, and its recent low.
+  double record_spread_ = 0;
   bool on_plateau_ = false;
 };
 

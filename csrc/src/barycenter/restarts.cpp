@@ -89,10 +89,7 @@ bool Restarts::ends(const Descent& descent) const {
 }
 
 bool Restarts::worth_restarting(bool noisy) const {
-  if (plan_.cautious() || count_ >= plan_.restarts.value_or(kUnlimited)) return false;
-  if (budgeted() && !best_.converged() && room() < kLeastGenerations * least_population_)
-    return false;
-  if (plan_.restarts) return true;
+  if (plan_.restarts) return count_ < *plan_.restarts;
   if (!budgeted()) {
     return fruitless_ < kMostFreeFruitless && returns_ < kMostFreeReturns &&
            spent_ < kMostFreeEvaluations;
@@ -118,8 +115,10 @@ bool Restarts::follow(Descent& descent, double value, double noise, const Vector
   plan_.clip(lead_.data());
   const bool promising = lead_value_ < best_value_ - best_.spread() && !best_.reaches(lead_);
   lead_value_ = kInfinity;
-  if (worth_restarting(noise > 0)) {
-    follows_lead_ = promising && !follows_lead_;
+  const bool has_room = best_.converged() || room() >= kLeastGenerations * least_population_;
+  const bool may_leave = has_room && !plan_.cautious();
+  follows_lead_ = may_leave && promising && !follows_lead_;
+  if (follows_lead_ || (may_leave && worth_restarting(noise > 0))) {
     follows_lead_ ? follow_lead(descent) : restart(descent, scale, random);
     return true;
   }
@@ -168,8 +167,8 @@ void Restarts::renounce(Descent& descent) {
 
 const Descent& Restarts::leader(const Descent& descent) const {
   if (!has_best_) return descent;
-  return descent.level() < best_value_ && !(best_.converged() && has_returned(descent)) ? descent
-                                                                                        : best_;
+  const bool nothing_new = best_.converged() && has_returned(descent);
+  return descent.level() < best_value_ && !nothing_new ? descent : best_;
 }
 
 Status Restarts::verdict(const Descent& descent, bool noisy) const {

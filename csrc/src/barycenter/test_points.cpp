@@ -53,7 +53,9 @@ void TestPoints::draw_direction(Index pair, Random& random) {
     if (length > 0) add_multiple(z_.data(), -inner_product(z, z_.data(), n_) / length, z, n_);
   }
   const double left = inner_product(z_.data(), z_.data(), n_);
-  const double stretch = plan_.draw_factor(random) * (left > 0 ? std::sqrt(square / left) : 1);
+  // The first pair is never far, so that every set brings the generation nearer its end.
+  const double factor = pair == 0 ? 1 : plan_.draw_factor(random);
+  const double stretch = factor * (left > 0 ? std::sqrt(square / left) : 1);
   for (double& entry : z_) entry *= stretch;
 }
 
