@@ -1,0 +1,68 @@
+site_name: pydfo
+site_description: Minimise and differentiate functions that can only be sampled, with noise
+theme:
+  name: material
+  features: [navigation.sections, content.code.copy]
+
+nav:
+  - index.md
+  - Using pydfo:
+      - minimize.md
+      - choosing.md
+      - gradients.md
+      - ask-and-tell.md
+      - parallel.md
+      - batch.md
+      - plots.md
+      - gest.md
+      - embedding.md
+  - Methods:
+      - auto.md
+      - maps.md
+      - self-tuning-map.md
+      - simplex.md
+      - lbfgs.md
+      - barycenter.md
+  - Benchmarks:
+      - benchmarks/quality.md
+      - benchmarks/auto.md
+      - benchmarks/maps.md
+      - benchmarks/sequences.md
+      - benchmarks/gradients.md
+      - benchmarks/simplex.md
+      - benchmarks/barycenter.md
+      - benchmarks/batch.md
+      - benchmarks/driver.md
+  - api.md
+  - architecture.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            members_order: source
+            filters: ["!^_", "^__call__$"]
+
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.snippets: {check_paths: true}
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+extra_javascript:
+  - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.js

@@ -1,0 +1,49 @@
+"""Writes samples of the current format. Run it once per format version; never overwrite old ones."""
+
+import pickle
+import struct
+from pathlib import Path
+
+import numpy as np
+
+import pydfo
+
+STEPS, MAXFEV = 40, 400
+SETTINGS = {
+    "auto": pydfo.Auto(),
+    "tuned_map": pydfo.NonCommutative(),
+    "paper_map": pydfo.NonCommutative(
+        h=0.02,
+        generators=pydfo.maps.Sinusoidal(),
+        sequence=pydfo.maps.exploration_sequence(pydfo.maps.Sinusoidal().target(2)),
+    ),
+    "lbfgs": pydfo.LBFGS(),
+    "barycenter": pydfo.BarycenterSearch(),
+    "paper_barycenter": pydfo.BarycenterSearch(nu=50, curiosity=0.2),
+}
+
+
+def objective(x):
+    return np.sum((x - 1) ** 2) + 1e-4 * np.sin(1e9 * x.sum())
+
+
+def stopped_midway(settings):
+    """A run with STEPS values in, and a point pending."""
+    optimizer = pydfo.Optimizer(
+        [0.5, 1.4], settings, bounds=[(-3, 3), (0, None)], maxfev=MAXFEV, rng=0, history=True
+    )
+    for _ in range(STEPS):
+        x = optimizer.ask()
+        optimizer.tell(x, objective(x))
+    optimizer.ask()
+    return optimizer
+
+
+if __name__ == "__main__":
+    optimizers = {name: stopped_midway(settings) for name, settings in SETTINGS.items()}
+    (version,) = struct.unpack_from("<q", optimizers["auto"].__getstate__()[0], 16)
+    folder = Path(__file__).parent / f"format{version}"
+    folder.mkdir()
+    for name, optimizer in optimizers.items():
+        optimizer.save(folder / f"{name}.pydfo")
+    (folder / "optimizers.pickle").write_bytes(pickle.dumps(optimizers))

@@ -1,0 +1,37 @@
+"""State saved by every released format opens whole, and goes on to the minimum."""
+
+import pickle
+import runpy
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pydfo
+
+HERE = Path(__file__).parent
+MADE = runpy.run_path(str(HERE / "make.py"))
+SAMPLES = sorted(HERE.glob("format*/*.pydfo"))
+
+
+@pytest.mark.parametrize("source", ["file", "pickle"])
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_saved_run_opens_and_finishes(sample, source):
+    if source == "file":
+        optimizer = pydfo.Optimizer.load(sample)
+    else:
+        optimizer = pickle.loads(sample.with_name("optimizers.pickle").read_bytes())[sample.stem]
+    history, objective = optimizer.result().history, MADE["objective"]
+    assert history.x.shape == (MADE["STEPS"], 2)
+    assert_allclose(history.fun, [objective(x) for x in history.x], atol=1e-9)
+    assert_array_equal(optimizer.pending, [optimizer.ask()])
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(x, objective(x))
+    assert_allclose(optimizer.x, 1, atol=0.1)
+
+
+def test_the_current_format_has_samples(tmp_path):
+    pydfo.Optimizer([1.0]).save(tmp_path / "now")
+    header = (tmp_path / "now").read_bytes()[:24]
+    assert {path.stem for path in SAMPLES if path.read_bytes()[:24] == header} == set(MADE["SETTINGS"])
