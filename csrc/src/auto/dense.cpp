@@ -10,13 +10,6 @@ namespace {
 
 constexpr Index kTileRows = 4;  // With kLanes columns, a tile of sums fits AVX2's registers.
 
-// Keeps the loop over lanes whole, so that it is the one that the compiler vectorises.
-#if defined(__GNUC__) && !defined(__clang__)
-#define PYDFO_EACH_LANE _Pragma("GCC unroll 1") for (Index lane = 0; lane < kLanes; ++lane)
-#else
-#define PYDFO_EACH_LANE for (Index lane = 0; lane < kLanes; ++lane)
-#endif
-
 inline double lane_dot(const double* a, const double* b, Index size) {
   double sums[kLanes] = {}, rest = 0;
   Index i = 0;
@@ -29,6 +22,10 @@ inline double lane_dot(const double* a, const double* b, Index size) {
 }
 
 }  // namespace
+
+void Table::scale(double factor) {
+  for (double& entry : entries_) entry *= factor;
+}
 
 void Table::serialize(Archive& archive, Index rows, Index columns) {
   for (Index i = 0; i < rows; ++i) archive.doubles((*this)[i], columns);
@@ -85,6 +82,20 @@ void apply_transposed(const Table& matrix, Index rows, Index columns, const doub
       PYDFO_EACH_LANE if (j + lane < columns) out[j + lane] = even[lane];
     }
   }
+}
+
+PYDFO_VECTORIZED
+double quadratic_form(const Table& matrix, const Vector& x) {
+  const Index n = length(x);
+  double sum = 0;
+  for (Index j = 0; j < n; j += kLanes) {
+    double sums[kLanes] = {};
+    for (Index i = 0; i < n; ++i) {
+      PYDFO_EACH_LANE sums[lane] += x[i] * matrix[i][j + lane];
+    }
+    for (Index k = j; k < std::min(n, j + kLanes); ++k) sum += sums[k - j] * x[k];
+  }
+  return sum;
 }
 
 PYDFO_VECTORIZED

@@ -10,6 +10,13 @@ namespace pydfo::detail::automatic {
 
 inline constexpr Index kLanes = 8;  // Doubles in a cache line, and in the widest vector register.
 
+// A loop over `lane`. It is kept whole, so that it is the one that the compiler vectorises.
+#if defined(__GNUC__) && !defined(__clang__)
+#define PYDFO_EACH_LANE _Pragma("GCC unroll 1") for (Index lane = 0; lane < kLanes; ++lane)
+#else
+#define PYDFO_EACH_LANE for (Index lane = 0; lane < kLanes; ++lane)
+#endif
+
 inline Index padded(Index size) { return (size + kLanes - 1) / kLanes * kLanes; }
 
 template <class T>
@@ -43,6 +50,7 @@ class Table {
 
   double* operator[](Index row) { return entries_.data() + row * stride_; }
   const double* operator[](Index row) const { return entries_.data() + row * stride_; }
+  void scale(double factor);
   Index stride() const { return stride_; }
   Block block(Index row = 0, Index column = 0) const { return {(*this)[row] + column, stride_, 1}; }
 
@@ -70,6 +78,7 @@ void apply(const Table& matrix, Index rows, Index columns, const double* x, doub
 void apply_transposed(const Table& matrix, Index rows, Index columns, const double* x, double* out,
                       bool lower = false);
 
+double quadratic_form(const Table& matrix, const Vector& x);
 double dot(const double* a, const double* b, Index size);
 void add_scaled(double factor, const double* x, Index size, double* sum);  // sum += factor x
 

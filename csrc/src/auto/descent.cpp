@@ -1,13 +1,19 @@
 #include "auto/descent.hpp"
 
 #include <algorithm>
-#include <cmath>
+
+#include "auto/face.hpp"
 
 namespace pydfo::detail::automatic {
 namespace {
 
-// A normal is implied by the others if no more than this share of it is left after projection.
-constexpr double kDependent = 1e-10;
+// More Newton steps follow the model farther round a bend, and also farther into its own errors.
+constexpr double kNewtonSteps = 4;
+// An iteration is the last if it adds no more than this share to the fall.
+constexpr double kNewtonTolerance = 1e-3;
+constexpr double kGradientTolerance = 1e-4;
+// A step along the tangent of the sphere is at most this share of the radius.
+constexpr double kSlide = 0.2;
 
 // The t >= 0 at which |from + t direction| reaches `radius`.
 double distance_to_sphere(const Vector& from, const Vector& direction, double radius) {
@@ -19,10 +25,12 @@ double distance_to_sphere(const Vector& from, const Vector& direction, double ra
 // A trust-region Newton method on the model, which is not quadratic and so may lead round a bend.
 class Descent {
  public:
-  Descent(const Problem& problem, const Model& model, const Vector& centre, double radius)
+  Descent(const Problem& problem, const Model& model, const std::optional<Wall>& wall,
+          const Vector& centre, double radius)
       : problem_(problem),
         model_(model),
         frame_(model.frame()),
+        wall_(wall),
         radius_(radius),
         start_(frame_.to_local(centre.data())),
         here_{centre, Vector(problem.n)},
@@ -31,10 +39,10 @@ class Descent {
   Step run() {
     const double top = at_.value;
     double stride = radius_;
-    for (int iteration = 0; iteration < 8.0; ++iteration) {
+    for (int iteration = 0; iteration < kNewtonSteps; ++iteration) {
       Position next = here_;
       const double promised = newton_step(stride, next);
-      if (!(promised > 1e-3 * (top - at_.value))) break;
+      if (!(promised > kNewtonTolerance * (top - at_.value))) break;
       Vector z = start_;
       add_scaled(1, next.offset, z);
       Process::Expansion there = model_.expand(z);
@@ -49,65 +57,69 @@ class Descent {
   struct Position {
     Vector x, offset;  // The offset from the start is in local coordinates.
   };
-  struct Obstacle {
+  struct Bound {
     double distance = kInfinity;
     Index variable = -1;
   };
 
-  // Steihaug's truncated conjugate gradients, restarted at each bound as in Powell's BOBYQA. Once
-  // on the sphere it slides along the tangent plane. Returns the fall of the quadratic expansion.
+  // Steihaug's truncated conjugate gradients, restarted at each constraint as in Powell's BOBYQA.
+  // From the sphere it slides along the tangent plane. Returns the fall of the quadratic expansion.
   double newton_step(double stride, Position& next) const {
+    const Index n = problem_.n;
     Face face(problem_, frame_, here_.x, at_.gradient);
     const bool sliding = norm(here_.offset) > 0.99 * radius_;
     if (sliding) {
-      Vector slope = at_.gradient;
-      face.project(slope);
-      if (dot(slope, here_.offset) < 0) face.add(here_.offset);
-      stride = std::min(stride, 0.3 * radius_);
+      face.add_if_pressed(here_.offset, at_.gradient);
+      stride = std::min(stride, kSlide * radius_);
     }
-    const Index n = problem_.n;
-    Vector gradient = at_.gradient, move(n), direction(n), residual;
+    const Table hessian = model_.hessian(at_);
+    Vector gradient = at_.gradient, move(n), direction(n), bend(n), residual;
     double fall = 0, previous = kInfinity;
-    for (Index left = n + 2; left > 0 && face.constraints() < n; --left) {
+    bool on_wall = false;
+    for (Index left = n + 2; left > 0 && face.freedom() > 0; --left) {
       face.project(residual = gradient);
       const double size = dot(residual, residual);
-      scale(size / previous, direction);
-      add_scaled(-1, residual, direction);
+      for (Index i = 0; i < n; ++i) direction[i] = size / previous * direction[i] - residual[i];
       previous = size;
-      const double slope = dot(gradient, direction);
+      apply_transposed(hessian, n, n, direction.data(), bend.data());
+      const double slope = dot(gradient, direction), curvature = dot(bend, direction);
       if (!(slope < 0)) break;
 
-      const Vector bend = model_.hessian_times(at_, direction);
-      const double curvature = dot(bend, direction);
       double limit = distance_to_sphere(move, direction, stride);
       if (!sliding) limit = std::min(limit, distance_to_sphere(next.offset, direction, radius_));
       const Vector heading = frame_.move_to_user(direction);
-      const Obstacle bound = nearest_bound(next.x, heading, face);
-      const double t =
-          std::min({curvature > 0 ? -slope / curvature : kInfinity, limit, bound.distance});
+      const Bound bound = nearest_bound(next.x, heading, face);
+      const double to_wall = on_wall ? kInfinity : distance_to_wall(next.offset, direction);
+      const double to_minimum = curvature > 0 ? -slope / curvature : kInfinity;
+      const double t = std::min({to_minimum, limit, bound.distance, to_wall});
       const double gained = -t * (slope + 0.5 * t * curvature);
+      if (!std::isfinite(gained)) break;
+
       fall += gained;
-      add_scaled(t, direction, move);
-      add_scaled(t, direction, next.offset);
-      add_scaled(t, bend, gradient);
       for (Index i = 0; i < n; ++i) {
+        move[i] += t * direction[i], next.offset[i] += t * direction[i], gradient[i] += t * bend[i];
         if (face.pinned(i)) continue;
         next.x[i] = std::clamp(next.x[i] + t * heading[i], problem_.lower[i], problem_.upper[i]);
       }
-      if (t == bound.distance && bound.variable >= 0) {
+      if (t == bound.distance) {
         const Index i = bound.variable;
         next.x[i] = heading[i] > 0 ? problem_.upper[i] : problem_.lower[i];
         face.pin(i, frame_);
-        previous = kInfinity, left = n + 2 - face.constraints();
-      } else if (t == limit || gained < 1e-4 * fall) {
+      } else if (t == to_wall) {
+        face.add(wall_->normal);
+        on_wall = true;
+      } else if (t == limit || gained < kGradientTolerance * fall) {
         break;
+      } else {
+        continue;
       }
+      previous = kInfinity, left = face.freedom() + 2;
     }
     return fall;
   }
 
-  Obstacle nearest_bound(const Vector& x, const Vector& heading, const Face& face) const {
-    Obstacle nearest;
+  Bound nearest_bound(const Vector& x, const Vector& heading, const Face& face) const {
+    Bound nearest;
     for (Index i = 0; problem_.bounded && i < problem_.n; ++i) {
       if (face.pinned(i) || heading[i] == 0) continue;
       const double t = ((heading[i] > 0 ? problem_.upper : problem_.lower)[i] - x[i]) / heading[i];
@@ -116,9 +128,17 @@ class Descent {
     return nearest;
   }
 
+  double distance_to_wall(const Vector& offset, const Vector& direction) const {
+    const double approach = wall_ ? dot(wall_->normal, direction) : 0;
+    if (!(approach > 0)) return kInfinity;
+    const double room = wall_->offset - dot(wall_->normal, start_) - dot(wall_->normal, offset);
+    return std::max(room, 0.0) / approach;
+  }
+
   const Problem& problem_;
   const Model& model_;
   const Frame& frame_;
+  const std::optional<Wall>& wall_;
   double radius_;
   Vector start_;
   Position here_;
@@ -127,38 +147,9 @@ class Descent {
 
 }  // namespace
 
-Face::Face(const Problem& problem, const Frame& frame, const Vector& x, const Vector& gradient)
-    : pinned_(problem.n) {
-  if (!problem.bounded) return;
-  const Vector slope = frame.slope_to_user(gradient);
-  for (Index i = 0; i < problem.n; ++i) {
-    if (x[i] == (slope[i] > 0 ? problem.lower[i] : problem.upper[i])) pin(i, frame);
-  }
-}
-
-void Face::pin(Index variable, const Frame& frame) {
-  pinned_[variable] = true;
-  Vector normal = frame.normal(variable);
-  scale(1 / frame.extent(variable), normal);
-  add(std::move(normal));
-}
-
-void Face::add(Vector normal) {
-  const double before = norm(normal);
-  project(normal);
-  project(normal);  // Twice is enough for orthogonality.
-  const double after = norm(normal);
-  if (!(after > kDependent * before)) return;
-  scale(1 / after, normal);
-  normals_.push_back(std::move(normal));
-}
-
-void Face::project(Vector& direction) const {
-  for (const Vector& normal : normals_) add_scaled(-dot(normal, direction), normal, direction);
-}
-
-Step descend(const Problem& problem, const Model& model, const Vector& centre, double radius) {
-  return Descent(problem, model, centre, radius).run();
+Step descend(const Problem& problem, const Model& model, const std::optional<Wall>& wall,
+             const Vector& centre, double radius) {
+  return Descent(problem, model, wall, centre, radius).run();
 }
 
 }  // namespace pydfo::detail::automatic

@@ -1,93 +1,142 @@
 #include "auto/design.hpp"
 
 #include <algorithm>
-#include <cmath>
+
+#include "auto/face.hpp"
 
 namespace pydfo::detail::automatic {
+namespace {
 
-Sample choose_sample(const Problem& problem, const Evidence& evidence, Model& model,
-                     const Vector& centre, double radius, double least, Random& random) {
-  const Index n = problem.n;
-  const Frame& frame = model.frame();
-  Process& process = model.process();
-  const Vector middle = frame.to_local(centre.data());
-  const Face face(problem, frame, centre, problem.bounded ? model.expand(middle).gradient : middle);
-  std::vector<Vector> xs, zs;
-  std::vector<bool> fresh;
-  const auto offer = [&](Vector move, bool on_face) {
-    Vector x = frame.move_to_user(move);
-    Index outside = 0;
-    for (Index i = 0; i < n; ++i) {
-      if (on_face && face.pinned(i)) x[i] = 0;
-      double to = centre[i] + x[i];
-      if (to < problem.lower[i] || to > problem.upper[i]) ++outside;
-      x[i] = std::clamp(to, problem.lower[i], problem.upper[i]);
+// Of the kLanes candidates, this many repeat a site, and as many mirror one. The rest are random.
+constexpr double kRepeats = 2;
+constexpr double kMirrors = 2;
+// A site to repeat is the best of this many drawn at random.
+constexpr double kTournament = 3;
+// Random candidates lie within a factor exp(kSpread) of the radius.
+constexpr double kSpread = 0.9;
+// The radius moves this share of the way to that of the chosen candidate: more is less steady.
+constexpr double kFollowing = 0.4;
+// The radius is at most this many times the distance of the nearer sites.
+constexpr double kMostRadius = 4;
+// The weight of the slope across a bound that holds, which is needed only to know its sign.
+constexpr double kAcrossWeight = 1e-3;
+
+class Candidates {
+ public:
+  Candidates(const Problem& problem, const Model& model, const Vector& centre)
+      : problem_(problem),
+        model_(model),
+        centre_(centre),
+        middle_(model.frame().to_local(centre.data())),
+        face_(problem, model.frame(), centre,
+              problem.bounded ? model.expand(middle_).gradient : middle_) {
+    xs.reserve(kLanes), zs.reserve(kLanes);
+  }
+
+  Index size() const { return static_cast<Index>(xs.size()); }
+  const Face& face() const { return face_; }
+  double radius(Index i) const { return distance(zs[i], middle_); }
+
+  // Once sites are scarce, a repeat adds precision without displacing one.
+  void add_repeat(const std::vector<Site>& sites, Random& random) {
+    const Site* best = nullptr;
+    const auto promise = [](const Site& site) { return site.worth / square(site.count); };
+    for (int draw = 0; draw < kTournament; ++draw) {
+      const Site& site = sites[random.below(static_cast<Index>(sites.size()))];
+      if (site.usable() && (!best || promise(site) > promise(*best))) best = &site;
     }
-    (void)outside;
-    zs.push_back(frame.to_local(x.data()));
+    if (best) xs.push_back(best->x), zs.push_back(model_.frame().to_local(best->x.data()));
+  }
+
+  // With its mirror image, a site gives a slope that no term of even degree can bias.
+  void add_mirror(const double* z, double shortest, double longest) {
+    Vector move = middle_;
+    add_scaled(-1, z, problem_.n, move.data());
+    face_.project(move);
+    const double size = norm(move);
+    if (size > 0) add(move, std::min(std::max(size, shortest), longest), true);
+  }
+
+  // A random direction, leaning to where the gradient is least known.
+  Vector draw_direction(bool on_face, Random& random) const {
+    const Index n = problem_.n;
+    Vector even(n), leaning(n);
+    for (double& entry : even) entry = random.uniform(-1, 1);
+    if (on_face) face_.project(even);
+    apply_transposed(model_.process().gradient_covariance(), n, n, even.data(), leaning.data());
+    if (on_face) face_.project(leaning);
+    return std::isnormal(norm(leaning)) ? leaning : even;
+  }
+
+  void add(const Vector& direction, double signed_length, bool on_face) {
+    const double factor = signed_length / norm(direction);
+    Vector x = model_.frame().move_to_user(direction);
+    for (Index i = 0; i < problem_.n; ++i) {
+      const double move = on_face && face_.pinned(i) ? 0 : factor * x[i];
+      x[i] = std::clamp(centre_[i] + move, problem_.lower[i], problem_.upper[i]);
+    }
+    zs.push_back(model_.frame().to_local(x.data()));
     xs.push_back(std::move(x));
-    fresh.push_back(true);
-  };
-  const std::vector<Site>& sites = evidence.sites();
-  const Index count = static_cast<Index>(sites.size());
-  if (evidence.random() && model.eviction() > 0) {
-    for (int k = 0; k < 2.0; ++k) {
-      const Site* best = nullptr;
-      for (int t = 0; t < 3.0; ++t) {
-        const Site& s = sites[random.below(count)];
-        if (s.usable() &&
-            (!best || s.worth / s.count / s.count > best->worth / best->count / best->count))
-          best = &s;
-      }
-      if (!best) continue;
-      xs.push_back(best->x), zs.push_back(frame.to_local(best->x.data())), fresh.push_back(false);
+  }
+
+  std::vector<Vector> xs, zs;
+
+ private:
+  const Problem& problem_;
+  const Model& model_;
+  const Vector& centre_;
+  Vector middle_;
+  Face face_;
+};
+
+// The fall in the trace of the gradient's covariance that a value at z would bring.
+double benefit(Prospect& prospect, const Vector& z, const Face& face, const Model& model,
+               const Evidence& evidence) {
+  const double height = model.trend()(z), whole = dot(prospect.link, prospect.link);
+  const double noise = evidence.noise(model.level() + model.unit() * std::max(height, 0.0));
+  face.project(prospect.link);
+  return (dot(prospect.link, prospect.link) + kAcrossWeight * whole) /
+         (prospect.variance + model.nugget(z, height, noise));
+}
+
+}  // namespace
+
+Vector Design::choose(const Problem& problem, const Evidence& evidence, Model& model,
+                      const Vector& centre, Random& random) {
+  radius = std::max(radius, least_radius);
+  Candidates candidates(problem, model, centre);
+  const bool crowded =
+      evidence.random() && model.displaced_worth() > 0 && !evidence.sites().empty();
+  for (int k = 0; crowded && k < kRepeats; ++k) candidates.add_repeat(evidence.sites(), random);
+  const Index repeats = candidates.size(), known = model.process().size();
+  for (int k = 0; known > 0 && k < kMirrors; ++k) {  // One of the latest, then one of the nearest.
+    const Index row = k == 0 ? known - 1 - random.below(std::min(known, problem.n))
+                             : random.below(std::min(known, 3 * problem.n));
+    candidates.add_mirror(model.process().point(row), std::max(least_radius, radius / 2),
+                          2 * radius);
+  }
+  while (candidates.size() < kLanes) {
+    const bool on_face = candidates.face().freedom() > 0 && candidates.size() + 2 < kLanes;
+    const Vector direction = candidates.draw_direction(on_face, random);
+    for (double side : {1, -1}) {
+      const double size =
+          std::max(least_radius, radius * std::exp(random.uniform(-kSpread, kSpread)));
+      if (candidates.size() < kLanes) candidates.add(direction, side * size, on_face);
     }
   }
-  for (int k = 0; k < 2.0; ++k) {
-    const Index size = process.size();
-    if (size == 0) break;
-    const double* z = process.point(k == 0 ? size - 1 - random.below(std::min(size, n))
-                                           : random.below(std::min(size, 3 * n)));
-    Vector move = middle;
-    add_scaled(-1, z, n, move.data());
-    face.project(move);
-    const double r = norm(move);
-    if (!(r > 0)) continue;
-    scale(std::clamp(r, std::max(least, radius / 2), std::max(least, radius) * 2) / r, move);
-    offer(move, true);
-  }
-  Vector u(n), v(n);
-  while (static_cast<Index>(xs.size()) < kLanes) {
-    const bool on_face = face.constraints() < n && (xs.size() + 2 < kLanes);
-    for (double& e : u) e = random.uniform(-1, 1);
-    for (int k = 0; k < 1.0; ++k) {
-      if (on_face) face.project(u);
-      apply_transposed(process.gradient_covariance(), n, n, u.data(), v.data());
-      const double size = norm(v);
-      if (size > 0 && size < kInfinity) u = v, scale(1 / size, u);
-    }
-    if (on_face) face.project(u);
-    scale(std::max(least, radius * std::exp(0.7 * random.uniform(-1, 1))) / norm(u), u);
-    offer(u, on_face);
-    if (static_cast<Index>(xs.size()) == kLanes) break;
-    scale(-std::max(least, radius * std::exp(0.7 * random.uniform(-1, 1))) / norm(u), u);
-    offer(u, on_face);
-  }
-  std::vector<Prospect> prospects = process.prospects(zs);
+
+  std::vector<Prospect> prospects = model.process().prospects(candidates.zs);
   Index best = kLanes - 1;
   double most = -kInfinity;
   for (Index c = 0; c < kLanes; ++c) {
-    Prospect& p = prospects[c];
-    const double height = model.trend(zs[c]);
-    const double whole = dot(p.link, p.link);
-    face.project(p.link);
-    const double noise = evidence.noise(model.level() + model.unit() * std::max(height, 0.0));
-    double gain =
-        (dot(p.link, p.link) + 0.01 * whole) / (p.variance + model.nugget(zs[c], height, noise));
-    if (fresh[c]) gain -= 1.0 * model.eviction();
+    double gain = benefit(prospects[c], candidates.zs[c], candidates.face(), model, evidence);
+    if (c >= repeats) gain -= model.displaced_worth();
     if (gain > most) most = gain, best = c;
   }
-  return {std::move(xs[best]), distance(zs[best], middle), fresh[best]};
+  const double chosen = candidates.radius(best);
+  if (best >= repeats && chosen > 0) radius *= std::pow(chosen / radius, kFollowing);
+  radius = std::min(radius, kMostRadius);
+  return std::move(candidates.xs[best]);
 }
 
 }  // namespace pydfo::detail::automatic

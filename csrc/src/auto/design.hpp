@@ -1,18 +1,22 @@
 // Where to sample so as to learn most about the gradient.
 #pragma once
 
-#include "auto/descent.hpp"
+#include "auto/model.hpp"
 #include "numerics/random.hpp"
 
 namespace pydfo::detail::automatic {
 
-struct Sample {
-  Vector x;
-  double radius;
-  bool fresh;
-};
+// Rates a few candidates by how far each would lower the variance of the gradient at the model's
+// focus, and takes the best. That weighs noise against the model's error, and so finds the radius.
+class Design {
+ public:
+  Vector choose(const Problem& problem, const Evidence& evidence, Model& model,
+                const Vector& centre, Random& random);
 
-Sample choose_sample(const Problem& problem, const Evidence& evidence, Model& model,
-                     const Vector& centre, double radius, double least, Random& random);
+  void serialize(Archive& archive) { archive(radius, least_radius); }
+
+  double radius = 1;        // Candidates lie at about this distance, which follows those chosen.
+  double least_radius = 0;  // Nearer samples would teach too little about the scale of the steps.
+};
 
 }  // namespace pydfo::detail::automatic

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "auto/dense.hpp"
+
 namespace pydfo::detail::automatic {
 namespace {
 
@@ -12,6 +14,13 @@ constexpr double kAgreement = 8;
 constexpr double kOddOneOut = 50;
 // After this many failures that repeated themselves, and none that did not, a failure is believed.
 constexpr Count kRelapsesToBelieve = 3;
+// Values are evidently rounded if this many of the lowest few tie. One tie may be symmetry.
+constexpr Index kTies = 2;
+constexpr std::size_t kLowestFew = 6;
+// A warm start keeps about this many of the lowest values, more than the model will.
+constexpr Index kUnmodelledSites = 250;
+// A penalty is at least this large, and this many times the values around it.
+constexpr double kLeastPenalty = 1e15, kPenaltyRatio = 1e12;
 // Waiting retrials beyond this many are dropped: nobody is answering them.
 constexpr std::size_t kMostRetrials = 64;
 
@@ -25,14 +34,57 @@ auto* site_at(Sites& sites, const double* x) {
 
 }  // namespace
 
+bool is_penalty(double value, double usual) {
+  return value >= kLeastPenalty && value > kPenaltyRatio * std::abs(usual);
+}
+
 void Site::serialize(Archive& archive) {
   archive.fixed(x);
   archive(value, count, rival, on_trial, doubt, worth);
   archive.require(value > -kInfinity && count >= 1 && doubt >= 0 && worth >= 0);
-  for (double entry : x) archive.require(std::isfinite(entry));
+  archive.require(all_finite(x) && !std::isinf(rival));
 }
 
 const Site* Evidence::find(const Vector& x) const { return site_at(sites_, x.data()); }
+
+std::vector<const Site*> Evidence::ranked() const {
+  std::vector<const Site*> usable;
+  for (const Site& site : sites_) {
+    if (site.usable()) usable.push_back(&site);
+  }
+  std::sort(usable.begin(), usable.end(), [](const Site* a, const Site* b) {
+    return a->value != b->value ? a->value < b->value : a < b;
+  });
+  return usable;
+}
+
+void Evidence::thin() {
+  const Index kept = kUnmodelledSites + 16 * problem_.n;
+  if (static_cast<Index>(sites_.size()) < 2 * kept) return;
+  std::nth_element(sites_.begin(), sites_.begin() + kept, sites_.end(),
+                   [](const Site& a, const Site& b) { return a.value < b.value; });
+  sites_.resize(kept);
+}
+
+void Evidence::dismiss_penalties() {
+  double lowest = kInfinity;
+  for (const Site& site : sites_) lowest = std::min(lowest, site.value);
+  for (Site& site : sites_) {
+    if (lowest != 0 && is_penalty(site.value, lowest)) site.value = kFailed, site.rival = kNaN;
+  }
+}
+
+Evidence::Rounding Evidence::rounding() const {
+  const std::vector<const Site*> sites = ranked();
+  double step = kInfinity;
+  Index ties = 0;
+  for (std::size_t i = 1; i < sites.size(); ++i) {
+    const double difference = sites[i]->value - sites[i - 1]->value;
+    if (difference > 0) step = std::min(step, difference);
+    ties += difference == 0 && i < kLowestFew;
+  }
+  return {step < kInfinity ? step : 0, ties >= kTies};
+}
 
 Randomness Evidence::randomness() const {
   if (repeats_.random()) return Randomness::random;
@@ -126,10 +178,10 @@ void Evidence::serialize(Archive& archive) {
   sites_.resize(archive.length(static_cast<Index>(sites_.size()), n), Site{Vector(n)});
   for (Site& site : sites_) archive(site);
   retrials_.resize(archive.length(static_cast<Index>(retrials_.size()), n), Vector(n));
-  for (Vector& x : retrials_) archive.fixed(x);
+  for (Vector& x : retrials_) archive.fixed(x), archive.require(all_finite(x));
   archive(repeats_);
   for (Count* count : {&outliers_, &recoveries_, &relapses_})
-    archive.bounded(*count, 0, kUnlimited / 8);
+    archive.bounded(*count, 0, kMostCount);
 }
 
 }  // namespace pydfo::detail::automatic

@@ -9,6 +9,12 @@
 
 namespace pydfo::detail::automatic {
 
+// The most that a saved counter may hold, which leaves room to add and subtract them.
+inline constexpr Count kMostCount = kUnlimited / 8;
+
+// Whether `value` is a number such as 1e25 that stands for a failure, among values of size `usual`.
+bool is_penalty(double value, double usual);
+
 // A point with all its evaluations.
 struct Site {
   Vector x;
@@ -20,6 +26,7 @@ struct Site {
   double worth = kInfinity;  // What the model would lose without it.
 
   bool usable() const { return value != kFailed && !on_trial; }
+  bool failed() const { return value == kFailed && !on_trial; }
   void serialize(Archive& archive);
 };
 
@@ -42,13 +49,24 @@ class Evidence {
   const std::vector<Site>& sites() const { return sites_; }
   const Site* find(const Vector& x) const;
 
+  std::vector<const Site*> ranked() const;  // The usable sites, lowest first.
+  // While no model chooses among the sites: bounds their number by dropping the highest.
+  void thin();
+  // Turns values that are vastly above the lowest into failures.
+  void dismiss_penalties();
+
+  struct Rounding {
+    double step;   // The least difference between two values: no rounding is coarser.
+    bool evident;  // Whether the lowest values tie.
+  };
+  Rounding rounding() const;
+
   Randomness randomness() const;
   bool random() const { return randomness() == Randomness::random; }
   // The standard deviation of the random noise in a value near `level`.
   double noise(double level) const;
   const RepeatNoise& repeats() const { return repeats_; }
   Count outliers() const { return outliers_; }
-  bool fails_by_chance() const { return recoveries_ > 0 && 4 * recoveries_ >= relapses_; }
 
   void serialize(Archive& archive);
 
@@ -57,6 +75,7 @@ class Evidence {
   Ruling record_repeat(Site& site, double value);
   Ruling settle_dispute(Site& site, double value);
   Ruling withhold(const Site& site);
+  bool fails_by_chance() const { return recoveries_ > 0 && 4 * recoveries_ >= relapses_; }
   bool agree(double a, double b) const;
   void merge(Site& site, double value);
 

@@ -5,7 +5,7 @@
 
 namespace pydfo::detail::automatic {
 
-Frame::Frame(Index n) : n_(n), origin_(n), axes_(n, n), inverse_transposed_(n, n), product_(n, n) {}
+Frame::Frame(Index n) : n_(n), origin_(n), axes_(n, n), inverse_transposed_(n, n) {}
 
 void Frame::reset(const Vector& origin, const Vector& lengths) {
   origin_ = origin;
@@ -16,30 +16,29 @@ void Frame::reset(const Vector& origin, const Vector& lengths) {
   }
 }
 
-void Frame::stretch(const Stretch& stretch) {
-  multiply(axes_.block(), stretch.forward.block(), {n_, n_, n_}, product_);
-  std::swap(axes_, product_);
-  multiply(inverse_transposed_.block(), stretch.backward.block(), {n_, n_, n_}, product_);
-  std::swap(inverse_transposed_, product_);
-}
-
-void Frame::zoom(double factor) {
+void Frame::turn(const Table& rotation, const Vector& factors) {
+  Table product(n_, n_);
+  for (Table* table : {&axes_, &inverse_transposed_}) {
+    multiply(table->block(), rotation.block(), {n_, n_, n_}, product);
+    std::swap(*table, product);
+  }
   for (Index i = 0; i < n_; ++i) {
-    for (Index j = 0; j < n_; ++j) axes_[i][j] *= factor, inverse_transposed_[i][j] /= factor;
+    for (Index j = 0; j < n_; ++j)
+      axes_[i][j] *= factors[j], inverse_transposed_[i][j] /= factors[j];
   }
 }
 
-Vector Frame::to_local(const double* x) const {
-  Vector move(x, x + n_), z(n_);
-  add_scaled(-1, origin_, move);
-  apply_transposed(inverse_transposed_, n_, n_, move.data(), z.data());
-  return z;
+void Frame::zoom(double factor) {
+  axes_.scale(factor);
+  inverse_transposed_.scale(1 / factor);
 }
 
-Vector Frame::to_user(const Vector& z) const {
-  Vector x = move_to_user(z);
-  add_scaled(1, origin_, x);
-  return x;
+Vector Frame::to_local(const double* x) const {
+  Vector z(2 * n_);  // The second half holds the move for a moment, which saves an allocation.
+  for (Index i = 0; i < n_; ++i) z[n_ + i] = x[i] - origin_[i];
+  apply_transposed(inverse_transposed_, n_, n_, z.data() + n_, z.data());
+  z.resize(n_);
+  return z;
 }
 
 Vector Frame::move_to_user(const Vector& move) const {
@@ -54,10 +53,17 @@ Vector Frame::slope_to_user(const Vector& gradient) const {
   return out;
 }
 
+Vector Frame::normal(Index i) const {
+  Vector row(axes_[i], axes_[i] + n_);
+  scale(1 / extent(i), row);
+  return row;
+}
+
 double Frame::extent(Index i) const {
-  double sum = 0;
-  for (Index j = 0; j < n_; ++j) sum = std::hypot(sum, axes_[i][j]);
-  return sum;
+  double largest = 0, sum = 0;  // Scaled, since a variable's square may overflow or vanish.
+  for (Index j = 0; j < n_; ++j) largest = std::max(largest, std::abs(axes_[i][j]));
+  for (Index j = 0; j < n_; ++j) sum += square(axes_[i][j] / largest);
+  return largest * std::sqrt(sum);
 }
 
 void Frame::serialize(Archive& archive) {

@@ -5,13 +5,6 @@
 
 namespace pydfo::detail::automatic {
 
-// A change of local coordinates, old z = forward new z. Both matrices are symmetric.
-struct Stretch {
-  explicit Stretch(Index n) : forward(n, n), backward(n, n) {}
-
-  Table forward, backward;
-};
-
 // The axes follow the curvature, so that a ball in z is long where the objective is flat.
 class Frame {
  public:
@@ -19,15 +12,15 @@ class Frame {
 
   void reset(const Vector& origin, const Vector& lengths);
   void move_to(const Vector& origin) { origin_ = origin; }
-  void stretch(const Stretch& stretch);
+  // The new axes are the columns of `rotation`, in the old coordinates, times `factors`.
+  void turn(const Table& rotation, const Vector& factors);
   void zoom(double factor);  // Makes every axis `factor` times as long.
 
   Vector to_local(const double* x) const;
-  Vector to_user(const Vector& z) const;
   Vector move_to_user(const Vector& move) const;
   Vector slope_to_user(const Vector& gradient) const;
-  // The gradient of variable i with respect to z: the normal of its bounds.
-  Vector normal(Index i) const { return Vector(axes_[i], axes_[i] + n_); }
+  // The unit vector along which variable i grows fastest: the normal of its bounds.
+  Vector normal(Index i) const;
   // How far variable i varies over the unit ball.
   double extent(Index i) const;
 
@@ -36,7 +29,7 @@ class Frame {
  private:
   Index n_;
   Vector origin_;
-  Table axes_, inverse_transposed_, product_;
+  Table axes_, inverse_transposed_;
 };
 
 }  // namespace pydfo::detail::automatic

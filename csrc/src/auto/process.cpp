@@ -35,6 +35,17 @@ void weigh_polynomial(Series series, const double* t, const double* weights, Ind
   for (Index i = 0; i < size; ++i) out[i] = weights[i] * polynomial(series, t[i]);
 }
 
+PYDFO_VECTORIZED
+void scale_rows(const Table& matrix, const Vector& factors, Index columns, Table& out) {
+  for (Index i = 0; i < length(factors); ++i) {
+    for (Index j = 0; j < columns; j += kLanes) {
+      double scaled[kLanes];
+      PYDFO_EACH_LANE scaled[lane] = factors[i] * matrix[i][j + lane];
+      std::copy_n(scaled, kLanes, out[i] + j);
+    }
+  }
+}
+
 // Adds, for rows of kLanes pairs (i, j), w_i w_j t_ij^d and (K^-1)_ij t_ij^d to their sums.
 PYDFO_VECTORIZED
 void add_moments(const double* overlaps, const double* precisions, const double* row_weights,
@@ -42,10 +53,10 @@ void add_moments(const double* overlaps, const double* precisions, const double*
                  std::array<Agreement, kDegree + 1>& terms) {
   double observed[kDegree + 1][kLanes] = {}, expected[kDegree + 1][kLanes] = {};
   for (Index i = 0; i < rows; ++i) {
-    _Pragma("GCC unroll 1") for (Index j = 0; j < kLanes; ++j) {
-      const double t = overlaps[i * kLanes + j];
-      double a = row_weights[i] * column_weights[j] * t, b = precisions[i * kLanes + j] * t;
-      for (int d = 2; d <= kDegree; ++d) observed[d][j] += a *= t, expected[d][j] += b *= t;
+    PYDFO_EACH_LANE {
+      const double t = overlaps[i * kLanes + lane];
+      double a = row_weights[i] * column_weights[lane] * t, b = precisions[i * kLanes + lane] * t;
+      for (int d = 2; d <= kDegree; ++d) observed[d][lane] += a *= t, expected[d][lane] += b *= t;
     }
   }
   for (int d = 2; d <= kDegree; ++d) {
@@ -104,7 +115,7 @@ void Process::factorize_block(Index first, Index count) {
   const Block v = whitened_panel_.block();
   multiply(v.transposed(), v, {kLanes, first, kLanes}, strip_);
 
-  double factor[kLanes][kLanes];
+  double factor[kLanes][kLanes];  // L2, with the reciprocals of its diagonal.
   for (Index i = 0; i < count; ++i) {
     for (Index j = 0; j <= i; ++j) {
       double entry = panel_[first + i][j] - strip_[i][j];
@@ -121,9 +132,19 @@ void Process::factorize_block(Index first, Index count) {
     std::fill(row, row + end, 0.0);
     add_scaled(-factor[i][i], strip_[i], first, row);
     row[first + i] = factor[i][i];
-    for (Index k = 0; k < i; ++k)
+    for (Index k = 0; k < i; ++k) {
       add_scaled(-factor[i][i] * factor[i][k], root_[first + k], end, row);
+    }
   }
+}
+
+double Process::extract(const Vector& shape, double spread) {
+  Vector v(size_);
+  apply(root_, size_, size_, shape.data(), v.data(), true);
+  const double multiple = dot(v.data(), whitened_.data(), size_) / (dot(v, v) + 1 / square(spread));
+  add_scaled(-multiple, v.data(), size_, whitened_.data());
+  update_weights();
+  return multiple;
 }
 
 void Process::update_weights() {
@@ -162,6 +183,7 @@ void Process::append(const Vector& z, double value, double nugget, double limit)
   double* row = root_[last];
   apply_transposed(root_, last, last, v.data(), row, true);
   for (Index j = 0; j < last; ++j) row[j] *= -pivot;
+  std::fill(row + last, row + padded(size_), 0.0);
   row[last] = pivot;
   whitened_[last] = pivot * surprise;
   weights_[last] = 0;
@@ -201,21 +223,17 @@ Process::Expansion Process::expand(const Vector& z) const {
   return out;
 }
 
-void Process::add_hessian_times(const Vector& bends, const Vector& v, double factor,
-                                Vector& sum) const {
-  Vector t = overlaps(v);
-  for (Index i = 0; i < size_; ++i) t[i] *= bends[i];
-  for (Index j = 0; j < n_; ++j) sum[j] += factor * dot(coordinates_[j], t.data(), size_);
+void Process::add_hessian(const Expansion& at, Table& sum) const {
+  Table product(n_, n_);
+  multiply(coordinates_.block(), weighted_points(at.bends), {n_, size_, n_}, product);
+  for (Index i = 0; i < n_; ++i) {
+    for (Index j = 0; j < n_; ++j) sum[i][j] += 0.5 * (product[i][j] + product[j][i]);
+  }
 }
 
-void Process::add_hessian(const Vector& bends, double factor, Table& sum) {
-  for (Index i = 0; i < size_; ++i) {
-    for (Index j = 0; j < n_; ++j) wide_[i][j] = bends[i] * points_[i][j];
-  }
-  multiply(coordinates_.block(), wide_.block(), {n_, size_, n_}, small_);
-  for (Index i = 0; i < n_; ++i) {
-    for (Index j = 0; j < n_; ++j) sum[i][j] += 0.5 * factor * (small_[i][j] + small_[j][i]);
-  }
+Block Process::weighted_points(const Vector& weights) const {
+  scale_rows(points_, weights, n_, wide_);
+  return wide_.block();
 }
 
 void Process::focus(const Vector& z) {
@@ -223,10 +241,7 @@ void Process::focus(const Vector& z) {
   const Series slope = derivative(variances_);
   Vector t = overlaps(z);
   map_polynomial(slope, t.data(), size_);
-  for (Index i = 0; i < size_; ++i) {
-    for (Index j = 0; j < n_; ++j) wide_[i][j] = t[i] * points_[i][j];
-  }
-  multiply(root_.block(), wide_.block(), {size_, size_, n_}, links_, Zeros::left_lower);
+  multiply(root_.block(), weighted_points(t), {size_, size_, n_}, links_, Zeros::left_lower);
   multiply(links_.block().transposed(), links_.block(), {n_, size_, n_}, covariance_);
   const double height = dot(z, z), bend = polynomial(derivative(slope), height);
   for (Index i = 0; i < n_; ++i) {
@@ -261,17 +276,14 @@ std::vector<Prospect> Process::prospects(const std::vector<Vector>& candidates) 
   return out;
 }
 
-Vector Process::leverages() {
-  multiply(root_.block().transposed(), links_.block(), {size_, size_, n_}, wide_,
+Diagnosis Process::diagnose() {
+  const Index count = size_;
+  Diagnosis out{{}, Vector(padded(count)), Vector(count), Vector(count)};
+  std::copy_n(weights_.begin(), count, out.weights.begin());
+  multiply(root_.block().transposed(), links_.block(), {count, count, n_}, wide_,
            Zeros::left_upper);
-  Vector out(size_);
-  for (Index i = 0; i < size_; ++i) out[i] = dot(wide_[i], wide_[i], n_);
-  return out;
-}
+  for (Index i = 0; i < count; ++i) out.leverages[i] = dot(wide_[i], wide_[i], n_);
 
-Diagnosis Process::diagnose(Index count) {
-  Diagnosis out{{}, Vector(padded(count)), Vector(count)};
-  apply_transposed(root_, count, count, whitened_.data(), out.weights.data(), true);
   // One panel of the lower triangle of K^-1 = R' R at a time.
   for (Index first = 0; first < count; first += kLanes) {
     const Index rows = count - first, square_rows = std::min(rows, kLanes);
@@ -293,22 +305,6 @@ Diagnosis Process::diagnose(Index count) {
     out.terms[d].observed *= variances_[d], out.terms[d].expected *= variances_[d];
   }
   return out;
-}
-
-void Process::metric(const Diagnosis& d, const Series& variances, Table& observed,
-                     Table& expected) {
-  const Index m = length(d.precisions);
-  Table p(m, m), t(m, m), u(m, n_);
-  multiply(root_.block().transposed(), root_.block(), {m, m, m}, p, Zeros::left_upper);
-  multiply(points_.block(), coordinates_.block(), {m, n_, m}, t);
-  for (Index i = 0; i < m; ++i) {
-    map_polynomial(derivative(variances), t[i], m);
-    for (Index j = 0; j < m; ++j) p[i][j] *= t[i][j], t[i][j] *= d.weights[i] * d.weights[j];
-  }
-  multiply(t.block(), points_.block(), {m, m, n_}, u);
-  multiply(coordinates_.block(), u.block(), {n_, m, n_}, observed);
-  multiply(p.block(), points_.block(), {m, m, n_}, u);
-  multiply(coordinates_.block(), u.block(), {n_, m, n_}, expected);
 }
 
 void Process::serialize(Archive& archive) {

@@ -19,6 +19,7 @@ struct Agreement {
 struct Diagnosis {
   std::array<Agreement, kDegree + 1> terms;
   Vector weights, precisions;  // w and the diagonal of K^-1.
+  Vector leverages;  // The squared length of each value's weight in the gradient at the focus.
 };
 
 // What one more observation would add.
@@ -43,6 +44,10 @@ class Process {
   void stage(const Vector& z, double value, double nugget);
   void factorize();
 
+  // Takes the best multiple of `shape` out of the values, and returns it. Its prior is N(0,
+  // spread^2).
+  double extract(const Vector& shape, double spread);
+
   // Adds an observation. One that is more than `limit` deviations off gets a larger nugget.
   void append(const Vector& z, double value, double nugget, double limit);
   // Forgets all but the first `size` observations.
@@ -56,26 +61,22 @@ class Process {
   };
   double mean(const Vector& z) const;
   Expansion expand(const Vector& z) const;
-  void add_hessian_times(const Vector& bends, const Vector& v, double factor, Vector& sum) const;
-  void add_hessian(const Vector& bends, double factor, Table& sum);
+  void add_hessian(const Expansion& at, Table& sum) const;
   double variance(const Vector& z) const;
 
   // Starts to follow the covariance of the gradient at z.
   void focus(const Vector& z);
+  const Vector& focus() const { return focus_; }
   const Table& gradient_covariance() const { return covariance_; }
   std::vector<Prospect> prospects(const std::vector<Vector>& candidates);  // At most kLanes.
-  // For each observation, the squared length of its weight in the gradient at the focus.
-  Vector leverages();
-
-  // From the first `count` observations alone.
-  Diagnosis diagnose(Index count);
-  void metric(const Diagnosis& d, const Series& variances, Table& observed, Table& expected);
+  Diagnosis diagnose();
 
   void serialize(Archive& archive);
 
  private:
   Vector overlaps(const Vector& z) const;  // z . point(i) for every i.
   Vector whitened_covariances(const Vector& z) const;
+  Block weighted_points(const Vector& weights) const;  // Valid until the next call.
   void factorize_block(Index first, Index count);
   void update_weights();
 
@@ -88,7 +89,7 @@ class Process {
   Vector focus_;
   Table links_;  // R times the covariance of the values with the gradient.
   Table covariance_;
-  Table panel_, whitened_panel_, strip_, wide_, small_;  // Workspace.
+  mutable Table panel_, whitened_panel_, strip_, wide_, small_;  // Workspace.
 };
 
 }  // namespace pydfo::detail::automatic

@@ -1,267 +1,287 @@
 #include "auto/search.hpp"
 
 #include <algorithm>
-#include <cmath>
+
+#include "auto/uncertainty.hpp"
 
 namespace pydfo::detail::automatic {
+namespace {
 
-Search::Search(const Problem& problem, Evidence& evidence, Random& random)
+// Evaluations per variable between rebuilds, which take most of the time. They come sooner once the
+// centre is kDrift units from the last, and later while noise hides the steps.
+constexpr double kRebuildInterval = 1.1;
+constexpr double kMovingInterval = 0.5;
+constexpr double kHiddenInterval = 2;
+constexpr double kDrift = 2;
+// A value is clearly lower or higher than another if it is so by this many errors.
+constexpr double kClearly = 3.5;
+
+// The usual rules of a trust region, by the ratio of the actual to the predicted fall. A poor step
+// that is short beside the sites is more likely the fault of the model than of the radius.
+constexpr double kFirstRadius = 1.5;
+constexpr double kPoorRatio = 0.1;
+constexpr double kGoodRatio = 0.7;
+constexpr double kGrowth = 1.8;
+constexpr double kFairShrinkage = 0.7;
+constexpr double kPoorShrinkage = 0.7;
+constexpr double kShortShrinkage = 0.85;
+constexpr double kShortStep = 0.3;
+// One poor step leaves at least this share of the radius: at a kink, most steps are poor.
+constexpr double kMostShrinkage = 0.3;
+// After a step shorter than this the sites are too far away, and a sample always follows.
+constexpr double kTinyStep = 0.1;
+// Samples come this much nearer after one of them has failed.
+constexpr double kFailureShrinkage = 0.95;
+// A batch also tries a step this many times the radius, and keeps its samples this much closer.
+constexpr double kLeap = 4;
+constexpr double kAheadSampleShare = 0.25;
+// A point told within this share of a step's length is that step, rounded.
+constexpr double kAlteration = 0.2;
+// Samples per variable after each kind of step: more make the next step better, and later.
+constexpr double kSamplesAfterGood = 0.1;
+constexpr double kSamplesAfterFair = 0.35;
+constexpr double kSamplesAfterPoor = 0.35;
+constexpr double kSamplesAfterHidden = 1;
+// And this many more after a hidden step so short that its value says nothing of the slope.
+constexpr Index kExtraSamples = 3;
+// Samples lie at least this share of a step away, over the root of the number of variables.
+constexpr double kLeastSampleShare = 1.2;
+// A step that promises less than this many errors is hidden: one value cannot judge it.
+constexpr double kHiddenGain = 1;
+// One that promises this many errors shows that samples need not lie far out to beat the noise.
+constexpr double kPlainGain = 30;
+
+// A fall is implausible if the model missed this share of it, and by this many deviations.
+constexpr double kImplausibleShare = 0.75;
+constexpr double kImplausibleDeviations = 8;
+
+}  // namespace
+
+Search::Search(const Problem& problem, Evidence& evidence, Random& random, bool smooths)
     : problem_(problem),
       evidence_(evidence),
       random_(random),
-      model_(problem.n),
+      model_(problem.n, smooths),
+      audit_(problem, evidence),
+      progress_(problem),
       centre_(problem.x0),
-      trial_{problem.x0},
-      nudge_(problem.n),
-      mark_x_(problem.x0) {}
+      step_{problem.x0} {}
 
 void Search::begin(const Start& start) {
-  centre_ = start.centre, start_level_ = mark_level_ = level_ = start.level;
-  model_.reset(start.centre, start.lengths, start.level, start.variation);
-  trust_radius_ = 2.0, sample_radius_ = 1, least_radius_ = 0;
-  awaiting_trial_ = false;
-  samples_due_ = 0;
+  move_centre(start.centre, start.level);
+  model_.reset(start);
+  progress_.begin(start, evaluations_);
+  design_ = Design();
+  trust_radius_ = kFirstRadius;
+  awaiting_step_ = false, samples_due_ = 0;
   rebuild();
-  elect_centre();
-  stale_ = true;
+  stale_ = true;  // The first fit was only to calibrate the prior.
 }
 
-double Search::error() const { return std::hypot(evidence_.noise(level_), model_.roughness()); }
+void Search::propose(Index width, Vector& points) {
+  if (rebuild_is_due(width)) elect_centre(), rebuild();
+  if (evaluations_ == last_rebuild_ && !model_.sound()) return;
+  if (samples_due_ < width) samples_due_ = 0;  // A batch with room for a step takes one.
+  Index count = 0;
+  const auto add = [&](const std::optional<Vector>& x) {
+    if (!x) return false;
+    points.insert(points.end(), x->begin(), x->end());
+    if (++count < width) model_.anticipate(local(*x), evidence_.noise(level_));
+    return true;
+  };
+  while (count < width && add(evidence_.next_retrial())) continue;
+  if (count < width && samples_due_ == 0) add(plan_audit());
+  Vector around = centre_;
+  if (count < width && samples_due_ == 0 && add(plan_step())) {
+    around = step_.x;  // Workers that would be idle sample where the next step will start.
+    if (count + 1 < width) add(plan_leap());
+    if (count < width) keep_samples_apart(kAheadSampleShare * step_.length);
+  }
+  while (count < width) add(plan_sample(around));
+  model_.retract();
+}
+
+bool Search::rebuild_is_due(Index width) const {
+  const double rounds = static_cast<double>(evaluations_ - last_rebuild_) / problem_.n;
+  if (stale_) return true;
+  if (samples_due_ >= width || rounds < kMovingInterval) return false;
+  return rounds >= (step_is_hidden() ? kHiddenInterval : kRebuildInterval) ||
+         norm(local(centre_)) > kDrift;
+}
 
 void Search::rebuild() {
   const double factor = model_.rebuild(centre_, evidence_);
-  for (double* length : {&trust_radius_, &sample_radius_, &least_radius_, &trial_.length})
-    *length /= factor;
-  focused_ = true, stale_ = false;
-  last_rebuild_ = evaluations_;
-  const double fitted = model_.value(Vector(problem_.n));
-  const Site* site = evidence_.find(centre_);
-  const double slack = 3.0 * error();
-  level_ = site && site->usable() ? std::clamp(fitted, site->value - slack, site->value + slack)
-                                  : fitted;
+  for (double* size : {&trust_radius_, &step_.length, &design_.radius, &design_.least_radius}) {
+    *size /= factor;
+  }
+  stale_ = false, last_rebuild_ = evaluations_;
+  level_ = model_.value(Vector(problem_.n));
+  if (const Site* site = evidence_.find(centre_); site && site->usable()) {
+    const double margin = kClearly * error();
+    level_ = std::fmin(std::fmax(level_, site->value - margin), site->value + margin);
+  }
 }
 
 void Search::elect_centre() {
+  const double margin = kClearly * error();
   for (const Site& site : evidence_.sites()) {
-    if (site.usable() && site.value < level_ - 4.0 * error()) move_centre(site.x, site.value);
+    if (site.usable() && site.value < level_ - margin) move_centre(site.x, site.value);
   }
 }
 
 void Search::move_centre(const Vector& x, double level) {
   centre_ = x, level_ = level;
-  focused_ = false;
   last_move_ = evaluations_;
 }
 
-Vector Search::propose(bool first, bool more) {
-  const Index n = problem_.n;
-  if (first) {
-    const double drift = norm(model_.frame().to_local(centre_.data()));
-    const Count fresh = evaluations_ - last_rebuild_;
-    if (stale_ || model_.process().full() || fresh >= model_.room() ||
-        (samples_due_ == 0 && (fresh >= 1.0 * n || (drift > 2.0 && fresh >= 0.3 * n)))) {
-      elect_centre();
-      rebuild();
-    }
-  }
-  std::optional<Vector> x = evidence_.next_retrial();
-  if (!x && samples_due_ == 0) x = plan_repeat();
-  if (!x && samples_due_ == 0 && first) x = plan_step();
-  if (!x) x = plan_sample();
-  if (more) model_.anticipate(model_.frame().to_local(x->data()), evidence_.noise(level_));
-  return *x;
+bool Search::step_is_hidden() const { return step_.gain < kHiddenGain * error(); }
+
+void Search::demand_samples(double per_variable) {
+  samples_due_ = static_cast<Index>(per_variable * problem_.n + random_.uniform());
 }
 
-std::optional<Vector> Search::plan_repeat() {
-  const Site* site = evidence_.find(centre_);
-  const Count since = evaluations_ - last_repeat_;
-  const Index n = problem_.n;
-  bool due;
-  if (evidence_.random()) {
-    const RepeatNoise& repeats = evidence_.repeats();
-    const double ratio = (std::abs(level_) + error()) / repeats.latest_level();
-    const bool moved = !(1 / 3.0 < ratio && ratio < 3.0);
-    due = since > 2.0 * n + 1.0 * repeats.freedom() ||
-          (moved && since > 1 && repeats.freedom() < 8.0);
-  } else {
-    due = site && site->count == 1 &&
-          evaluations_ - last_move_ > (evidence_.outliers() ? 2 : 2 * n + 4) && since > n;
-  }
-  if (!due && !evidence_.random() && site && site->usable() &&
-      evaluations_ - last_nudge_ > 3.0 * n + 6 &&
-      (evaluations_ - last_move_ > n + 2 || trial_.gain < error())) {
-    last_nudge_ = evaluations_;
-    const Vector from = model_.frame().to_local(centre_.data());
-    Vector z = from;
-    for (double& e : z)
-      e += 0.01 * std::min(sample_radius_, 1.0) * random_.uniform(-1, 1) / std::sqrt(n);
-    nudge_ = model_.frame().to_user(z);
-    for (Index i = 0; i < n; ++i)
-      nudge_[i] = std::clamp(nudge_[i], problem_.lower[i], problem_.upper[i]);
-    nudge_expected_ =
-        site->value + model_.unit() * (model_.height(model_.frame().to_local(nudge_.data())) -
-                                       model_.height(from));
-    return nudge_;
-  }
-  if (!due) return std::nullopt;
-  if (site)
-    last_repeat_ = evaluations_;
-  else
-    last_repeat_ = std::max(last_repeat_, evaluations_ - 100), site = nullptr;
-  if (!site) {
-    for (const Site& s : evidence_.sites())
-      if (s.usable()) {
-        last_repeat_ = evaluations_;
-        return s.x;
-      }
-    return std::nullopt;
-  }
-  return centre_;
-}
-
-// The expected squared error of the gradient at the centre.
-double Search::uncertainty() {
-  if (!focused_) model_.process().focus(model_.frame().to_local(centre_.data()));
-  focused_ = true;
-  double trace = 0;
-  for (Index i = 0; i < problem_.n; ++i) trace += model_.process().gradient_covariance()[i][i];
-  return trace;
+std::optional<Vector> Search::plan_audit() {
+  const Count stuck = evaluations_ - last_move_;
+  return audit_.propose({centre_, level_, design_.radius, evaluations_, stuck, step_is_hidden()},
+                        model_, random_);
 }
 
 std::optional<Vector> Search::plan_step() {
-  const Index n = problem_.n;
-  if (awaiting_trial_) trust_radius_ *= 0.8;
-  awaiting_trial_ = false;
-  ++iterations;
-  trial_ = descend(problem_, model_, centre_, trust_radius_);
-  review();
-  if (!(trial_.gain > 0) || trial_.x == centre_ || !all_finite(trial_.x)) {
-    trust_radius_ = std::max(0.7 * trust_radius_, 1e-3 * sample_radius_);
-    least_radius_ = 0;
-    samples_due_ = n;
+  if (awaiting_step_) trust_radius_ *= kShortShrinkage;  // Nobody would try the last one.
+  const std::optional<Wall> wall = find_wall(evidence_, model_.frame(), centre_);
+  step_ = descend(problem_, model_, wall, centre_, trust_radius_);
+  if (!all_finite(step_.x) || !std::isfinite(step_.gain)) step_ = {centre_};
+  ++steps_;
+  progress_.review({centre_, step_, level_, error(), evidence_.random(), evaluations_});
+
+  awaiting_step_ = false;
+  demand_samples(kSamplesAfterHidden);  // Unless the step is answered first.
+  if (step_.x == centre_) {
+    trust_radius_ = std::max(kFairShrinkage * trust_radius_, 1e-3 * design_.radius);
+    design_.least_radius = 0;
     return std::nullopt;
   }
-  awaiting_trial_ = true;
-  samples_due_ = 1;  // Unless the step is answered first.
-  return trial_.x;
+  awaiting_step_ = true;
+  return step_.x;
 }
 
-Vector Search::plan_sample() {
-  uncertainty();
+// A step that the radius cut short, taken much farther. If it succeeds it saves several rounds.
+std::optional<Vector> Search::plan_leap() const {
+  if (step_.length < 0.9 * trust_radius_ || step_is_hidden()) return std::nullopt;
+  const std::optional<Wall> wall = find_wall(evidence_, model_.frame(), centre_);
+  Step leap = descend(problem_, model_, wall, centre_, kLeap * trust_radius_);
+  return leap.gain > step_.gain ? std::optional(std::move(leap.x)) : std::nullopt;
+}
+
+void Search::keep_samples_apart(double length) {
+  design_.least_radius = kLeastSampleShare * length / std::sqrt(problem_.n);
+}
+
+Vector Search::plan_sample(const Vector& around) {
   samples_due_ = std::max<Index>(samples_due_ - 1, 0);
-  sample_radius_ = std::max(sample_radius_, least_radius_);
-  Sample sample =
-      choose_sample(problem_, evidence_, model_, centre_, sample_radius_, least_radius_, random_);
-  if (sample.fresh && sample.radius > 0)
-    sample_radius_ *= std::pow(sample.radius / sample_radius_, 0.5);
-  sample_radius_ = std::min(sample_radius_, 4.0);
-  return std::move(sample.x);
-}
-
-bool Search::implausible(const Vector& z, double value) const {
-  const double fall = level_ - value;
-  if (!(fall > 6 * error())) return false;
-  const double surprise = model_.value(z) - value;
-  if (surprise < 0.75 * fall) return false;
-  return surprise > 8.0 * model_.unit() * std::sqrt(model_.process().variance(z));
+  const Vector z = local(around);
+  if (distance(z, model_.process().focus()) > kTinyStep * design_.radius) model_.process().focus(z);
+  return design_.choose(problem_, evidence_, model_, around, random_);
 }
 
 void Search::observe(const double* point, double value) {
+  const Vector x(point, point + problem_.n), z = local(x);
+  const double usual = std::abs(level_) + model_.unit() * square(1 + dot(z, z));
+  if (is_penalty(value, usual)) value = kFailed;
   ++evaluations_;
-  const Vector x(point, point + problem_.n), z = model_.frame().to_local(point);
-  const auto ruling = evidence_.record(point, value, implausible(z, value));
-  if (ruling == Evidence::Ruling::withheld) return;
+  const Evidence::Ruling ruling = evidence_.record(point, value, is_implausible(z, value));
   if (ruling == Evidence::Ruling::overruled) {
     stale_ = true;
     if (x == centre_) level_ = value;
   }
-  if (x == nudge_ && value != kFailed)
-    model_.note_roughness(std::min(std::abs(value - nudge_expected_), 10 * model_.unit()));
-  if (value != kFailed) model_.add(z, value, evidence_.noise(value));
-  if (awaiting_trial_ && (x == trial_.x || distance(z, model_.frame().to_local(trial_.x.data())) <
-                                               0.2 * trial_.length)) {
-    judge_step(x, value);
-  } else if (value < level_ - 4.0 * error() && samples_due_ == 0) {
-    move_centre(x, value);
-  } else if (value == kFailed) {
-    sample_radius_ *= 0.7, least_radius_ *= 0.7;
-  }
-}
-
-void Search::judge_step(const Vector& x, double value) {
-  const Index n = problem_.n;
-  awaiting_trial_ = false;
-  const double noise = error(), gain = level_ - value, predicted = trial_.gain,
-               length = trial_.length;
-  const double expected = level_ - predicted;
-  if (predicted < 1.0 * noise) {  // One value cannot judge this step, so the model decides.
-    if (gain > -3 * noise) {
-      move_centre(x, expected);
-      const double cap = 1.0 * sample_radius_;
-      trust_radius_ =
-          std::max(std::min(trust_radius_, cap), std::min(1.5 * trust_radius_, 0.5 * cap));
-    } else {
-      trust_radius_ = std::max(0.5 * length, 0.05 * sample_radius_);
+  if (ruling != Evidence::Ruling::withheld) {
+    if (const auto discrepancy = audit_.discrepancy(x, value))
+      model_.measure_roughness(*discrepancy);
+    if (value != kFailed) model_.add(z, value, evidence_.noise(value));
+    if (answers_step(x, z)) {
+      awaiting_step_ = false;
+      step_is_hidden() ? judge_hidden_step(x, value) : judge_visible_step(x, value);
+    } else if (value == kFailed) {
+      design_.radius *= kFailureShrinkage, design_.least_radius *= kFailureShrinkage;
+    } else if (value < level_ - kClearly * error()) {
+      const double length = distance(z, local(centre_));
+      if (samples_due_ == 0 || length > trust_radius_) move_centre(x, value);
+      trust_radius_ = std::max(trust_radius_, length);
     }
-    samples_due_ = std::max<Index>(1, 1.0 * n);
-    least_radius_ = 0.3 * std::min(length, trust_radius_);
-    return;
   }
-  if (gain > 0) move_centre(x, value);
-  const double agreement = (gain + noise) / (predicted + noise);
-  if (!(agreement >= 0.1)) {
-    trust_radius_ = (1 < 3.0 * length ? 0.5 : 0.8) * length;
-    samples_due_ = static_cast<Index>(0.5 * n + 0.5);
+  if (evaluations_ - last_rebuild_ >= model_.room()) elect_centre(), rebuild();
+}
+
+bool Search::is_implausible(const Vector& z, double value) const {
+  const double fall = level_ - value;
+  if (!(fall > 2 * kClearly * error())) return false;
+  const double missed = model_.value(z) - value;
+  return missed > kImplausibleShare * fall && missed > kImplausibleDeviations * model_.deviation(z);
+}
+
+bool Search::answers_step(const Vector& x, const Vector& z) const {
+  return awaiting_step_ &&
+         (x == step_.x ||
+          (!evidence_.find(step_.x) && distance(z, local(step_.x)) < kAlteration * step_.length));
+}
+
+void Search::judge_visible_step(const Vector& x, double value) {
+  const double length = step_.length, noise = error();
+  const double before = trust_radius_;
+  const double ratio = (level_ - value + noise) / (step_.gain + noise);
+  if (value < level_) move_centre(x, value);
+  if (ratio > kGoodRatio) {
+    trust_radius_ = std::max(trust_radius_, kGrowth * length);
+    demand_samples(kSamplesAfterGood);
+  } else if (ratio > kPoorRatio) {
+    trust_radius_ = std::max(kFairShrinkage * trust_radius_, length);
+    demand_samples(kSamplesAfterFair);
   } else {
-    trust_radius_ = agreement > 0.7 ? std::max(trust_radius_, 2.0 * length)
-                                    : std::max(0.7 * trust_radius_, length);
-    samples_due_ =
-        static_cast<Index>((agreement > 0.7 ? 0.0 : 0.0) * n + 0.5) + (10.0 * length < 1);
+    trust_radius_ = (length < kShortStep ? kShortShrinkage : kPoorShrinkage) * length;
+    trust_radius_ = std::max(trust_radius_, std::min(kMostShrinkage * before, length / kTinyStep));
+    demand_samples(kSamplesAfterPoor);
   }
-  least_radius_ = 0.3 * std::min(length, trust_radius_);
-  if (1.0 && predicted > 30 * noise) sample_radius_ = std::min(sample_radius_, 1.0 * length);
+  if (length < kTinyStep) samples_due_ = std::max<Index>(samples_due_, 1);
+  keep_samples_apart(std::min(length, trust_radius_));
+  if (step_.gain > kPlainGain * noise) design_.radius = std::min(design_.radius, length);
 }
 
-bool Search::within_tolerance(const Vector& x) const {
-  const double tol = problem_.tol.value_or(1e-9);
-  for (Index i = 0; i < problem_.n; ++i) {
-    if (std::abs(x[i] - centre_[i]) >
-        tol * std::max(std::abs(centre_[i]), 1e-3 * problem_.scale[i]))
-      return false;
+// The model decides, unless the value clearly objects. It is trusted as far out as it is sampled.
+void Search::judge_hidden_step(const Vector& x, double value) {
+  if (value < level_ + kClearly * error()) {
+    move_centre(x, level_ - step_.gain);
+    const double sampled = design_.radius;
+    trust_radius_ =
+        std::min(std::max(trust_radius_, std::min(1.5 * trust_radius_, sampled / 2)), sampled);
+  } else {
+    trust_radius_ = std::max(kPoorShrinkage * step_.length, 0.5 * kTinyStep * design_.radius);
   }
-  return true;
+  demand_samples(kSamplesAfterHidden);
+  if (step_.length < kShortStep * design_.radius) samples_due_ += kExtraSamples;
+  keep_samples_apart(std::min(step_.length, trust_radius_));
 }
-
-void Search::review() {
-  const Index n = problem_.n;
-  const double fall = start_level_ - level_;
-  const bool arithmetic = error() <= 1e-13 * std::max(std::abs(level_), fall);
-  if (level_ < mark_level_ - (arithmetic ? 10 : 0.5) * error() && !within_tolerance(mark_x_)) {
-    mark_ = evaluations_, mark_level_ = level_, mark_x_ = centre_;
-  }
-  const Count idle = evaluations_ - mark_;
-  limited_ = idle > 4 * n + 10;
-  if (arithmetic && !evidence_.random() && limited_) status = Status::converged;
-  if (!budgeted && idle > 10 * n + 30 + evaluations_ / 3)
-    status = arithmetic ? Status::converged : Status::noise_limited;
-}
-
-Status Search::verdict() const { return limited_ ? Status::noise_limited : Status::maxfev; }
 
 void Search::estimate(Estimate& estimate) const {
   estimate.x = centre_;
-  estimate.fun = level_;
+  estimate.x_error = minimizer_errors(problem_, model_, centre_);
+  const Site* site = evidence_.find(centre_);
+  const bool exact = !evidence_.random() && site && site->usable();
+  estimate.fun = exact ? site->value : level_;
   estimate.noise = error();
-  estimate.binding = true;
-  estimate.verdict = verdict();
+  estimate.fun_error = exact ? error() : model_.deviation(local(centre_));
+  // A lower sample is the better answer only if it is neither lucky nor an outlier.
+  estimate.binding = evidence_.random() || evidence_.outliers() > 0;
+  estimate.verdict = progress_.verdict();
 }
 
 void Search::serialize(Archive& archive) {
-  archive.fixed(centre_, trial_.x, nudge_, mark_x_);
-  archive(mark_, mark_level_, start_level_, nudge_expected_, last_nudge_, limited_, budgeted);
-  archive(model_, level_, trust_radius_, sample_radius_, least_radius_, trial_.length, trial_.gain,
-          awaiting_trial_, focused_, stale_, samples_due_, evaluations_, last_repeat_, last_move_,
-          last_rebuild_, iterations);
+  archive(model_, design_, audit_, progress_);
+  archive.fixed(centre_, step_.x);
+  archive.require(all_finite(centre_) && all_finite(step_.x));
+  archive(level_, trust_radius_, step_.length, step_.gain, awaiting_step_, stale_);
+  for (Count* count : {&steps_, &evaluations_}) archive.bounded(*count, 0, kMostCount);
+  for (Count* count : {&last_move_, &last_rebuild_}) archive.bounded(*count, 0, evaluations_);
+  archive.bounded(samples_due_, 0, kMostCount);
 }
 
 }  // namespace pydfo::detail::automatic

@@ -1,63 +1,68 @@
 // The trust-region iteration on the local model.
 #pragma once
 
+#include <utility>
+
+#include "auto/audit.hpp"
 #include "auto/design.hpp"
+#include "auto/progress.hpp"
 
 namespace pydfo::detail::automatic {
 
-struct Start {
-  Vector centre, lengths;
-  double level = 0, variation = 0;
-};
-
+// Alternates steps to the model's minimum with samples that improve the model. It takes the value
+// of any point at any time, and does not count on getting one for the points it proposes.
 class Search {
  public:
-  Search(const Problem& problem, Evidence& evidence, Random& random);
+  Search(const Problem& problem, Evidence& evidence, Random& random, bool smooths);
 
   void begin(const Start& start);
-  // The next point, which is one of several if `more` follow before any is answered.
-  Vector propose(bool first, bool more);
-  void observe(const double* x, double value);
-  void end_round() { model_.retract(); }
+  // Appends `width` points to `points`, or none if the model has broken down.
+  void propose(Index width, Vector& points);
+  void observe(const double* point, double value);
+
+  const Vector& centre() const { return centre_; }
+  const Progress& progress() const { return progress_; }
+  Count collect_steps() { return std::exchange(steps_, 0); }
   void estimate(Estimate& estimate) const;
   void serialize(Archive& archive);
-  Status verdict() const;
-
-  Count iterations = 0;
-  bool budgeted = true;
-  Status status = Status::running;
 
  private:
+  bool rebuild_is_due(Index width) const;
   void rebuild();
   void elect_centre();
   void move_centre(const Vector& x, double level);
-  std::optional<Vector> plan_repeat();
+  std::optional<Vector> plan_audit();
   std::optional<Vector> plan_step();
-  Vector plan_sample();
-  void judge_step(const Vector& x, double value);
-  bool implausible(const Vector& z, double value) const;
-  double error() const;
-  double uncertainty();
+  std::optional<Vector> plan_leap() const;
+  void keep_samples_apart(double length);
+  Vector plan_sample(const Vector& around);
+  bool is_implausible(const Vector& z, double value) const;
+  bool answers_step(const Vector& x, const Vector& z) const;
+  void judge_visible_step(const Vector& x, double value);
+  void judge_hidden_step(const Vector& x, double value);
+  void demand_samples(double per_variable);
+  // The standard deviation of one evaluation near the centre, roughness included.
+  double error() const { return std::hypot(evidence_.noise(level_), model_.roughness()); }
+  bool step_is_hidden() const;
+  Vector local(const Vector& x) const { return model_.frame().to_local(x.data()); }
 
   const Problem& problem_;
   Evidence& evidence_;
   Random& random_;
   Model model_;
+  Design design_;
+  Audit audit_;
+  Progress progress_;
+
   Vector centre_;
-  double level_ = 0;
-  double trust_radius_ = 0, sample_radius_ = 0, least_radius_ = 0;
-  Step trial_;
-  bool awaiting_trial_ = false, focused_ = false, stale_ = true;
-  Index samples_due_ = 0, samples_least_ = 0;
-  Count evaluations_ = 0, last_repeat_ = 0, last_move_ = 0, last_rebuild_ = 0;
-  double mark_level_ = 0, slope_ = 0;
-  Count mark_ = 0, last_nudge_ = 0;
-  Vector nudge_, mark_x_;
-  double start_level_ = 0, nudge_expected_ = 0;
-  int small_ = 0;
-  bool limited_ = false;
-  void review();
-  bool within_tolerance(const Vector& x) const;
+  double level_ = 0;  // The best estimate of the value at the centre.
+  double trust_radius_ = 0;
+  Step step_;
+  bool awaiting_step_ = false;
+  bool stale_ = false;  // Whether the model holds a value that has been overruled.
+  Index samples_due_ = 0;
+  Count steps_ = 0, evaluations_ = 0;
+  Count last_move_ = 0, last_rebuild_ = 0;  // In evaluations.
 };
 
 }  // namespace pydfo::detail::automatic

@@ -16,13 +16,4 @@ Spectrum::Spectrum(const Table& matrix, Index n) : values(n, kNaN), vectors(n, n
   }
 }
 
-void Spectrum::compose(const Vector& eigenvalues, Table& out) const {
-  const Index n = length(values);
-  Table scaled(n, n);
-  for (Index i = 0; i < n; ++i) {
-    for (Index j = 0; j < n; ++j) scaled[i][j] = eigenvalues[i] * vectors[j][i];
-  }
-  multiply(vectors.block(), scaled.block(), {n, n, n}, out);
-}
-
 }  // namespace pydfo::detail::automatic

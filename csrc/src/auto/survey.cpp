@@ -1,20 +1,38 @@
 #include "auto/survey.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace pydfo::detail::automatic {
 namespace {
 
+// The first probes, in units of an inferred scale: longer ones see through more noise.
+constexpr double kFirstProbe = 1.5;
 // Rounds of probing: more repair a worse `scale`, and cost more where a variable has no effect.
 constexpr Index kMostRounds = 6;
+// A probe is too short if its effect is below this many deviations of the noise. The length then
+// grows by a higher power of kLengthening in each round. While other variables have an effect, it
+// stops at kMostLengthening times the scale or, for a variable that starts near zero, at 1.
+constexpr double kVisible = 2;
+constexpr double kLengthening = 4;
+constexpr double kMostLengthening = 40;
+// An inferred length below kTinyLength may come from a start such as 1e-9 that only meant "not
+// zero". It must show an effect that chance cannot, or else grows by half its exponent.
+constexpr double kTinyLength = 1e-2, kPlainlyVisible = 6;
+// A probe is also too short if its effect is straight and this small beside the others', and too
+// long if it is bent and this large, or less so once it has been too short.
+constexpr double kStraight = 0.01, kFeeble = 1e-3;
+constexpr double kOverwhelming = 1e4, kOvershot = 100;
+// Lengths are evened out by this power of the curvatures. A half would trust one probe in full.
+constexpr double kEvening = 0.3;
+constexpr double kSlopeAsBend = 0.03;
 // A round of random points looks this many times farther out than the one before.
 constexpr double kScatterGrowth = 3;
 constexpr Index kMostScatterRounds = 60;
 
-double lower_median(Vector values) {
+// The lower or the upper of the middle values; 0 if there are none.
+double median(Vector values, bool upper = false) {
   if (values.empty()) return 0;
-  const auto middle = values.begin() + (length(values) - 1) / 2;
+  const auto middle = values.begin() + (length(values) - !upper) / 2;
   std::nth_element(values.begin(), middle, values.end());
   return *middle;
 }
@@ -26,8 +44,19 @@ Survey::Survey(const Problem& problem, Evidence& evidence, Random& random)
       evidence_(evidence),
       random_(random),
       centre_(problem.x0),
-      lengths_(problem.scale),
+      lengths_(scaled_lengths(problem.scale_given ? 1 : kFirstProbe)),
       axes_(problem.n) {}
+
+Vector Survey::scaled_lengths(double factor) const {
+  Vector lengths(problem_.n);
+  for (Index i = 0; i < problem_.n; ++i)
+    lengths[i] = std::min(factor * problem_.scale[i], longest(i));
+  return lengths;
+}
+
+double Survey::longest(Index i) const {
+  return std::min(problem_.upper[i] - problem_.lower[i], std::numeric_limits<double>::max()) / 4;
+}
 
 void Survey::begin(const Vector& centre, const Vector& lengths) {
   centre_ = centre, lengths_ = lengths;
@@ -42,15 +71,16 @@ void Survey::enter(Stage stage) {
 
 // Values told before the first ask move the start, and enough of them replace the probes.
 void Survey::open() {
-  const std::vector<const Site*> known = ranked_sites();
+  evidence_.dismiss_penalties();
+  const std::vector<const Site*> known = evidence_.ranked();
   const Index n = problem_.n, enough = 2 * n + 1;
   if (!known.empty()) centre_ = known[0]->x;
   if (static_cast<Index>(known.size()) < enough) return enter(Stage::axes);
   Vector spreads(n);
   for (Index i = 0; i < n; ++i) {
-    for (Index k = 1; k < enough; ++k)
-      spreads[i] = std::hypot(spreads[i], known[k]->x[i] - centre_[i]);
-    spreads[i] /= std::sqrt(2.0);
+    for (Index k = 1; k < enough; ++k) {
+      spreads[i] = std::hypot(spreads[i], (known[k]->x[i] - centre_[i]) / std::sqrt(2.0));
+    }
     if (!std::isnormal(spreads[i])) return enter(Stage::axes);
   }
   lengths_ = spreads;
@@ -102,22 +132,18 @@ Vector Survey::scatter() {
 }
 
 std::optional<Start> Survey::review() {
+  evidence_.dismiss_penalties();
   const Site* centre = evidence_.find(centre_);
-  const std::vector<const Site*> known = ranked_sites();
+  const std::vector<const Site*> known = evidence_.ranked();
   const bool lost = centre && centre->value == kFailed;
   if (lost && !known.empty()) {
-    const double far = stage_ == Stage::scatter ? std::pow(kScatterGrowth, round_ - 1) : 1;
-    Vector lengths = problem_.scale;
-    for (Index i = 0; i < problem_.n; ++i) {
-      lengths[i] = std::min(far * lengths[i], (problem_.upper[i] - problem_.lower[i]) / 4);
-    }
-    begin(known[0]->x, lengths);
+    const double reach = stage_ == Stage::scatter ? std::pow(kScatterGrowth, round_ - 1) : 1;
+    begin(known[0]->x, scaled_lengths(reach));
     return std::nullopt;
   }
-  const bool again = stage_ == Stage::axes && centre && !lost && round_ < kMostRounds &&
-                     resize_axes(centre->value);
-  if (!again) {
-    if (std::optional<Start> start = conclude()) return start;
+  const bool probing = stage_ == Stage::axes && centre && !lost && round_ < kMostRounds;
+  if (!(probing && resize_axes(centre->value))) {
+    if (std::optional<Start> start = conclude(known)) return start;
     if (stage_ != Stage::scatter) return enter(Stage::scatter), std::nullopt;
   }
   // Rounds that are still unanswered say nothing about how far to look.
@@ -139,69 +165,58 @@ Survey::Response Survey::response(Index i, double level) const {
           std::abs((rise_a / s - rise_b / t) / (s - t))};
 }
 
+// Returns whether any variable is to be probed again.
 bool Survey::resize_axes(double level) {
-  const Index n = problem_.n;
-  const double noise = evidence_.noise(level) + 100 * kEpsilon * std::abs(level);
-  const double visible = 3.0 * noise;
+  Context context{evidence_.noise(level) + 100 * kEpsilon * std::abs(level), 0, 0};
   std::vector<Response> responses;
   Vector effects;
-  for (Index i = 0; i < n; ++i) {
-    responses.push_back(response(i, level));
-    if (responses[i].effect > visible && responses[i].effect < kFailed)
-      effects.push_back(responses[i].effect);
+  for (Index i = 0; i < problem_.n; ++i) {
+    const double effect = responses.emplace_back(response(i, level)).effect;
+    if (effect > kVisible * context.noise && effect < kFailed) effects.push_back(effect);
   }
-  const double typical = lower_median(effects);
-  Vector negated = effects;
-  scale(-1, negated);
-  const double large = -lower_median(negated);
+  context.modest = median(effects), context.large = median(effects, true);
   bool again = false;
-  for (Index i = 0; i < n; ++i) {
+  for (Index i = 0; i < problem_.n; ++i) {
     Axis& axis = axes_[i];
-    const auto [effect, bend] = responses[i];
     if (axis.settled) continue;
-    double& size = lengths_[i];
-    double longest = (problem_.upper[i] - problem_.lower[i]) / 4, factor = 1;
-    const double excess = axis.too_short > 0 ? 100.0 : 1e4;
-    if (effect == kFailed ||
-        (effect > excess * typical && typical > 0 && !(bend < 0.01 * effect))) {
-      axis.too_long = size, factor = 0.1 / (1 + round_ * round_);
-    } else if (effect <= visible) {
-      axis.too_short = size, factor = std::pow(4.0, round_ + 1);
-      if (typical > 0)
-        longest = std::min(longest,
-                           std::max(100.0 * problem_.scale[i], problem_.scale_given ? 0.0 : 1.0));
-    } else if (bend < 0.01 * effect && effect < 1e-3 * large) {
-      axis.too_short = size,
-      factor = std::min({0.3 * effect / (bend + noise), 0.03 * large / effect, 1e3});
-    }
-    double next = std::min(size * factor, longest);
-    if (factor != 1 && axis.too_short > 0 && axis.too_long < kInfinity) {
-      next = axis.too_long > 3 * axis.too_short
-                 ? std::sqrt(axis.too_short) * std::sqrt(axis.too_long)
-                 : size;
-    }
-    axis.settled = !std::isnormal(next) ||
-                   (factor > 1 && next < 1.5 * size && axis.too_long == kInfinity) ||
-                   next == size || factor == 1;
-    if (!axis.settled) size = next, again = true;
+    const double next = next_length(i, responses[i], context), change = next / lengths_[i];
+    axis.settled = !std::isnormal(next) || (change > 1 / 1.5 && change < 1.5);
+    if (!axis.settled) lengths_[i] = next, again = true;
   }
   return again;
 }
 
-std::vector<const Site*> Survey::ranked_sites() const {
-  std::vector<const Site*> ranked;
-  for (const Site& site : evidence_.sites()) {
-    if (site.usable()) ranked.push_back(&site);
+double Survey::next_length(Index i, Response response, const Context& context) {
+  Axis& axis = axes_[i];
+  const auto [effect, bend] = response;
+  const double size = lengths_[i];
+  const bool straight = bend < kStraight * effect, others_visible = context.modest > 0;
+  const double too_much = (axis.too_short > 0 ? kOvershot : kOverwhelming) * context.modest;
+  const bool tiny = !problem_.scale_given && size < kTinyLength;
+  double next;
+  if (effect == kFailed || (others_visible && effect > too_much && !straight)) {
+    axis.too_long = size, next = size / (10 * (1 + round_ * round_));
+  } else if (effect <= (tiny ? kPlainlyVisible : kVisible) * context.noise) {
+    axis.too_short = size, next = size * std::pow(kLengthening, round_ + 1);
+    if (tiny) next = std::max(next, std::sqrt(size * kTinyLength));
+    const double most =
+        std::max(kMostLengthening * problem_.scale[i], problem_.scale_given ? 0.0 : 1.0);
+    if (others_visible) next = std::max(size, std::min(next, most));
+  } else if (straight && effect < kFeeble * context.large) {
+    // No farther than the bend allows, or than brings the effect near the others'.
+    const double factor =
+        std::min(0.3 * effect / (bend + context.noise), 0.03 * context.large / effect);
+    axis.too_short = size, next = size * std::clamp(factor, 1.0, 1 / kFeeble);
+  } else {
+    return size;
   }
-  std::stable_sort(ranked.begin(), ranked.end(),
-                   [](const Site* a, const Site* b) { return a->value < b->value; });
-  return ranked;
+  const bool bracketed = axis.too_short > 0 && axis.too_long < kInfinity;
+  return bracketed ? std::sqrt(axis.too_short) * std::sqrt(axis.too_long)
+                   : std::min(next, longest(i));
 }
 
-std::optional<Start> Survey::conclude() const {
-  const std::vector<const Site*> known = ranked_sites();
-  const Index n = problem_.n;
-  if (static_cast<Index>(known.size()) < n + 1) return std::nullopt;
+std::optional<Start> Survey::conclude(const std::vector<const Site*>& known) const {
+  if (static_cast<Index>(known.size()) <= problem_.n) return std::nullopt;
   const Site* centre = evidence_.find(centre_);
   if (!centre || !centre->usable() || stage_ == Stage::scatter) centre = known[0];
   Vector changes;
@@ -210,31 +225,29 @@ std::optional<Start> Survey::conclude() const {
   }
   if (changes.empty()) return std::nullopt;
   const double noise = evidence_.noise(centre->value);
-  Start start{centre->x, lengths_, centre->value, lower_median(changes) + noise};
-  if (stage_ == Stage::scatter) {
-    start.lengths = problem_.scale;
-    scale(std::pow(kScatterGrowth, round_), start.lengths);
-    for (Index i = 0; i < n; ++i)
-      start.lengths[i] = std::min(start.lengths[i], problem_.upper[i] - problem_.lower[i]);
-  }
-  if (stage_ == Stage::axes) {
-    Vector bends(n), all;
-    for (Index i = 0; i < n; ++i) {
-      const Response r = response(i, centre->value);
-      bends[i] = r.bend + 0.03 * r.effect + noise;
-      if (bends[i] > 0) all.push_back(bends[i]);
-    }
-    const double typical = lower_median(all);
-    for (Index i = 0; i < n; ++i) {
-      if (bends[i] > 0)
-        start.lengths[i] *= std::clamp(std::pow(typical / bends[i], 0.25), 1e-3, 10.0);
-    }
-  }
+  Start start{centre->x, lengths_, centre->value, median(changes) + noise};
+  if (stage_ == Stage::scatter) start.lengths = scaled_lengths(std::pow(kScatterGrowth, round_));
+  if (stage_ == Stage::axes) even_out(start, noise);
   return start;
+}
+
+void Survey::even_out(Start& start, double noise) const {
+  Vector bends(problem_.n), measured;
+  for (Index i = 0; i < problem_.n; ++i) {
+    const auto [effect, bend] = response(i, start.level);
+    bends[i] = bend + kSlopeAsBend * effect + noise;
+    if (bends[i] > 0) measured.push_back(bends[i]);
+  }
+  const double typical = median(measured);
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (bends[i] > 0)
+      start.lengths[i] *= std::clamp(std::pow(typical / bends[i], kEvening), 1e-3, 10.0);
+  }
 }
 
 void Survey::serialize(Archive& archive) {
   archive.fixed(centre_, lengths_);
+  archive.require(all_finite(centre_) && all_finite(lengths_));
   for (Axis& axis : axes_) archive(axis);
   archive.bounded(stage_, Stage::opening, Stage::scatter);
   archive.bounded(round_, 0, kMostScatterRounds);

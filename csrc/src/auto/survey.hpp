@@ -1,7 +1,8 @@
 // The opening of a search: is the objective random, and how long is a move in each variable?
 #pragma once
 
-#include "auto/search.hpp"
+#include "auto/model.hpp"
+#include "numerics/random.hpp"
 
 namespace pydfo::detail::automatic {
 
@@ -34,14 +35,22 @@ class Survey {
     double effect, bend;
   };
 
+  // What a response is compared with: the noise, and the two middle effects of all variables.
+  struct Context {
+    double noise, modest, large;
+  };
+
+  Vector scaled_lengths(double factor) const;
+  double longest(Index variable) const;
   void open();
   void enter(Stage stage);
   Vector probe(Index variable, Index side) const;
   Vector scatter();
   Response response(Index variable, double level) const;
   bool resize_axes(double level);
-  std::optional<Start> conclude() const;
-  std::vector<const Site*> ranked_sites() const;
+  double next_length(Index variable, Response response, const Context& context);
+  std::optional<Start> conclude(const std::vector<const Site*>& known) const;
+  void even_out(Start& start, double noise) const;
 
   const Problem& problem_;
   Evidence& evidence_;

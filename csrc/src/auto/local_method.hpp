@@ -1,0 +1,38 @@
+// One descent to a local minimum: a survey, then a trust-region search.
+#pragma once
+
+#include "auto/search.hpp"
+#include "auto/survey.hpp"
+
+namespace pydfo::detail::automatic {
+
+// Asks, tells and learns as a Method does, but leaves it to its owner to end the run.
+class LocalMethod {
+ public:
+  LocalMethod(const Problem& problem, bool smooths);
+
+  PointSet ask(Demand demand);
+  void tell(const double* values);
+  void learn(const double* x, double value);
+  void estimate(Estimate& estimate) const;
+  void serialize(Archive& archive);
+
+  bool searching() const { return searching_; }
+  const Vector& centre() const { return search_.centre(); }
+  const Progress& progress() const { return search_.progress(); }
+  // The steps taken since the last call.
+  Count collect_steps() { return search_.collect_steps(); }
+
+ private:
+  void ask_survey(Index width);
+
+  const Problem& problem_;
+  Random random_;
+  Evidence evidence_;
+  Survey survey_;
+  Search search_;
+  bool searching_ = false;
+  Vector asked_;
+};
+
+}  // namespace pydfo::detail::automatic
