@@ -15,20 +15,23 @@ namespace {
 
 // Heights of central steps, in deviations of the noise: less noise against more bias. Rounding is
 // so small that a far greater height costs nothing.
-constexpr double kNoisyHeight = 12;
+constexpr double kNoisyHeight = 16;
 constexpr double kExactHeight = 1e4;
-constexpr double kDither = 0.3;  // Varies the height, so that repeatable noise averages out too.
+constexpr double kDither = 1.5;  // Varies the height, so that repeatable noise averages out too.
 // Heights also keep in proportion to the latest gain, in case the noise is underestimated.
 constexpr double kCentralShare = 1e-3;
 constexpr double kOneSidedShare = 1e-11;
 // A simplex serves while an iteration gains this many times sqrt(n) deviations of the noise.
-constexpr double kSimplexGain = 100;
+constexpr double kSimplexGain = 200;
 // In extents: the longest difference, and the longest first trial of the first line search.
 constexpr double kLongestStep = 3;
 constexpr double kFirstRadius = 10;
 constexpr double kRadiusGrowth = 4;  // Later first trials go at most this far beyond the last move.
 constexpr double kWayShare = 0.1;    // Of the way from x0, that counts towards a variable's extent.
-constexpr double kOutlier = 10;      // A rise on repeating, in deviations, that undoes a move.
+// In deviations of the noise: a rise on repeating that undoes a move, and a fall at a sample that
+// draws the method to it.
+constexpr double kOutlier = 10;
+constexpr double kClearlyLower = 5;
 constexpr double kRoundedHeight = 1e-15;  // Noise this far below a unit move's height is rounding.
 constexpr double kDefaultTolerance = 1e-9;  // In units.
 constexpr double kFewestGrains = 1e3;       // Keeps steps well above the spacing of doubles near x.
@@ -46,7 +49,7 @@ class QuasiNewton final : public Method {
         metric_(settings.memory ? make_limited_metric(problem.n, *settings.memory)
                                 : make_dense_metric(problem.n)),
         gauge_(problem, site_, random_),
-        sampler_(settings_, problem, site_, *metric_),
+        sampler_(settings_, problem, site_, *metric_, random_),
         search_(problem, site_),
         progress_(problem.tol.has_value()) {}
 
@@ -135,7 +138,8 @@ class QuasiNewton final : public Method {
         return apply(judge_progress());
       default:
         settle_value();
-        return surveyed_ ? void(phase_ = Phase::planning) : begin_afresh();
+        if (!surveyed_) return begin_afresh();
+        phase_ = Phase::planning;
     }
   }
 
@@ -156,21 +160,20 @@ class QuasiNewton final : public Method {
 
   // Goes back if repeats show that the value which drew the method here was an outlier.
   void settle_value() {
+    const double allowance = kOutlier * std::max(site_.noise, gauge_.at(site_.value));
+    const bool outlier = gauge_.value() > site_.value + allowance;
     site_.value = gauge_.value();
-    if (gauge_.random() &&
-        site_.value > last_site_.value + kOutlier * gauge_.at(last_site_.value)) {
-      site_ = last_site_;
-      progress_.retract(site_.value);
-      gained_ = 0;
-    }
-    site_.noise = std::max({gauge_.at(site_.value), grain_noise_, kTiniest});
-    dither_ = std::exp(kDither * random_.normal());
+    if (site_.value > last_site_.value + allowance) site_ = last_site_, gained_ = 0;
+    if (outlier) progress_.retract(site_.value);
+    site_.noise =
+        std::clamp(std::max(gauge_.at(site_.value), grain_noise_), kTiniest, 1 / kTiniest);
+    dither_ = std::pow(kDither, random_.uniform(-1, 1));
   }
 
   void begin_afresh() {
     if (iterations > 0) return start_survey();
     progress_.start(site_.value);
-    sampler_.warm_up(random_);
+    sampler_.warm_up();
     phase_ = Phase::warming;
   }
 
@@ -221,20 +224,24 @@ class QuasiNewton final : public Method {
   }
 
   Spacing spacing() const {
+    const double noise = site_.noise, root = std::sqrt(static_cast<double>(problem_.n));
     const double height =
         noise_kind() == NoiseKind::arithmetic ? kExactHeight : kNoisyHeight * dither_;
-    const double least_gain =
-        settings_.gradient == LBFGS::Gradient::casg
-            ? kSimplexGain * std::sqrt(static_cast<double>(problem_.n)) * site_.noise
-            : 0;
-    return {std::max(site_.noise, kOneSidedShare * gained_),
-            std::max(height * site_.noise, kCentralShare * gained_), kLongestStep * extents(),
-            gained_ <= least_gain};
+    const bool simplex = settings_.gradient == LBFGS::Gradient::casg;
+    Spacing result;
+    result.one_sided_noise = std::max(noise, kOneSidedShare * gained_);
+    result.central_height = std::max(height * noise, kCentralShare * gained_);
+    result.longest = kLongestStep * extents();
+    result.central = gained_ <= (simplex ? kSimplexGain * root * noise : 0);
+    // Moves this short yield no secants, so every other gradient looks for curvature itself.
+    result.mixed = gained_ < noise && iterations % 2 == 0;
+    return result;
   }
 
   // The survey's long steps make its gradient too rough for a secant.
   void learn_curvature() {
     const Reading& reading = sampler_.reading();
+
     if (sampler_.follows_metric()) learn_second_differences(reading, *metric_);
     if (iterations > 1) learn_secant(last_reading_, reading, site_.x - last_site_.x, *metric_);
   }
@@ -274,7 +281,7 @@ class QuasiNewton final : public Method {
   void move() {
     Site next{search_.point(), search_.value(), site_.noise};
     if (const Site& lowest = sampler_.lowest();
-        lowest.value < next.value - kOutlier / 2 * site_.noise) {
+        lowest.value < next.value - kClearlyLower * site_.noise) {
       next.x = lowest.x, next.value = lowest.value;
     }
     radius_ = std::max({kRadiusGrowth * in_extents(next.x - site_.x), radius_ / 2, 1.0});
@@ -307,10 +314,17 @@ class QuasiNewton final : public Method {
     return remedy;
   }
 
+  // Whether the value fell further than a convex function's could.
+  bool surprising_fall() const {
+    const double fall = last_site_.value - site_.value - kOutlier * site_.noise;
+    return fall > 2 * promised_ * search_.length();
+  }
+
   void apply(Progress::Remedy remedy) {
     if (remedy == Progress::Remedy::seek_hidden_variables) return seek_hidden_variables();
     if (remedy == Progress::Remedy::restart) surveyed_ = false;
-    remedy == Progress::Remedy::measure_noise ? gauge_.measure(units_) : gauge_.repeat();
+    remedy == Progress::Remedy::measure_noise ? gauge_.measure(units_)
+                                              : gauge_.repeat(surprising_fall());
     phase_ = Phase::gauging;
   }
 

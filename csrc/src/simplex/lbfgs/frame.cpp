@@ -4,6 +4,18 @@
 
 namespace pydfo::detail::lbfgs {
 
+namespace {
+
+std::vector<Index> unflagged(const Mask& mask) {
+  std::vector<Index> positions;
+  for (Index i = 0; i < static_cast<Index>(mask.size()); ++i) {
+    if (!mask[i]) positions.push_back(i);
+  }
+  return positions;
+}
+
+}  // namespace
+
 VectorXd indicator(const Mask& mask, bool wanted) {
   VectorXd result(mask.size());
   for (Index i = 0; i < result.size(); ++i) result[i] = mask[i] == wanted;
@@ -13,34 +25,53 @@ VectorXd indicator(const Mask& mask, bool wanted) {
 Frame Frame::aligned(const MatrixXd& hessian, const VectorXd& units, const Mask& held) {
   const Index n = units.size();
   const MatrixXd scaled = units.asDiagonal() * hessian * units.asDiagonal();
-  Frame frame{units, MatrixXd::Identity(n, n), scaled.diagonal()};
-  std::vector<Index> free;
-  for (Index i = 0; i < n; ++i) {
-    if (!held[i]) free.push_back(i);
+  Frame frame{units, MatrixXd::Identity(n, n), {}, scaled.diagonal()};
+  const std::vector<Index> free = unflagged(held);
+  if (!free.empty()) {
+    const SymmetricEigen eigen = symmetric_eigen(scaled(free, free));
+    frame.basis(free, free) = eigen.vectors;
+    frame.curvatures(free) = eigen.values;
   }
-  if (free.empty()) return frame;
-  const SymmetricEigen eigen = symmetric_eigen(scaled(free, free));
-  frame.rotation(free, free) = eigen.vectors;
-  frame.curvatures(free) = eigen.values;
+  frame.dual = frame.basis;
   return frame;
 }
 
+void Frame::mix(const Mask& held, Random& random) {
+  std::vector<Index> free = unflagged(held);
+  const auto draw = [&] {
+    std::swap(free[random.below(static_cast<Index>(free.size()))], free.back());
+    const Index k = free.back();
+    free.pop_back();
+    return k;
+  };
+  while (rotated() && free.size() > 1) {
+    const Index j = draw(), k = draw();
+    const double ratio = std::sqrt(curvatures[j] / curvatures[k]), half = std::sqrt(0.5);
+    for (Index i = 0; i < size(); ++i) {
+      const double a = basis(i, j), b = basis(i, k) * ratio, c = dual(i, j), d = dual(i, k) / ratio;
+      basis(i, j) = half * (a + b), basis(i, k) = half * (a - b);
+      dual(i, j) = half * (c + d), dual(i, k) = half * (c - d);
+    }
+    curvatures[k] = curvatures[j];
+  }
+}
+
 VectorXd Frame::move(const VectorXd& coordinates) const {
-  return units.cwiseProduct(rotated() ? VectorXd(rotation * coordinates) : coordinates);
+  return units.cwiseProduct(rotated() ? VectorXd(basis * coordinates) : coordinates);
 }
 
 VectorXd Frame::coordinates(const VectorXd& move) const {
   const VectorXd scaled = move.cwiseQuotient(units);
-  return rotated() ? VectorXd(rotation.transpose() * scaled) : scaled;
+  return rotated() ? VectorXd(dual.transpose() * scaled) : scaled;
 }
 
 VectorXd Frame::gradient(const VectorXd& slopes) const {
-  return (rotated() ? VectorXd(rotation * slopes) : slopes).cwiseQuotient(units);
+  return (rotated() ? VectorXd(dual * slopes) : slopes).cwiseQuotient(units);
 }
 
 VectorXd Frame::slopes(const VectorXd& gradient) const {
   const VectorXd scaled = gradient.cwiseProduct(units);
-  return rotated() ? VectorXd(rotation.transpose() * scaled) : scaled;
+  return rotated() ? VectorXd(basis.transpose() * scaled) : scaled;
 }
 
 VectorXd Frame::scatter(const VectorXd& spreads) const {
@@ -54,13 +85,13 @@ VectorXd Frame::scatter(const VectorXd& spreads) const {
 }
 
 void Frame::serialize(Archive& archive) {
-  const Index order = archive.length(rotation.rows(), size());
+  const Index order = archive.length(basis.rows(), size());
   archive.require(order == 0 || order == size());
-  rotation.resize(order, order);
-  archive.fixed(units, rotation, curvatures);
+  basis.resize(order, order), dual.resize(order, order);
+  archive.fixed(units, basis, dual, curvatures);
 }
 
-Reading::Reading(Index n) : frame{VectorXd::Ones(n), {}, VectorXd::Ones(n)} { clear(); }
+Reading::Reading(Index n) : frame{VectorXd::Ones(n), {}, {}, VectorXd::Ones(n)} { clear(); }
 
 void Reading::clear() {
   slopes.setZero(frame.size());

@@ -5,6 +5,7 @@
 
 #include "driver/archive.hpp"
 #include "numerics/linalg.hpp"
+#include "numerics/random.hpp"
 
 namespace pydfo::detail::lbfgs {
 
@@ -13,23 +14,27 @@ using Mask = std::vector<bool>;  // One flag per variable.
 // 1 where the flag equals `wanted`, and 0 elsewhere.
 VectorXd indicator(const Mask& mask, bool wanted);
 
-// Direction k is column k of diag(units) rotation. The method's Hessian is diagonal in them.
+// Direction k is column k of diag(units) basis. The method's Hessian is diagonal in them.
 struct Frame {
   VectorXd units;
-  MatrixXd rotation;    // Orthogonal; empty for the axes.
-  VectorXd curvatures;  // The second derivative along each direction.
+  MatrixXd basis, dual;  // basis dual' = I. Both are empty for the axes.
+  VectorXd curvatures;   // The second derivative along each direction.
 
   // The eigenvectors of diag(units) hessian diag(units), but a `held` variable keeps its own axis.
   static Frame aligned(const MatrixXd& hessian, const VectorXd& units, const Mask& held);
 
   Index size() const { return units.size(); }
-  bool rotated() const { return rotation.size() > 0; }
+  bool rotated() const { return basis.size() > 0; }
+
+  // Turns random pairs of the directions that are not `held` halfway towards each other, so that
+  // the Hessian stays diagonal.
+  void mix(const Mask& held, Random& random);
 
   // Calls visit(i, entry) for the entries of direction k that can differ from zero.
   template <class Visit>
   void for_entries(Index k, Visit visit) const {
     if (!rotated()) return visit(k, units[k]);
-    for (Index i = 0; i < size(); ++i) visit(i, units[i] * rotation(i, k));
+    for (Index i = 0; i < size(); ++i) visit(i, units[i] * basis(i, k));
   }
 
   // Between the frame's terms and the variables'.

@@ -26,11 +26,12 @@ constexpr double kBoldness = 4;
 }  // namespace
 
 GradientSampler::GradientSampler(const LBFGS& settings, const Problem& problem, const Site& site,
-                                 const Metric& metric)
+                                 const Metric& metric, Random& random)
     : settings_(settings),
       problem_(problem),
       site_(site),
       metric_(metric),
+      random_(random),
       reading_(problem.n),
       lowest_{as_eigen(problem.x0)},
       differences_(problem, site, reading_),
@@ -49,15 +50,15 @@ void GradientSampler::begin(Plan plan, Frame frame) {
 }
 
 void GradientSampler::survey(const VectorXd& units, const Mask& chosen) {
-  begin(Plan::survey, {units, {}, VectorXd::Ones(problem_.n)});
+  begin(Plan::survey, {units, {}, {}, VectorXd::Ones(problem_.n)});
   survey_.start();
   differences_.start(Stencil::Kind::central, indicator(chosen, true));
 }
 
-void GradientSampler::warm_up(Random& random) {
+void GradientSampler::warm_up() {
   plan_ = Plan::warmup;
   warmup_left_ = settings_.warmup;
-  warmup_seed_ = random.bits();
+  warmup_seed_ = random_.bits();
 }
 
 void GradientSampler::start(const Spacing& spacing) {
@@ -76,18 +77,21 @@ void GradientSampler::start(const Spacing& spacing) {
 
 // The metric's frame, in which a variable has its own axis if a bound lies within `clearance`
 // times the furthest that a step of `height` could take it.
-Frame GradientSampler::frame_within_bounds(double height, double clearance) const {
+Frame GradientSampler::frame_within_bounds(double height, double clearance, bool mixed) const {
   const Index n = problem_.n;
   Mask held(n);
   const VectorXd gaps =
       (site_.x - as_eigen(problem_.lower)).cwiseMin(as_eigen(problem_.upper) - site_.x);
   for (Index i = 0; i < n; ++i) held[i] = gaps[i] == 0;
   Frame frame = metric_.frame(held);
-  if (!problem_.bounded || !frame.rotated()) return frame;
-  const VectorXd reach = frame.scatter((height / frame.curvatures.array()).sqrt());
-  const Mask on_bound = held;
-  for (Index i = 0; i < n; ++i) held[i] = held[i] || gaps[i] < clearance * reach[i];
-  return held == on_bound ? frame : metric_.frame(held);
+  if (problem_.bounded && frame.rotated()) {
+    const VectorXd reach = frame.scatter((height / frame.curvatures.array()).sqrt());
+    const Mask on_bound = held;
+    for (Index i = 0; i < n; ++i) held[i] = held[i] || gaps[i] < clearance * reach[i];
+    if (held != on_bound) frame = metric_.frame(held);
+  }
+  if (mixed) frame.mix(held, random_);
+  return frame;
 }
 
 // The longest step allowed along each direction.
@@ -111,7 +115,7 @@ VectorXd GradientSampler::forward_steps(double noise) const {
 
 void GradientSampler::start_central(const Spacing& spacing) {
   height_ = spacing.central_height;
-  begin(Plan::central, frame_within_bounds(height_, kCentralClearance));
+  begin(Plan::central, frame_within_bounds(height_, kCentralClearance, spacing.mixed));
   VectorXd steps = limits(spacing.longest);
   if (!settings_.step)
     steps = steps.cwiseMin((height_ / reading_.frame.curvatures.array()).sqrt().matrix());
@@ -137,7 +141,7 @@ void GradientSampler::start_simplex(const Spacing& spacing) {
   const double noise = kBoldness * spacing.one_sided_noise,
                root = std::sqrt(static_cast<double>(problem_.n));
   const double height = (2 * root + 2) * noise;
-  begin(Plan::simplex, frame_within_bounds(height, 1));
+  begin(Plan::simplex, frame_within_bounds(height, 1, false));
   const Frame& frame = reading_.frame;
   const VectorXd longest = limits(spacing.longest);
   spare_steps_ = forward_steps(spacing.one_sided_noise).cwiseMin(longest);

@@ -17,17 +17,18 @@ struct Spacing {
   double central_height = 0;
   VectorXd longest;      // Limits the move in each variable.
   bool central = false;  // Whether to take central differences in place of the estimator's own.
+  bool mixed = false;    // Whether those leave the eigenvectors, to see what lies between them.
 };
 
 class GradientSampler final : public Probe {
  public:
   GradientSampler(const LBFGS& settings, const Problem& problem, const Site& site,
-                  const Metric& metric);
+                  const Metric& metric, Random& random);
 
   // Central differences along the `chosen` axes, with steps that start at `units`.
   void survey(const VectorXd& units, const Mask& chosen);
   // Random points for the global model.
-  void warm_up(Random& random);
+  void warm_up();
   // A gradient. If the user's Hessian throws, nothing has changed.
   void start(const Spacing& spacing);
 
@@ -46,7 +47,7 @@ class GradientSampler final : public Probe {
   enum class Plan { warmup, survey, central, one_sided, simplex };
 
   void begin(Plan plan, Frame frame);
-  Frame frame_within_bounds(double height, double clearance) const;
+  Frame frame_within_bounds(double height, double clearance, bool mixed) const;
   VectorXd limits(const VectorXd& longest) const;
   VectorXd forward_steps(double noise) const;
   void start_central(const Spacing& spacing);
@@ -62,6 +63,7 @@ class GradientSampler final : public Probe {
   const Problem& problem_;
   const Site& site_;
   const Metric& metric_;
+  Random& random_;
   Reading reading_;
   Site lowest_;
   Differences differences_;

@@ -13,10 +13,10 @@ constexpr double kSteepestRise = 1e6;
 constexpr double kCaution = 3;
 // Significances (see Reading): what a pair needs, below which a gradient is taken for noise, and
 // above which averaging is wound back.
-constexpr double kTellingPair = 4;
+constexpr double kTellingPair = 6;
 constexpr double kQuiet = 4;
 constexpr double kLoud = 10;
-constexpr double kReversalWeight = 0.5;  // More averages harder, and follows a slow drift worse.
+constexpr double kReversalWeight = 0.7;  // More averages harder, and follows a slow drift worse.
 
 }  // namespace
 

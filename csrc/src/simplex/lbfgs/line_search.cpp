@@ -10,7 +10,7 @@ namespace {
 
 // In standard deviations of the noise: the smallest gain worth checking, and the rise that is
 // forgiven in a step too short to check (Berahas, Byrd and Nocedal relax Armijo's test likewise).
-constexpr double kCheckable = 2;
+constexpr double kCheckable = 3;
 constexpr double kForgiven = 3;
 constexpr double kWorthRefining =
     0.1;                             // A further trial must promise this share of the gain so far.

@@ -7,7 +7,7 @@ namespace pydfo::detail::lbfgs {
 namespace {
 
 // The share of B's curvature along a move that an update leaves at least: fast against safe.
-constexpr double kLeastCurvature = 0.1;
+constexpr double kLeastCurvature = 0.25;
 constexpr int kMostFaces = 20;  // Faces of the box that one step explores: time against accuracy.
 // Relative to the diagonal, eigenvalues below this are lost to rounding.
 constexpr double kFlattest = 1e-15;
@@ -41,13 +41,12 @@ class DenseMetric final : public Metric {
   // Stretches each direction, which keeps the correlations between them.
   void rescale(const Frame& frame, const VectorXd& curvatures) override {
     MatrixXd inner = frame.units.asDiagonal() * matrix_ * frame.units.asDiagonal();
-    if (frame.rotated()) inner = transposed_product(frame.rotation, product(inner, frame.rotation));
+    if (frame.rotated()) inner = transposed_product(frame.basis, product(inner, frame.basis));
     const VectorXd stretch =
         curvatures.cwiseQuotient(frame.curvatures.cwiseMax(inner.diagonal())).cwiseSqrt();
     inner = stretch.asDiagonal() * inner * stretch.asDiagonal();
     inner.diagonal() = curvatures;
-    if (frame.rotated())
-      inner = product(frame.rotation, product(frame.rotation, inner).transpose());
+    if (frame.rotated()) inner = product(frame.dual, product(frame.dual, inner).transpose());
     const VectorXd inverse = frame.units.cwiseInverse();
     adopt(inverse.asDiagonal() * ((inner + inner.transpose()) / 2) * inverse.asDiagonal());
   }
@@ -103,7 +102,7 @@ class LimitedMetric final : public Metric {
   }
 
   Frame frame(const Mask&) const override {
-    return {diagonal_.cwiseSqrt().cwiseInverse(), {}, VectorXd::Ones(diagonal_.size())};
+    return {diagonal_.cwiseSqrt().cwiseInverse(), {}, {}, VectorXd::Ones(diagonal_.size())};
   }
 
   void rescale(const Frame& frame, const VectorXd& curvatures) override {

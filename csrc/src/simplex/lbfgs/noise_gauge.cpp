@@ -22,17 +22,16 @@ NoiseGauge::NoiseGauge(const Problem& problem, const Site& site, Random& random)
       table_(problem.lower, problem.upper) {}
 
 void NoiseGauge::measure(const VectorXd& units) {
-  repeat();
+  repeat(true);
   units_ = units;
   thorough_ = true;
-  if (problem_.noise != 0.0) stage_ = Stage::repeating;
 }
 
-void NoiseGauge::repeat() {
+void NoiseGauge::repeat(bool suspect) {
   values_.assign(1, site_.value);
   failures_ = 0;
   thorough_ = false;
-  stage_ = random() ? Stage::repeating : Stage::idle;
+  stage_ = random() || (suspect && problem_.noise != 0.0) ? Stage::repeating : Stage::idle;
 }
 
 Index NoiseGauge::size() const {
@@ -66,12 +65,17 @@ bool NoiseGauge::wants_another_repeat() const {
 }
 
 void NoiseGauge::finish_repeats() {
+  const double level = value();
+  if (!random() && std::count(values_.begin(), values_.end(), level) == kFirstValues - 1) {
+    glitches_ = true;
+    values_.assign(2, level);  // The odd one out is a glitch, and no sign of noise.
+  }
   for (std::size_t j = 1; j < values_.size(); ++j) repeats_.add_pair(values_[j - 1], values_[j]);
   stage_ = Stage::idle;
-  const double level = value();
   if (!thorough_ || problem_.noise || repeats_.at(level) > kArithmetic * std::abs(level)) return;
   table_.start(site_.x, {level}, units_, random_);
-  table_.size() > 0 ? void(stage_ = Stage::tabulating) : finish_table();
+  stage_ = Stage::tabulating;
+  if (table_.size() == 0) finish_table();
 }
 
 void NoiseGauge::finish_table() {
@@ -104,15 +108,17 @@ void NoiseGauge::describe(Estimate& estimate) const {
   if (repeats_.freedom() == 0) return;
   estimate.randomness = random() ? Randomness::random : Randomness::repeatable;
   estimate.noise = 0;
+  estimate.binding = glitches_;  // The lowest sample is then likely to be one.
   if (random()) estimate.noise_freedom = repeats_.freedom();
 }
 
 void NoiseGauge::serialize(Archive& archive) {
   archive.bounded(stage_, Stage::idle, Stage::tabulating);
   archive.resizable(values_);
-  archive.require(values_.size() <= kFirstValues && (stage_ == Stage::idle || !values_.empty()));
+  archive.require(!values_.empty() && values_.size() <= kFirstValues);
   archive.fixed(units_);
-  archive(thorough_, failures_, repeats_, table_, table_noise_, table_level_, table_additive_);
+  archive(thorough_, glitches_, failures_, repeats_, table_, table_noise_, table_level_,
+          table_additive_);
 }
 
 }  // namespace pydfo::detail::lbfgs

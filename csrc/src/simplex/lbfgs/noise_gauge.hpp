@@ -15,8 +15,8 @@ class NoiseGauge final : public Probe {
 
   // Measures from the ground up. `units` is a typical move in each variable.
   void measure(const VectorXd& units);
-  // One repeat, if the noise is random.
-  void repeat();
+  // One repeat, if the noise is random or the value is `suspect`.
+  void repeat(bool suspect);
 
   Index size() const override;
   void place(Index i, VectorXd& point) override;
@@ -44,8 +44,8 @@ class NoiseGauge final : public Probe {
   const Site& site_;
   Random& random_;
   Stage stage_ = Stage::idle;
-  bool thorough_ = false;
-  Vector values_;  // At the site.
+  bool thorough_ = false, glitches_ = false;
+  Vector values_{kFailed};  // At the site.
   int failures_ = 0;
   RepeatNoise repeats_;
   VectorXd units_;

@@ -55,13 +55,13 @@ void SimplexProbe::tell(const double* values) {
     if (side() < 0) {  // f(x + s) + f(x - s) - 2 f(x) = s' H s.
       difference = coordinates(column).cwiseAbs2().dot(reading_.frame.curvatures) - difference;
     }
-    const bool usable = std::isfinite(difference) && !is_failure(values[i], site_.value);
-    usable ? void(differences_[column] = difference) : failed.push_back(column);
+    differences_[column] = difference;
+    if (!std::isfinite(difference) || is_failure(values[i], site_.value)) failed.push_back(column);
   }
   if (failed.empty()) finish();
-  if (++round_ == kMostRounds ||
-      (round_ > 1 && failed.size() == wanted_.size() && failed.size() > 2))
-    failed.clear();
+  // Several points that all fail again are no accident.
+  const bool walled_in = round_ > 0 && failed.size() == wanted_.size() && failed.size() > 2;
+  if (++round_ == kMostRounds || walled_in) failed.clear();
   wanted_ = std::move(failed);
 }
 

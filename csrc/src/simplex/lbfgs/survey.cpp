@@ -7,7 +7,8 @@
 namespace pydfo::detail::lbfgs {
 namespace {
 
-constexpr double kVisible = 5;  // A change of this many deviations of the noise is no accident.
+// A change of this many deviations of the noise is no accident. Each round is a new chance of one.
+constexpr double kVisible = 5, kVisiblePerRound = 1.5;
 // A step is too long if one side rises this many times more than the other changes, or if it grew
 // from nothing to this many times what is visible.
 constexpr double kExcess = 1e3;
@@ -35,7 +36,7 @@ VectorXd Survey::next_steps(int round, Reading& reading, double noise, bool scal
 
   VectorXd next = VectorXd::Zero(n);
   for (Index i = 0; i < n && round < kSurveyRounds; ++i) {
-    const double change = odd[i] + even[i], visible = kVisible * noise;
+    const double change = odd[i] + even[i], visible = (kVisible + kVisiblePerRound * round) * noise;
     const bool settled =
         steps[i] <= too_short_[i] || (too_long_[i] > 0 && steps[i] >= too_long_[i]);
     if (settled || !std::isfinite(change)) continue;
