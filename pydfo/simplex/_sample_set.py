@@ -11,7 +11,7 @@ from pydfo._validate import FloatArray, as_count, as_floats, as_matrix, as_numbe
 Partition: TypeAlias = Literal["loss", "ecasg"]
 
 # From this many variables on, LAPACK's eigensolver repays the cost of reaching it through NumPy.
-_LAPACK_FROM = 32
+_LAPACK_FROM = 56
 
 
 def _as_square(name: str, value: object) -> FloatArray:

@@ -38,8 +38,9 @@ inline void check_not_negative(const char* name, double value) {
 }
 
 inline void check_positive(const char* name, double value) {
-  if (!(value > 0) || std::isinf(value))
+  if (!(value > 0) || std::isinf(value)) {
     fail(name, " is ", value, ": it must be finite and positive");
+  }
 }
 
 }  // namespace pydfo::detail

@@ -19,8 +19,7 @@ using namespace detail;
 namespace {
 
 constexpr Index kMostPoints = Index{1} << 14;  // The kernel matrix then takes 2 GiB.
-constexpr double kCoincident =
-    1e-6;  // Closer than this, the cube of a distance is lost to rounding.
+constexpr double kCoincident = 1e-6;  // The cube of a shorter distance is lost to rounding.
 constexpr double kDependent = 1e-10;  // What is left of a coordinate that the others determine.
 constexpr double kRidgeGrowth = 100;  // After a failed factorisation: retries against accuracy.
 
@@ -80,8 +79,9 @@ PYDFO_VECTORIZED void distances(const double* points, Index count, Index n, Inde
   std::fill_n(result, count, 0.0);
   for (Index k = 0; k < n; ++k) {
     const double entry = x[k * x_stride], *coordinate = points + k * stride;
-    for (Index i = 0; i < count; ++i)
+    for (Index i = 0; i < count; ++i) {
       result[i] += (coordinate[i] - entry) * (coordinate[i] - entry);
+    }
   }
   for (Index i = 0; i < count; ++i) result[i] = std::sqrt(result[i]);
 }

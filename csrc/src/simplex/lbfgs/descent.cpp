@@ -9,6 +9,7 @@
 #include "simplex/lbfgs/line_search.hpp"
 #include "simplex/lbfgs/noise_gauge.hpp"
 #include "simplex/lbfgs/progress.hpp"
+#include "simplex/lbfgs/walls.hpp"
 
 namespace pydfo::detail::lbfgs {
 namespace {
@@ -48,9 +49,10 @@ class QuasiNewton final : public Method {
         units_(as_eigen(problem.scale)),
         metric_(settings.memory ? make_limited_metric(problem.n, *settings.memory)
                                 : make_dense_metric(problem.n)),
+        walls_(problem, site_),
         gauge_(problem, site_, random_),
-        sampler_(settings_, problem, site_, *metric_, random_),
-        search_(problem, site_),
+        sampler_(settings_, walls_.box(), site_, *metric_, random_),
+        search_(walls_.box(), site_),
         progress_(problem.tol.has_value()) {}
 
   // A gradient is planned here and not in tell(), since the user's Hessian may throw.
@@ -60,7 +62,7 @@ class QuasiNewton final : public Method {
       sampler_.start(spacing());
       phase_ = Phase::sampling;
     }
-    return {phase_ == Phase::seeking ? 1 : std::max<Index>(probe().size(), 1)};
+    return {set_size()};
   }
 
   const double* point(Index i) override {
@@ -71,10 +73,8 @@ class QuasiNewton final : public Method {
   }
 
   void tell(const double* values) override {
-    if (phase_ == Phase::seeking)
-      seek(values[0]);
-    else if (probing())
-      probe().tell(values);
+    if (probing()) probe().tell(values);
+    if (phase_ == Phase::seeking) seek(values[0]);
     while (status == Status::running && phase_ > Phase::planning && !probing()) next_phase();
   }
 
@@ -88,37 +88,43 @@ class QuasiNewton final : public Method {
     if (!progress_.settled()) return;
     estimate.verdict = Status::noise_limited;
     const Frame& frame = last_reading_.frame;
-    const VectorXd error = frame.scatter(last_reading_.errors.cwiseQuotient(frame.curvatures));
-    for (Index i = 0; i < x.size(); ++i)
-      estimate.x_error[i] = error[i] * std::sqrt(averaging_.share());
+    const VectorXd error = std::sqrt(averaging_.share()) *
+                           frame.scatter(last_reading_.errors.cwiseQuotient(frame.curvatures));
+    std::copy_n(error.data(), error.size(), estimate.x_error.begin());
   }
 
   void serialize(Archive& archive) override {
-    archive.bounded(phase_, Phase::seeking, Phase::searching);
-    archive(random_, site_, last_site_, last_reading_, *metric_, gauge_, sampler_, search_);
+    archive.bounded(phase_, Phase::seeking, Phase::walling);
+    archive(random_, site_, last_site_, last_reading_, *metric_, walls_, gauge_, sampler_, search_);
     archive(progress_, averaging_, attempts_, surveyed_, radius_, promised_, gained_, grain_noise_,
             dither_);
     archive.fixed(units_);
+    Index size = set_size();  // The driver holds that many values.
+    archive(size);
+    archive.require(size == set_size());
   }
 
  private:
   // Those after `planning` each run a probe.
   enum class Phase {
-    seeking,
-    planning,
-    gauging,
-    warming,
-    surveying,
-    resurveying,
-    sampling,
-    searching
+    seeking,      // For a first finite value.
+    planning,     // A gradient, at the next ask().
+    gauging,      // The value and its noise.
+    warming,      // The global model up.
+    surveying,    // The units of all variables.
+    resurveying,  // Those of the variables that show no effect.
+    sampling,     // A gradient.
+    searching,    // Along a line.
+    walling,      // Which variables made it fail.
   };
 
   Probe& probe() {
     if (phase_ == Phase::gauging) return gauge_;
+    if (phase_ == Phase::walling) return walls_;
     return phase_ == Phase::searching ? static_cast<Probe&>(search_) : sampler_;
   }
   bool probing() { return phase_ > Phase::planning && probe().size() > 0; }
+  Index set_size() { return probing() ? probe().size() : 1; }
 
   // Everything an iteration does: a gradient, a line search, and a look at the noise.
   void next_phase() {
@@ -134,7 +140,11 @@ class QuasiNewton final : public Method {
         learn_curvature();
         return start_search();
       case Phase::searching:
+        if (search_.blocked()) walls_.find(search_.obstacle());
         move();
+        phase_ = Phase::walling;
+        return;
+      case Phase::walling:
         return apply(judge_progress());
       default:
         settle_value();
@@ -152,8 +162,9 @@ class QuasiNewton final : public Method {
     if (++attempts_ == 1) return;
     const double share = static_cast<double>(attempts_) / static_cast<double>(10 * problem_.n + 20);
     const double distance = 0.1 * std::pow(1e4, std::min(share, 1.0));
-    for (Index i = 0; i < problem_.n; ++i)
+    for (Index i = 0; i < problem_.n; ++i) {
       site_.x[i] = problem_.x0[i] + distance * units_[i] * random_.normal();
+    }
     clip(site_.x, problem_);
     if (!site_.x.allFinite()) site_.x = as_eigen(problem_.x0);
   }
@@ -195,8 +206,9 @@ class QuasiNewton final : public Method {
     const Spacing plan = spacing();
     const VectorXd diagonal = metric_->diagonal();
     Mask hidden(problem_.n);
-    for (Index i = 0; i < problem_.n; ++i)
+    for (Index i = 0; i < problem_.n; ++i) {
       hidden[i] = diagonal[i] * plan.longest[i] * plan.longest[i] < plan.central_height;
+    }
     sampler_.survey(units_, hidden);
     phase_ = Phase::resurveying;
   }
@@ -241,7 +253,6 @@ class QuasiNewton final : public Method {
   // The survey's long steps make its gradient too rough for a secant.
   void learn_curvature() {
     const Reading& reading = sampler_.reading();
-
     if (sampler_.follows_metric()) learn_second_differences(reading, *metric_);
     if (iterations > 1) learn_secant(last_reading_, reading, site_.x - last_site_.x, *metric_);
   }
@@ -249,10 +260,11 @@ class QuasiNewton final : public Method {
   void start_search() {
     const Reading& reading = sampler_.reading();
     VectorXd gradient = reading.gradient();
-    const VectorXd direction = metric_->step(site_.x, gradient, problem_);
+    const Problem& box = walls_.box();
+    const VectorXd direction = metric_->step(site_.x, gradient, box);
     promised_ = -gradient.dot(direction);
     for (Index i = 0; i < problem_.n; ++i) {
-      if (site_.x[i] == (gradient[i] > 0 ? problem_.lower[i] : problem_.upper[i])) gradient[i] = 0;
+      if (site_.x[i] == (gradient[i] > 0 ? box.lower[i] : box.upper[i])) gradient[i] = 0;
     }
     averaging_.observe(reading.significance(gradient), last_reading_.gradient().dot(direction) > 0);
     grain_noise_ = grain_noise(gradient);
@@ -285,9 +297,8 @@ class QuasiNewton final : public Method {
       next.x = lowest.x, next.value = lowest.value;
     }
     radius_ = std::max({kRadiusGrowth * in_extents(next.x - site_.x), radius_ / 2, 1.0});
-    gained_ = !search_.refuted() && search_.length() > 0
-                  ? promised_ * std::min(search_.length(), 1.0)
-                  : 0;
+    const double taken = search_.refuted() ? 0 : std::min(search_.length(), 1.0);
+    gained_ = taken > 0 ? taken * promised_ : 0;
     site_ = std::move(next);
     ++iterations;
   }
@@ -307,8 +318,8 @@ class QuasiNewton final : public Method {
       surveyed_ = false, grain_noise_ = 0;
       return Progress::Remedy::measure_noise;
     }
-    const Progress::Report report{site_.value, site_.noise, noise_kind(),
-                                  search_.refuted() ? promised_ : 0, moved_little()};
+    const Progress::Report report{site_.value,       site_.noise,    noise_kind(),     promised_,
+                                  search_.refuted(), moved_little(), walls_.standing()};
     const Progress::Remedy remedy = progress_.judge(report, iterations, status);
     if (progress_.idle() > 0 && report.kind != NoiseKind::random) gained_ = 0;
     return remedy;
@@ -323,6 +334,7 @@ class QuasiNewton final : public Method {
   void apply(Progress::Remedy remedy) {
     if (remedy == Progress::Remedy::seek_hidden_variables) return seek_hidden_variables();
     if (remedy == Progress::Remedy::restart) surveyed_ = false;
+    if (remedy == Progress::Remedy::lift_walls) walls_.lift();
     remedy == Progress::Remedy::measure_noise ? gauge_.measure(units_)
                                               : gauge_.repeat(surprising_fall());
     phase_ = Phase::gauging;
@@ -335,6 +347,7 @@ class QuasiNewton final : public Method {
   Reading last_reading_;
   VectorXd units_;  // A move in each variable that shows through the noise.
   std::unique_ptr<Metric> metric_;
+  Walls walls_;
   NoiseGauge gauge_;
   GradientSampler sampler_;
   LineSearch search_;

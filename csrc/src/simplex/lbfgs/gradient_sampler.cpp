@@ -117,8 +117,9 @@ void GradientSampler::start_central(const Spacing& spacing) {
   height_ = spacing.central_height;
   begin(Plan::central, frame_within_bounds(height_, kCentralClearance, spacing.mixed));
   VectorXd steps = limits(spacing.longest);
-  if (!settings_.step)
+  if (!settings_.step) {
     steps = steps.cwiseMin((height_ / reading_.frame.curvatures.array()).sqrt().matrix());
+  }
   differences_.start(Stencil::Kind::central, steps);
 }
 
@@ -152,8 +153,9 @@ void GradientSampler::start_simplex(const Spacing& spacing) {
   if (problem_.bounded) {
     const VectorXd reach = frame.scatter(steps) * limit / root;
     for (Index i = 0; i < problem_.n; ++i) {
-      if (std::min(site_.x[i] - problem_.lower[i], problem_.upper[i] - site_.x[i]) < reach[i])
+      if (std::min(site_.x[i] - problem_.lower[i], problem_.upper[i] - site_.x[i]) < reach[i]) {
         steps[i] = 0;
+      }
     }
   }
   simplex_.start(steps, noise, limit, true);
@@ -197,8 +199,8 @@ Index GradientSampler::size() const {
 }
 
 void GradientSampler::place(Index i, VectorXd& point) {
-  if (plan_ != Plan::warmup)
-    return simplex_.size() > 0 ? simplex_.place(i, point) : differences_.place(i, point);
+  if (plan_ != Plan::warmup) return stage().place(i, point);
+  // Each point has a generator of its own, so that it can be placed again.
   Random random(warmup_seed_ + static_cast<std::uint64_t>(warmup_left_ - i));
   for (Index j = 0; j < problem_.n; ++j) point[j] += problem_.scale[j] * random.uniform(-1, 1);
 }
@@ -219,10 +221,11 @@ void GradientSampler::tell(const double* values) {
     warmup_left_ -= count;
     return;
   }
-  simplex_.size() > 0 ? simplex_.tell(values) : differences_.tell(values);
+  stage().tell(values);
   if (size() == 0) next_round();
 }
 
+// Follows up a finished round with the directions that need another.
 void GradientSampler::next_round() {
   const int round = round_++;
   if (plan_ == Plan::survey) {
@@ -234,8 +237,9 @@ void GradientSampler::next_round() {
     differences_.start(Stencil::Kind::forward,
                        reading_.errors.array().isInf().select(spare_steps_, 0));
   }
-  if (size() == 0 && plan_ != Plan::survey && settings_.gradient == Gradient::model)
+  if (size() == 0 && plan_ != Plan::survey && settings_.gradient == Gradient::model) {
     take_model_gradient();
+  }
 }
 
 // A step that rises far higher than planned has left the region where a parabola fits. Its height

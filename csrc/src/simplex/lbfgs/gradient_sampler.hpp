@@ -46,6 +46,7 @@ class GradientSampler final : public Probe {
  private:
   enum class Plan { warmup, survey, central, one_sided, simplex };
 
+  Probe& stage() { return simplex_.size() > 0 ? static_cast<Probe&>(simplex_) : differences_; }
   void begin(Plan plan, Frame frame);
   Frame frame_within_bounds(double height, double clearance, bool mixed) const;
   VectorXd limits(const VectorXd& longest) const;

@@ -12,12 +12,13 @@ namespace {
 // forgiven in a step too short to check (Berahas, Byrd and Nocedal relax Armijo's test likewise).
 constexpr double kCheckable = 3;
 constexpr double kForgiven = 3;
-constexpr double kWorthRefining =
-    0.1;                             // A further trial must promise this share of the gain so far.
-constexpr double kGrowth = 4;        // Of an extrapolation: fewer trials against overshooting.
+constexpr double kWorthRefining = 0.1;  // The share of the gain so far that a trial must promise.
+constexpr double kRetry = 0.8;  // A first failure may be chance, so the next trial stays close.
+constexpr double kGrowth = 4;   // Of an extrapolation: fewer trials against overshooting.
 constexpr double kHardestCut = 0.1;  // Of a backtrack: likewise against undershooting.
 // The trials allowed while there is no lower value, while it is bracketed, and while it falls on.
 constexpr int kMostBacktracks = 8, kMostRefinements = 5, kMostTrials = 16;
+constexpr int kBlockingFailures = 3;  // More than chance is likely to bring.
 
 }  // namespace
 
@@ -42,17 +43,21 @@ void LineSearch::advance(double length, VectorXd& point) const {
   }
 }
 
-VectorXd LineSearch::point() const {
+VectorXd LineSearch::point_at(double length) const {
   VectorXd result = site_.x;
-  advance(best_.length, result);
+  advance(length, result);
   return result;
+}
+
+bool LineSearch::blocked() const {
+  return failures_ >= kBlockingFailures && longer_.value == kFailed;
 }
 
 void LineSearch::tell(const double* values) {
   const Trial trial{next_, is_failure(values[0], site_.value) ? kFailed : values[0]};
   ++trials_;
-  if (trial.value == kFailed && failures_++ == 0) {  // It may be chance, so stay close.
-    next_ = best_.length + 0.8 * (next_ - best_.length);
+  if (trial.value == kFailed && failures_++ == 0) {
+    next_ = best_.length + kRetry * (next_ - best_.length);
     return;
   }
   const bool hidden = best_.length == 0 && descent_ * trial.length < kCheckable * site_.noise;
@@ -100,11 +105,8 @@ void LineSearch::refine() {
   next_ = std::min(vertex, kGrowth * best_.length);
   const double promised = next_ < vertex ? gained : bend * offset * offset;
   const bool worthwhile = promised > std::max(kWorthRefining * gained, site_.noise);
-  const bool moves = [&] {
-    VectorXd next = site_.x;
-    advance(next_, next);
-    return next.allFinite() && next != point();
-  }();
+  const VectorXd next = point_at(next_);
+  const bool moves = next.allFinite() && next != point();
   if (!worthwhile || !moves || longer_.value == kFailed ||
       trials_ >= (longer_.known() ? kMostRefinements : kMostTrials)) {
     outcome_ = Outcome::accepted;
@@ -114,8 +116,9 @@ void LineSearch::refine() {
 void LineSearch::serialize(Archive& archive) {
   archive.fixed(direction_);
   archive(descent_, next_, trials_, failures_);
-  for (Trial* trial : {&shortest_, &shorter_, &best_, &longer_})
+  for (Trial* trial : {&shortest_, &shorter_, &best_, &longer_}) {
     archive(trial->length, trial->value);
+  }
   archive.bounded(outcome_, Outcome::searching, Outcome::refuted);
 }
 

@@ -26,7 +26,11 @@ class LineSearch final : public Probe {
   // Of the best trial so far, whose length is 0 if there is none.
   double length() const { return best_.length; }
   double value() const { return best_.value; }
-  VectorXd point() const;
+  VectorXd point() const { return point_at(best_.length); }
+
+  // Whether failed evaluations held the search far short of its first trial, and the nearest one.
+  bool blocked() const;
+  VectorXd obstacle() const { return point_at(longer_.length); }
 
   void serialize(Archive& archive);
 
@@ -38,6 +42,7 @@ class LineSearch final : public Probe {
   };
 
   void advance(double length, VectorXd& point) const;
+  VectorXd point_at(double length) const;
   void record(Trial trial);
   void backtrack();
   void refine();

@@ -9,6 +9,7 @@ namespace {
 // The share of B's curvature along a move that an update leaves at least: fast against safe.
 constexpr double kLeastCurvature = 0.25;
 constexpr int kMostFaces = 20;  // Faces of the box that one step explores: time against accuracy.
+constexpr double kShortestProjection = 1.0 / 64;  // Of a Newton step: likewise.
 // Relative to the diagonal, eigenvalues below this are lost to rounding.
 constexpr double kFlattest = 1e-15;
 
@@ -70,8 +71,8 @@ class DenseMetric final : public Metric {
   MatrixXd matrix_;
 };
 
-// B = D + sum of a a' - r r', the unrolled form of Nocedal and Wright, "Numerical Optimization",
-// section 7.2, which unlike the two-loop recursion can be inverted on a face of the box.
+// B = D + sum of a a' - r r', the BFGS updates unrolled, which unlike the two-loop recursion can be
+// inverted on a face of the box.
 class LimitedMetric final : public Metric {
  public:
   LimitedMetric(Index n, Index memory) : memory_(memory) { reset(VectorXd::Ones(n)); }
@@ -140,8 +141,7 @@ class LimitedMetric final : public Metric {
            (pair.change.cwiseQuotient(diagonal_).dot(pair.change) / pair.move.dot(pair.change));
   }
 
-  // Unless it has just been measured, the diagonal takes the diagonal of the BFGS update, after
-  // Gilbert and Lemaréchal.
+  // Unless it has just been measured, the diagonal becomes that of its own BFGS update.
   void absorb(const VectorXd& move, const VectorXd& change, const VectorXd&) override {
     if (static_cast<Index>(pairs_.size()) == memory_) pairs_.erase(pairs_.begin());
     pairs_.push_back({move, change});
@@ -218,7 +218,7 @@ VectorXd Metric::step(const VectorXd& x, const VectorXd& gradient, const Problem
     VectorXd next = projected(free_share);
     next[first] = wall(first);
     const double to_beat = model(next);
-    for (double t = 1; t > std::max(free_share, 1.0 / 64); t /= 2) {
+    for (double t = 1; t > std::max(free_share, kShortestProjection); t /= 2) {
       if (model(projected(t)) >= to_beat) continue;
       next = projected(t);
       break;

@@ -80,8 +80,9 @@ void NoiseGauge::finish_repeats() {
 
 void NoiseGauge::finish_table() {
   const double noise = table_.level().noise;
-  if (std::abs(value()) * kSameLevel < table_level_)
-    table_additive_ = kSameLevel * noise > table_noise_ && noise > kSameLevel * at(value());
+  if (std::abs(value()) * kSameLevel < table_level_) {  // The value has fallen. Has the noise?
+    table_additive_ = kSameLevel * noise > table_noise_;
+  }
   table_noise_ = noise;
   table_level_ = std::abs(value());
   stage_ = Stage::idle;

@@ -31,8 +31,9 @@ class Probe {
 };
 
 inline void clip(VectorXd& point, const Problem& problem) {
-  if (problem.bounded)
+  if (problem.bounded) {
     point = point.cwiseMax(as_eigen(problem.lower)).cwiseMin(as_eigen(problem.upper));
+  }
 }
 
 }  // namespace pydfo::detail::lbfgs

@@ -17,10 +17,12 @@ class Progress {
   struct Report {
     double value, noise;
     NoiseKind kind;
-    double unkept_promise;  // The gain that the line search looked for in vain, or 0.
-    bool small_move;        // Within the tolerance.
+    double promised;  // The gain that the line search looked for,
+    bool refuted;     // and whether in vain.
+    bool small_move;  // Within the tolerance.
+    bool walled;      // Whether temporary bounds stand.
   };
-  enum class Remedy { none, measure_noise, seek_hidden_variables, restart };
+  enum class Remedy { none, lift_walls, measure_noise, seek_hidden_variables, restart };
 
   explicit Progress(bool has_tolerance) : has_tolerance_(has_tolerance) {}
 
@@ -40,12 +42,12 @@ class Progress {
   void serialize(Archive& archive);
 
  private:
-  Remedy judge_repeatable(const Report& report, Status& status);
+  Remedy judge_repeatable(const Report& report, bool unkept, Status& status);
 
   bool has_tolerance_, budgeted_ = false;
   double first_value_ = kFailed, record_ = kFailed;
   Count idle_ = 0, small_moves_ = 0, next_seek_ = 0;
-  bool measured_ = true, restarted_ = false;  // Since the record.
+  bool measured_ = true, restarted_ = false, lifted_ = false;  // Since the record.
 };
 
 }  // namespace pydfo::detail::lbfgs

@@ -38,8 +38,9 @@ VectorXd SimplexProbe::coordinates(Index column) const {
   Vector entries(directions_.size());
   set_->column(column, entries.data());
   VectorXd result = VectorXd::Zero(problem_.n);
-  for (Index j = 0; j < set_->size(); ++j)
+  for (Index j = 0; j < set_->size(); ++j) {
     result[directions_[j]] = entries[j] * steps_[directions_[j]];
+  }
   return result;
 }
 
@@ -88,8 +89,9 @@ void SimplexProbe::serialize(Archive& archive) {
   archive.bounded(round_, 0, kMostRounds - 1);
   if (archive.loading()) build();
   archive.fixed(differences_);
-  for (Index& column : wanted_)
+  for (Index& column : wanted_) {
     archive.bounded(column, 0, static_cast<Index>(directions_.size()) - 1);
+  }
 }
 
 }  // namespace pydfo::detail::lbfgs

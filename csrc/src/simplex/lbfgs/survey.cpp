@@ -16,9 +16,9 @@ constexpr double kExcess = 1e3;
 constexpr double kNegligible = 1e-4, kStraight = 1e-2;
 // By round: gently at first, since the scale is usually near the mark.
 constexpr std::array<double, 8> kFactors = {4, 4, 4, 16, 16, 100, 1e3, 1e4};
-constexpr double kNarrowBracket = 4.5;
-constexpr int kSurveyRounds = 12;
-constexpr double kFirstReach = 10;  // The first move in a variable is at most this many steps.
+constexpr double kNarrowBracket = 4.5;  // Bisection ends here: evaluations against a good unit.
+constexpr int kSurveyRounds = 12;       // Leaves four bisections after the last factor.
+constexpr double kFirstReach = 10;      // The first move in a variable is at most this many steps.
 
 }  // namespace
 
@@ -52,8 +52,9 @@ VectorXd Survey::next_steps(int round, Reading& reading, double noise, bool scal
       continue;
     }
     if (too_short_[i] > 0 && too_long_[i] > 0) {
-      if (too_long_[i] > kNarrowBracket * too_short_[i])
+      if (too_long_[i] > kNarrowBracket * too_short_[i]) {
         next[i] = std::sqrt(too_short_[i] * too_long_[i]);
+      }
     } else if (round < static_cast<int>(kFactors.size())) {
       next[i] = too_long_[i] > 0 ? steps[i] / kFactors[round] : steps[i] * kFactors[round];
     } else if (change < visible) {  // The variable has no effect here, so it had better stay close.
