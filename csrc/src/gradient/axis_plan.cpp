@@ -27,7 +27,7 @@ constexpr double kWorthChecking = 1;  // What a third pair is worth as a check o
 constexpr double kWorthExtra = 3;     // The gain that earns evaluations beyond the usual budget,
 constexpr double kAmple = 1e-9;       // unless the relative error is this small already.
 // An axis whose scale was off by this factor has spent its share on finding it, and gets more.
-constexpr double kWrongScale = 300, kEvaluationsIfMisjudged = 16;
+constexpr double kWrongScale = 3000, kEvaluationsIfMisjudged = 16;
 constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
 constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
 constexpr double kMostPerRound = 1 << 16;
