@@ -26,8 +26,8 @@ class Plant:
 
 searches = {
     "untuned": pydfo.BarycenterSearch(),
-    "the paper's, real nu": pydfo.BarycenterSearch(3, 0.5, forgetting=0.999),
-    "the paper's, complex nu": pydfo.BarycenterSearch(3 + 3j, 0.5, forgetting=0.999),
+    "the paper's, real nu": pydfo.BarycenterSearch(10, 0.5, forgetting=0.995),
+    "the paper's, complex nu": pydfo.BarycenterSearch(10 + 10j, 0.5, forgetting=0.995),
 }
 print(f"{'true parameters':26}{THETA}")
 for name, search in searches.items():

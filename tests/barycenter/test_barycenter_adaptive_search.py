@@ -125,6 +125,12 @@ def test_stops_by_itself(sigma, status):
     assert q(result.x) < (sigma / 10 or 1e-16)
 
 
+@pytest.mark.parametrize("fun", [lambda x: q(x[:1]), lambda x: max(q(x) - 1, 0)])
+def test_stops_by_itself_where_the_minimum_is_not_a_point(fun):
+    result = search(fun, [3, -2, 5])
+    assert result.success and result.fun < 1e-16 and result.nfev < 50_000
+
+
 def test_averages_the_noise_away_as_the_budget_grows():
     def error(maxfev):
         runs = [search(with_noise(q, 1, k), [3, -2, 5], rng=k, maxfev=maxfev) for k in range(7)]

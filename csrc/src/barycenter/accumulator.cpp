@@ -122,7 +122,9 @@ bool Accumulator::add(MatrixView points, const double* values, VectorView forget
 bool Accumulator::add_block(MatrixView rows, Index readable, const double* values,
                             const double* log_discounts) {
   double weights[kBlockRows];
-  const BlockWeights block = weigh_block(values, log_discounts, rows.rows(), nu_.real(), weights);
+  const Index half = rows.rows() * n() / 2;  // The last call of sum_rows has fetched that much.
+  const BlockWeights block = weigh_block(values, log_discounts, rows.rows(), nu_.real(),
+                                         {rows.data() + half, half}, weights);
   if (block.count == 0) return true;
   Mass mass{block.reference, block.log_total, 1};
   if (is_complex()) {

@@ -19,6 +19,7 @@ class AdaptiveSearch final : public Method {
   bool learns() const override { return true; }
   void learn(const double* x, double value) override;
   bool endless() const override { return plan_.tracks(); }
+  bool detects_stall() const override { return true; }
   Index usual_set_size() const override { return plan_.largest_set(); }
 
  private:

@@ -16,6 +16,15 @@ constexpr Index kLanes = 8;
 constexpr double kLeastExponent = -650;
 // Up to this length rows are summed in registers, column by column; longer ones row by row.
 constexpr Index kShortRow = 32;
+// The most numbers fetched ahead of each phase: well within the second cache.
+constexpr Index kMostPrefetched = kBlockRows * kShortRow;
+
+// A call that is not inlined would stay at the baseline instruction set.
+#ifdef __GNUC__
+#define PYDFO_INLINED __attribute__((always_inline)) inline
+#else
+#define PYDFO_INLINED inline
+#endif
 
 template <class To, class From>
 inline To reinterpret(From from) {
@@ -48,24 +57,27 @@ inline double exp_or_zero(double x) {
   return reinterpret<double>(bits & in_range);
 }
 
-// Combines kBlockRows numbers by folding them in halves, an order that vectorises.
+// Combines kBlockRows numbers in independent lanes, which are then folded in halves.
 template <class Combine>
-inline double fold(const double* numbers, Combine combine) {
-  double half[kBlockRows / 2];
-  for (Index i = 0; i < kBlockRows / 2; ++i) {
-    half[i] = combine(numbers[i], numbers[i + kBlockRows / 2]);
+PYDFO_INLINED double fold(const double* numbers, Combine combine) {
+  constexpr Index kWidth = 2 * kLanes;
+  double lanes[kWidth];
+  std::copy_n(numbers, kWidth, lanes);
+  for (Index first = kWidth; first < kBlockRows; first += kWidth) {
+#pragma GCC unroll 1
+    for (Index j = 0; j < kWidth; ++j) lanes[j] = combine(lanes[j], numbers[first + j]);
   }
-  for (Index size = kBlockRows / 4; size > 0; size /= 2) {
-    for (Index i = 0; i < size; ++i) half[i] = combine(half[i], half[i + size]);
+  for (Index size = kWidth / 2; size > 0; size /= 2) {
+    for (Index j = 0; j < size; ++j) lanes[j] = combine(lanes[j], lanes[j + size]);
   }
-  return half[0];
+  return lanes[0];
 }
 
 }  // namespace
 
 PYDFO_VECTORIZED
 BlockWeights weigh_block(const double* values, const double* log_discounts, Index size, double nu,
-                         double* weights) {
+                         VectorView upcoming, double* weights) {
   const auto larger = [](double a, double b) { return a > b ? a : b; };
   BlockWeights block;
   for (Index i = 0; i < size; ++i) {
@@ -86,7 +98,15 @@ BlockWeights weigh_block(const double* values, const double* log_discounts, Inde
     for (Index i = 0; i < size; ++i) weights[i] += log_discounts[i];
     peak = fold(weights, larger);
   }
-  for (Index i = 0; i < kBlockRows; ++i) weights[i] = exp_or_zero(weights[i] - peak);
+  // Memory would be idle meanwhile, so the exponentials are taken in slices, between prefetches.
+  constexpr Index kSlices = 16, kSlice = kBlockRows / kSlices;
+  const Index share = std::min(upcoming.size(), kMostPrefetched) / kSlices;
+  for (Index slice = 0; slice < kSlices; ++slice) {
+    for (Index k = 0; k < share; k += kLanes) prefetch(upcoming.data() + slice * share + k);
+    double* part = weights + slice * kSlice;
+#pragma GCC unroll 1
+    for (Index i = 0; i < kSlice; ++i) part[i] = exp_or_zero(part[i] - peak);
+  }
 
   const double total = fold(weights, [](double a, double b) { return a + b; });
   for (Index i = 0; i < kBlockRows; ++i) weights[i] *= 1 / total;
@@ -99,17 +119,17 @@ void sum_rows(MatrixView rows, Index readable, const double* weights, double* su
   const Index size = rows.rows(), n = rows.cols();
   std::fill_n(sum, n, 0.0);
   Index done = 0;
-  // Whole vectors run past the end of a row, into lanes that are thrown away. Meanwhile the rows
-  // that follow are fetched, so that memory stays busy.
+  // Whole vectors run past the end of a row, into lanes that are thrown away. Meanwhile the first
+  // half of the rows that follow is fetched; weigh_block fetches the rest.
   if (n <= kShortRow && 2 * size * n + kLanes <= readable) {
     done = size - size % 4;
     const double* upcoming = rows.data() + size * n;
-    const Index sweeps = (n + kLanes - 1) / kLanes, stride = n / sweeps;
+    const Index sweeps = (n + kLanes - 1) / kLanes, stride = (n + 1) / (2 * sweeps);
     for (Index first = 0; first < n; first += kLanes) {
       double lanes[kLanes] = {};
       for (Index i = 0; i < done; i += 4, upcoming += 4 * stride) {
         const double *x = rows.data() + i * n + first, *w = weights + i;
-        for (Index k = 0; k < 4; ++k) prefetch(upcoming + k * stride);
+        prefetch(upcoming), prefetch(upcoming + 2 * stride);
 #pragma GCC unroll 1
         for (Index j = 0; j < kLanes; ++j) {
           lanes[j] += (w[0] * x[j] + w[1] * x[n + j]) + (w[2] * x[2 * n + j] + w[3] * x[3 * n + j]);

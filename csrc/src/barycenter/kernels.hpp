@@ -20,9 +20,10 @@ struct BlockWeights {
 };
 
 // weights[i] = exp(log_discounts[i] - nu values[i]), normalised to sum to 1, for size <=
-// kBlockRows. `log_discounts` may be null. `weights` has room for kBlockRows entries.
+// kBlockRows. `log_discounts` may be null. `weights` has room for kBlockRows entries. `upcoming` is
+// memory that the caller will read next, and is fetched meanwhile.
 BlockWeights weigh_block(const double* values, const double* log_discounts, Index size, double nu,
-                         double* weights);
+                         VectorView upcoming, double* weights);
 
 // sum = weights' rows. `readable` says how many doubles exist from the start of `rows` on.
 void sum_rows(MatrixView rows, Index readable, const double* weights, double* sum);

@@ -68,8 +68,10 @@ void PaperSearch::estimate(Estimate& estimate) const {
 void PaperSearch::serialize(Archive& archive) {
   archive(random_, barycenter_);
   archive.fixed(center_, last_step_);
-  archive.resizable(points_);
-  archive.require(points_.size() % plan_.n == 0);
+  Index count = static_cast<Index>(points_.size()) / plan_.n;
+  archive.bounded(count, 0, plan_.largest_set());
+  points_.resize(count * plan_.n);
+  archive.fixed(points_);
 }
 
 }  // namespace pydfo::detail::barycentric

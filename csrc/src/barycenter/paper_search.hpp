@@ -17,6 +17,7 @@ class PaperSearch final : public Method {
   bool learns() const override { return true; }
   void learn(const double* x, double value) override;
   bool endless() const override { return true; }
+  Index usual_set_size() const override { return plan_.largest_set(); }
 
  private:
   void draw(double* x);

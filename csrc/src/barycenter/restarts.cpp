@@ -98,7 +98,8 @@ bool Restarts::worth_restarting(bool noisy) const {
 }
 
 void Restarts::compare(const Descent& descent, double value, double noise) {
-  const bool returned = has_returned(descent);
+  // The very same value elsewhere means that the minimum is a plateau or a valley floor.
+  const bool returned = has_returned(descent) || (has_best_ && value == best_value_);
   const bool gained = !returned && value < best_value_ - std::max(noise, descent.spread());
   fruitless_ = gained ? 0 : fruitless_ + 1;
   returns_ = gained ? 0 : returns_ + returned;
@@ -174,7 +175,8 @@ const Descent& Restarts::leader(const Descent& descent) const {
 Status Restarts::verdict(const Descent& descent, bool noisy) const {
   const Descent& answer = has_best_ && descent.overlaps(best_) ? best_ : leader(descent);
   if (answer.converged()) return Status::converged;
-  if (!(answer.at_floor() && (answer.stagnant() || polishing_))) return Status::maxfev;
+  const bool confirmed = answer.stagnant() && (answer.at_floor() || returns_ > 0);
+  if (!confirmed && !(answer.at_floor() && polishing_)) return Status::maxfev;
   return noisy ? Status::noise_limited : Status::converged;
 }
 
