@@ -13,7 +13,7 @@ constexpr double kMirrors = 2;
 // A site to repeat is the best of this many drawn at random.
 constexpr double kTournament = 3;
 // Random candidates lie within a factor exp(kSpread) of the radius.
-constexpr double kSpread = 0.9;
+constexpr double kSpread = 1.1;
 // The radius moves this share of the way to that of the chosen candidate: more is less steady.
 constexpr double kFollowing = 0.4;
 // The radius is at most this many times the distance of the nearer sites.

@@ -24,6 +24,20 @@ constexpr double kLeastPenalty = 1e15, kPenaltyRatio = 1e12;
 // Waiting retrials beyond this many are dropped: nobody is answering them.
 constexpr std::size_t kMostRetrials = 64;
 
+// A value that needs more decimal digits than this has not been rounded to them.
+constexpr int kMostDigits = 10;
+
+double decade(double value) { return std::pow(10, std::floor(std::log10(std::abs(value)))); }
+
+// The place of the last digit that is not zero, over that of the first; 0 if there are too many.
+double last_digit_share(double value) {
+  double shifted = std::abs(value) / decade(value), share = 1;
+  for (int digits = 1; digits <= kMostDigits; ++digits, shifted *= 10, share /= 10) {
+    if (std::abs(shifted - std::round(shifted)) < 16 * kEpsilon * shifted) return share;
+  }
+  return 0;
+}
+
 template <class Sites>
 auto* site_at(Sites& sites, const double* x) {
   const auto found = std::find_if(sites.begin(), sites.end(), [&](const Site& site) {
@@ -84,6 +98,22 @@ Evidence::Rounding Evidence::rounding() const {
     ties += difference == 0 && i < kLowestFew;
   }
   return {step < kInfinity ? step : 0, ties >= kTies};
+}
+
+double Evidence::rounding_error() const {
+  const std::vector<const Site*> sites = ranked();
+  if (random() || sites.size() < kLowestFew) return 0;
+  // Rounding keeps either a number of digits or a number of decimal places.
+  double place = kInfinity, share = kInfinity;
+  for (std::size_t i = 0; i < kLowestFew; ++i) {
+    if (!std::isnormal(sites[i]->value)) continue;
+    const double last = last_digit_share(sites[i]->value);
+    share = std::min(share, last), place = std::min(place, last * decade(sites[i]->value));
+  }
+  const double decimal =
+      place < kInfinity && share > 0 ? std::max(place, share * decade(sites[0]->value)) : 0;
+  const Rounding ties = rounding();
+  return std::max(decimal, ties.evident ? ties.step : 0) / std::sqrt(12.0);
 }
 
 Randomness Evidence::randomness() const {

@@ -60,6 +60,9 @@ class Evidence {
     bool evident;  // Whether the lowest values tie.
   };
   Rounding rounding() const;
+  // The standard deviation of the rounding near the lowest value, by its ties or its decimals; or
+  // 0.
+  double rounding_error() const;
 
   Randomness randomness() const;
   bool random() const { return randomness() == Randomness::random; }

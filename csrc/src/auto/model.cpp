@@ -23,7 +23,7 @@ constexpr double kMostLogCurvature = 2.3;
 // cannot be told apart, and stretch the frame no further.
 constexpr double kErrorCurvature = 0.2;
 constexpr double kCubicCurvature = 0.2;
-constexpr double kMeanCurvature = 0.04;
+constexpr double kMeanCurvature = 0.1;
 // All curvatures may change together by about this share between fits, as in a quartic bowl. The
 // process alone would have to learn that for each direction.
 constexpr double kCommonDrift = 0.3;

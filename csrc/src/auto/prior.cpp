@@ -15,7 +15,7 @@ constexpr double kFirstDecay = 0.04;
 constexpr double kFirstRoughness = 1e-4;
 constexpr double kFirstSlack = 0.005;
 // The range of the slack. Above it, the slack would explain away any value.
-constexpr double kLeastSlack = 1e-3;
+constexpr double kLeastSlack = 3e-3;
 constexpr double kMostSlack = 0.03;
 // Degrees of freedom credited to a size as it stands: more is steadier, fewer adapts sooner.
 constexpr double kInertia = 0.3;
@@ -24,7 +24,7 @@ constexpr double kLeastCorrection = 0.3;
 constexpr double kMostCorrection = 10;
 // The trend has been fitted to most of the values before, so they flatter its Hessian. It stays
 // free to change by these shares of its own size, of the cubic terms and of a value's error.
-constexpr double kCurvatureDrift = 0.2;
+constexpr double kCurvatureDrift = 0.27;
 constexpr double kCubicDrift = 0.5;
 constexpr double kErrorDrift = 0.07;
 // The cubic terms are at least this share of the quadratic ones. Each later degree falls off at

@@ -10,7 +10,7 @@ constexpr double kChecks = 2;
 constexpr double kPatience = 12;
 // Under noise, challenges take evaluations from averaging. So they start only within these shares
 // of the budget, again for one minimum and for many.
-constexpr double kCheckingShare = 0.3;
+constexpr double kCheckingShare = 0.25;
 constexpr double kExploringShare = 0.7;
 // How far rivals reach, in first moves: the checks by powers of kLeastReach, later ones at random.
 constexpr double kLeastReach = 4;

@@ -45,9 +45,9 @@ constexpr double kSamplesAfterHidden = 1;
 // And this many more after a hidden step so short that its value says nothing of the slope.
 constexpr Index kExtraSamples = 3;
 // Samples lie at least this share of a step away, over the root of the number of variables.
-constexpr double kLeastSampleShare = 1.2;
+constexpr double kLeastSampleShare = 1.4;
 // A step that promises less than this many errors is hidden: one value cannot judge it.
-constexpr double kHiddenGain = 1;
+constexpr double kHiddenGain = 0.6;
 // One that promises this many errors shows that samples need not lie far out to beat the noise.
 constexpr double kPlainGain = 30;
 
@@ -267,8 +267,8 @@ void Search::estimate(Estimate& estimate) const {
   const Site* site = evidence_.find(centre_);
   const bool exact = !evidence_.random() && site && site->usable();
   estimate.fun = exact ? site->value : level_;
-  estimate.noise = error();
-  estimate.fun_error = exact ? error() : model_.deviation(local(centre_));
+  estimate.noise = std::max(error(), evidence_.rounding_error());
+  estimate.fun_error = exact ? estimate.noise : model_.deviation(local(centre_));
   // A lower sample is the better answer only if it is neither lucky nor an outlier.
   estimate.binding = evidence_.random() || evidence_.outliers() > 0;
   estimate.verdict = progress_.verdict();

@@ -6,7 +6,7 @@ namespace pydfo::detail::automatic {
 namespace {
 
 // The first probes, in units of an inferred scale: longer ones see through more noise.
-constexpr double kFirstProbe = 1.5;
+constexpr double kFirstProbe = 2.2;
 // Rounds of probing: more repair a worse `scale`, and cost more where a variable has no effect.
 constexpr Index kMostRounds = 6;
 // A probe is too short if its effect is below this many deviations of the noise. The length then
