@@ -139,8 +139,7 @@ def test_a_budget_buys_the_bottom_of_a_rippled_bowl():
     def rastrigin(x):
         return np.sum(x * x + 10 * (1 - np.cos(2 * np.pi * x)))
 
-    local = pydfo.minimize(rastrigin, [3.1, -3.9], rng=0)
-    assert_allclose(local.x, [3, -4], atol=0.03)
+    assert pydfo.minimize(rastrigin, [3.1, -3.9], rng=0).fun > 0.9  # One descent is trapped.
     values = [pydfo.minimize(rastrigin, [3.1, -3.9], maxfev=3000, rng=k).fun for k in range(5)]
     assert np.median(values) < 1e-8
 

@@ -12,6 +12,9 @@ namespace {
 constexpr double kAgreement = 8;
 // Of three values that all disagree, one is an outlier if it is this many times farther out.
 constexpr double kOddOneOut = 50;
+// This many repeats at the lowest level overrule the law of the noise, if they show less than this
+// share of what it predicts.
+constexpr double kLocalFreedom = 6, kLocalShare = 0.7;
 // After this many failures that repeated themselves, and none that did not, a failure is believed.
 constexpr Count kRelapsesToBelieve = 3;
 // Values are evidently rounded if this many of the lowest few tie. One tie may be symmetry.
@@ -123,7 +126,16 @@ Randomness Evidence::randomness() const {
 }
 
 double Evidence::noise(double level) const {
-  return problem_.noise > 0.0 ? *problem_.noise : repeats_.at(level);
+  if (problem_.noise > 0.0) return *problem_.noise;
+  const double by_law = repeats_.at(level);
+  if (lowest_repeats_.freedom() < kLocalFreedom || !at_lowest_level(level)) return by_law;
+  const double local = lowest_repeats_.at(level);
+  return local > 0 && local < kLocalShare * by_law ? local : by_law;
+}
+
+bool Evidence::at_lowest_level(double level) const {
+  const double band = kAgreement * repeats_.at(lowest_level_) + 0.5 * std::abs(lowest_level_);
+  return lowest_level_ < kInfinity && std::abs(level - lowest_level_) <= band;
 }
 
 bool Evidence::agree(double a, double b) const {
@@ -192,7 +204,12 @@ Evidence::Ruling Evidence::withhold(const Site& site) {
 void Evidence::merge(Site& site, double value) {
   const double innovation = value - site.value, share = 1 / ++site.count;
   site.value += share * innovation;
-  repeats_.add_group(site.value, std::abs(innovation) * std::sqrt(1 - share), 2);
+  const double deviation = std::abs(innovation) * std::sqrt(1 - share);
+  repeats_.add_group(site.value, deviation, 2);
+  if (site.value < lowest_level_ && !at_lowest_level(site.value)) {
+    lowest_level_ = site.value, lowest_repeats_ = RepeatNoise();
+  }
+  if (at_lowest_level(site.value)) lowest_repeats_.add_group(site.value, deviation, 2);
   site.rival = kNaN, site.on_trial = false;
 }
 
@@ -209,7 +226,7 @@ void Evidence::serialize(Archive& archive) {
   for (Site& site : sites_) archive(site);
   retrials_.resize(archive.length(static_cast<Index>(retrials_.size()), n), Vector(n));
   for (Vector& x : retrials_) archive.fixed(x), archive.require(all_finite(x));
-  archive(repeats_);
+  archive(repeats_, lowest_repeats_, lowest_level_);
   for (Count* count : {&outliers_, &recoveries_, &relapses_})
     archive.bounded(*count, 0, kMostCount);
 }

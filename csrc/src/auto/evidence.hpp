@@ -80,12 +80,15 @@ class Evidence {
   Ruling withhold(const Site& site);
   bool fails_by_chance() const { return recoveries_ > 0 && 4 * recoveries_ >= relapses_; }
   bool agree(double a, double b) const;
+  bool at_lowest_level(double level) const;
   void merge(Site& site, double value);
 
   const Problem& problem_;
   std::vector<Site> sites_;
   std::vector<Vector> retrials_;
   RepeatNoise repeats_;
+  RepeatNoise lowest_repeats_;  // Those at the lowest level alone, for noise that follows no law.
+  double lowest_level_ = kInfinity;
   Count outliers_ = 0;
   Count recoveries_ = 0, relapses_ = 0;  // Points that failed and then did not, or did again.
 };

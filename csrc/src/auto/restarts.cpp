@@ -53,6 +53,7 @@ void Restarts::tell(const double* values) {
 void Restarts::learn(const double* x, double value) { active().learn(x, value); }
 
 void Restarts::review() {
+  if (rival_) binding_ |= holder_->estimate().binding || rival_->estimate().binding;
   if (rival_ && rival_->smooths) {
     Vector moves = rival_->problem.scale;
     scale(kPolishingMove, moves);
@@ -138,11 +139,14 @@ void Restarts::judge_rival() {
 
 void Restarts::estimate(Estimate& estimate) const {
   estimate = holder_->estimate();
-  if (!rival_) return;
-  Estimate found = rival_->estimate();
-  if (!rival_->smooths && rival_->method.searching() && clearly_lower(found, estimate)) {
-    estimate = std::move(found);
+  bool binding = binding_ || estimate.binding;
+  if (rival_) {
+    Estimate found = rival_->estimate();
+    binding |= found.binding;
+    const bool settling = !rival_->smooths && rival_->method.searching();
+    if (settling && clearly_lower(found, estimate)) estimate = std::move(found);
   }
+  estimate.binding = binding;
 }
 
 void Restarts::serialize(Archive& archive, std::unique_ptr<Attempt>& attempt) const {
@@ -157,7 +161,7 @@ void Restarts::serialize(Archive& archive, std::unique_ptr<Attempt>& attempt) co
 
 void Restarts::serialize(Archive& archive) {
   bool challenged = rival_ != nullptr;
-  archive(random_, challenged, many_minima_, refining_);
+  archive(random_, challenged, many_minima_, binding_, refining_);
   for (Count* count : {&defences_, &spent_, &deadline_}) archive.bounded(*count, 0, kMostCount);
   archive.bounded(remaining_, 0, kUnlimited);
   serialize(archive, holder_);

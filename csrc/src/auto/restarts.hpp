@@ -47,6 +47,7 @@ class Restarts final : public Method {
   Random random_;
   std::unique_ptr<Attempt> holder_, rival_;
   bool many_minima_ = false;
+  bool binding_ = false;   // Whether any attempt has had reason to distrust the lowest value.
   bool refining_ = false;  // Whether the rest of the budget goes to averaging the holder's noise.
   Count defences_ = 0;     // Challenges since another minimum last won.
   Count spent_ = 0, remaining_ = kUnlimited;
