@@ -46,6 +46,11 @@ target_link_libraries(pydfo PUBLIC Threads::Threads)
 file(GLOB lbfgs_sources CONFIGURE_DEPENDS csrc/src/simplex/lbfgs/*.cpp)
 set_source_files_properties(${lbfgs_sources} PROPERTIES UNITY_GROUP lbfgs)
 set_target_properties(pydfo PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+# Most files are small, and would spend most of their time on these. A compiler cache does better.
+if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  target_precompile_headers(pydfo PRIVATE <Eigen/Core> <algorithm> <array> <cmath> <complex>
+    <functional> <memory> <numeric> <optional> <sstream> <string> <variant> <vector>)
+endif()
 if(PYDFO_SANITIZE)
   target_compile_options(pydfo PUBLIC -fsanitize=address,undefined -fno-sanitize-recover=all)
   target_link_options(pydfo PUBLIC -fsanitize=address,undefined)

@@ -37,9 +37,9 @@ Generators make_generators(int family, double a, double b, double c, double phas
           high};
 }
 
-NonCommutative make_settings(std::optional<double> h, MapWeights alpha,
-                             const Generators* generators, const py::object& sequence, double decay,
-                             bool tracking, bool check) {
+NonCommutative make_map_settings(std::optional<double> h, MapWeights alpha,
+                                 const Generators* generators, const py::object& sequence,
+                                 double decay, bool tracking, bool check) {
   NonCommutative settings{h, alpha, {}, {}, decay, tracking, check};
   if (generators) settings.generators = *generators;
   if (py::isinstance<maps::StreamedSequence>(sequence)) {
@@ -64,7 +64,7 @@ void bind_maps(py::module_ module) {
         return to_array(maps::target(generators, n, matrix_view(coupling)));
       });
   module.def("minimal_coupling", [](Index n) { return to_array(maps::minimal_coupling(n)); });
-  py::class_<NonCommutative>(module, "Settings").def(py::init(&make_settings));
+  py::class_<NonCommutative>(module, "Settings").def(py::init(&make_map_settings));
 }
 
 }  // namespace pydfo::bindings

@@ -2,15 +2,10 @@
 
 #include "arrays.hpp"
 #include "maps/arguments.hpp"
+#include "without_gil.hpp"
 
 namespace pydfo::bindings {
 namespace {
-
-template <class Function>
-auto without_gil(Function function) {
-  const py::gil_scoped_release release;
-  return function();
-}
 
 // Writes into NumPy's own memory, which is not zeroed first and comes in huge pages.
 Array columns(const maps::StreamedSequence& sequence, Count first, Count count) {

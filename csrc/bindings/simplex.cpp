@@ -3,6 +3,7 @@
 #include "pydfo/simplex/global_model.hpp"
 #include "pydfo/simplex/sample_set.hpp"
 #include "pydfo/simplex/settings.hpp"
+#include "without_gil.hpp"
 
 namespace pydfo::bindings {
 namespace {
@@ -10,12 +11,6 @@ namespace {
 using simplex::GlobalModel;
 using simplex::Partition;
 using simplex::SampleSet;
-
-template <class Work>
-auto without_gil(Work work) {
-  const py::gil_scoped_release released;
-  return work();
-}
 
 Partition partition(bool binary) { return binary ? Partition::binary : Partition::by_loss; }
 
