@@ -1,7 +1,9 @@
 #include "driver/closing.hpp"
 
 #include <algorithm>
+#include <charconv>
 #include <cmath>
+#include <iterator>
 
 namespace pydfo::detail {
 namespace {
@@ -17,6 +19,7 @@ constexpr double kMostBorrowedFreedom = 8;
 constexpr double kWild = 12;
 // Noise below this share of the values is the arithmetic's own, and reported as none.
 constexpr double kArithmeticNoise = 1e-12;
+constexpr Index kLongestRounded = 15;  // Characters, as in 1.234567891e-20.
 
 using Repeats = std::array<double, kMostRepeats>;
 
@@ -41,6 +44,17 @@ Index drop_outliers(Repeats& values, Index count, double known_noise) {
 double widening(double freedom) {
   const double r = 1 / freedom;
   return 1 + r * (1.25 + r * (1.53 + r * (1.43 + r * 1.2)));
+}
+
+// Values near a minimum of zero carry the arithmetic's error in larger ones, such as the first. But
+// a value with few decimal digits was rounded by the objective, however small it is.
+bool is_arithmetic(const Level& level, double first_value) {
+  const double size = std::abs(level.fun);
+  if (level.noise <= kArithmeticNoise * size) return true;
+  if (!(level.noise <= kArithmeticNoise * std::abs(first_value))) return false;
+  char text[32];
+  const char* end = std::to_chars(text, std::end(text), size, std::chars_format::scientific).ptr;
+  return size == 0 || end - text > kLongestRounded;
 }
 
 }  // namespace
@@ -113,9 +127,7 @@ Closing::Conclusion Closing::conclude(const Estimate& estimate, const Tally& tal
     if (estimate.randomness == Randomness::repeatable) level.noise = std::fmax(level.noise, 0);
     level.fun_error = level.noise;
   }
-  const double size = std::max(std::abs(level.fun), std::abs(tally.first));
-  if (!random && !noise && level.noise <= kArithmeticNoise * size &&
-      level.fun_error == level.noise) {
+  if (!random && !noise && level.fun_error == level.noise && is_arithmetic(level, tally.first)) {
     level.noise = level.fun_error = 0;
   }
   return {level, trust_estimate};
