@@ -46,6 +46,11 @@ target_link_libraries(pydfo PUBLIC Threads::Threads)
 file(GLOB lbfgs_sources CONFIGURE_DEPENDS csrc/src/simplex/lbfgs/*.cpp)
 set_source_files_properties(${lbfgs_sources} PROPERTIES UNITY_GROUP lbfgs)
 set_target_properties(pydfo PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+# GCC 12 does not apply a target pragma to implicit constructors, and fails unless it inlines them.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  file(GLOB wide_sources CONFIGURE_DEPENDS csrc/src/batch/lane_kernel_avx*.cpp)
+  set_source_files_properties(${wide_sources} PROPERTIES COMPILE_OPTIONS -O3 SKIP_PRECOMPILE_HEADERS ON)
+endif()
 # Most files are small, and would spend most of their time on these. A compiler cache does better.
 if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
   target_precompile_headers(pydfo PRIVATE <Eigen/Core> <algorithm> <array> <cmath> <complex>

@@ -1,4 +1,4 @@
-"""Writes samples of the current format. Run it once per format version; never overwrite old ones."""
+"""Writes samples of the current format. Run it once per version; never overwrite old ones."""
 
 import pickle
 import struct

@@ -34,4 +34,6 @@ def test_a_saved_run_opens_and_finishes(sample, source):
 def test_the_current_format_has_samples(tmp_path):
     pydfo.Optimizer([1.0]).save(tmp_path / "now")
     header = (tmp_path / "now").read_bytes()[:24]
-    assert {path.stem for path in SAMPLES if path.read_bytes()[:24] == header} == set(MADE["SETTINGS"])
+    assert {path.stem for path in SAMPLES if path.read_bytes()[:24] == header} == set(
+        MADE["SETTINGS"]
+    )
