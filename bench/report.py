@@ -70,7 +70,8 @@ def digits_tables(
     elif suite.slow_subset is not None:
         subset = [problem for problem in suite.problems()[suite.slow_subset] if problem in problems]
         noisy = [regime for regime in regimes if regime in NOISY]
-        if subset and noisy:
+        ran = complete(scores, noisy, subset) if subset and noisy else {}
+        if any(PEERS[solver].slow for solver in ran if solver in PEERS):
             groups.append((f"the {len(subset)} problems that the slow peers ran", noisy, subset))
     seeds = {solver: len({key[2] for key in scores if key[0] == solver}) for solver, _, _ in scores}
     repeated = ", ".join(f"{label(solver)} {count}" for solver, count in seeds.items() if count > 1)
