@@ -101,7 +101,9 @@ def minimize_batch(
            [3., 4.],
            [5., 6.]])
     """
-    starts = as_floats("x0", x0)
+    starts = as_floats(
+        "x0", x0
+    ).copy()  # It is read until the end, and `fun` might change the original.
     if starts.ndim != 2 or starts.shape[1] == 0:
         raise ValueError(f"x0 has shape {starts.shape}: it must be (B, n), one start per row")
     count, n = starts.shape
@@ -142,7 +144,8 @@ def _take_result(batch: _native.Batch) -> BatchResult:
         for code in np.flatnonzero(counts).tolist()
     ]
     success = (status == Status.CONVERGED) | (status == Status.NOISE_LIMITED)
-    return BatchResult(**fields, success=success, message="\n".join(lines))
+    fields.update(success=success, message="\n".join(lines))
+    return BatchResult(**fields)
 
 
 def _rows(name: str, value: object, shape: tuple[int, ...]) -> FloatArray:
@@ -150,7 +153,7 @@ def _rows(name: str, value: object, shape: tuple[int, ...]) -> FloatArray:
     array = np.atleast_2d(as_floats(name, value, finite=False))
     if array.ndim > 2 or len(array) not in (1, shape[0]) or array.shape[1] not in (1, shape[1]):
         raise ValueError(f"{name} has shape {np.shape(array)}, which does not fit x0's {shape}")
-    return np.ascontiguousarray(np.broadcast_to(array, (len(array), shape[1])))
+    return np.broadcast_to(array, (len(array), shape[1])).copy()
 
 
 def _as_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[FloatArray, FloatArray]:

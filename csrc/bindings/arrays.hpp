@@ -26,8 +26,14 @@ inline MatrixView matrix_view(const Array& array) {
 
 inline Vector to_vector(const Array& array) { return {array.data(), array.data() + array.size()}; }
 
+// Runs once per evaluation, so it goes round pybind11's constructor, which allocates twice more.
 inline Array to_array(VectorView vector) {
-  Array array(vector.size());
+  const auto& numpy = py::detail::npy_api::get();
+  const Py_intptr_t size = vector.size();
+  auto array = py::reinterpret_steal<Array>(numpy.PyArray_NewFromDescr_(
+      numpy.PyArray_Type_, numpy.PyArray_DescrFromType_(numpy.NPY_DOUBLE_), 1, &size, nullptr,
+      nullptr, 0, nullptr));
+  if (!array) throw py::error_already_set();
   std::copy(vector.begin(), vector.end(), array.mutable_data());
   return array;
 }

@@ -128,6 +128,17 @@ def test_sees_noise_that_repeats_do_not():
     assert bowl(minimize(lambda x: round(bowl(x), 2), np.zeros(4)).x) < 5e-3
 
 
+def test_counts_that_tie_by_chance_are_not_a_plateau():
+    excess = []
+    for seed in range(7):
+        rng = np.random.default_rng(seed)
+        result = minimize(
+            lambda x, rng=rng: rng.poisson(1 + min(bowl(x), 1e6)), [3, 3], maxfev=1500
+        )
+        excess.append(bowl(result.x))
+    assert np.median(excess) < 0.1
+
+
 def test_a_variable_without_effect_stays_near_its_start():
     for seed in range(5):
         result = minimize(noisy(lambda x: bowl(x[:2]), 0.01, seed), np.zeros(3), maxfev=1000)

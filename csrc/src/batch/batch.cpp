@@ -22,6 +22,8 @@ namespace {
 constexpr Index kGroupSize = 64;
 // A small batch is cut into this many groups a thread, so that no thread is left idle for long.
 constexpr Index kGroupsPerThread = 4;
+// More than this cannot help on any machine, and could exhaust it.
+constexpr Index kMostThreads = 1024;
 constexpr std::chrono::milliseconds kPollInterval{50};
 // The memory that problems running at the same time may take.
 constexpr double kMostBytes = 16e9;
@@ -119,7 +121,8 @@ class Crew {
  public:
   explicit Crew(Problems& problems)
       : problems_(problems),
-        threads_(std::clamp<Index>(problems.size(), 1, problems.options().threads)) {}
+        threads_(std::clamp<Index>(problems.size(), 1,
+                                   std::min(problems.options().threads, kMostThreads))) {}
 
   template <class Feeder, class Objective>
   void run(const Objective& objective) {

@@ -13,7 +13,7 @@ void run_in_groups(Problems& problems, const BlockObjective& objective);
 class Round {
  public:
   virtual ~Round() = default;
-  // Where to write the points, one per row, of the problems `running`. The list only ever shrinks.
+  // Where to write the points, one per row, of the problems `running`.
   virtual double* points(const std::vector<Index>& running) = 0;
   // Their values, in the same order, valid until the next call.
   virtual const double* evaluate() = 0;

@@ -30,8 +30,8 @@ inline constexpr double kAmplitudePerTolerance = 1e3;
 inline constexpr double kDefaultTolerance = 1e-7;
 // Unless `tol` is given, a variable's size is at least this share of its scale.
 inline constexpr double kLeastSize = 1e-6;
-// While tracking, the mean catches up with a centre this many amplitudes away. Less lags less behind
-// a drift, and averages less noise.
+// While tracking, the mean catches up with a centre this many amplitudes away. Less lags less
+// behind a drift, and averages less noise.
 inline constexpr double kLongestLag = 0.3;
 
 template <class Real>
@@ -101,9 +101,10 @@ class Map {
   Status verdict(Index k) const {
     if (rules_.tracking) return Status::maxfev;
     if (lane(progress_.calm, k) >= kCalmSweeps) return Status::converged;
-    if (lane(progress_.idle, k) < kPatienceInArithmetic) return Status::maxfev;
     const double size = std::max(std::abs(lane(level_, k)), std::abs(lane(first_level_, k)));
     const bool exact = lane(noise_.random, k) == 0 && lane(noise(), k) <= kArithmetic * size;
+    if (lane(progress_.idle, k) < (exact ? kPatienceInArithmetic : kQuietSweeps))
+      return Status::maxfev;
     return exact ? Status::converged : Status::noise_limited;
   }
 
@@ -162,6 +163,8 @@ class Map {
   // Odd sweeps run mirrored, which cancels a drift of the values in time.
   bool mirrored() const { return sweep_ & 1; }
   Real noise() const { return noise_.at(level_); }
+  // Random counts tie by chance.
+  auto on_plateau() const { return period_.tied() & (noise_.random * noise_.scatter == 0); }
   Real inside(Real x, Index i) const { return clip(x, lower_[i], upper_[i]); }
 
   // Writes the point t amplitudes from the centre, along the line.
@@ -191,7 +194,8 @@ class Map {
     period_.behind_at = every<Real>(-1);
     if (line_ < rules_.n) {
       const Real amplitude = amplitude_[line_], x = centre_[line_];
-      const auto low = x - amplitude<lower_[line_], high = x + amplitude> upper_[line_];
+      const auto low = x - amplitude < lower_[line_];
+      const auto high = x + amplitude > upper_[line_];
       dither_ = low ? amplitude : high ? -amplitude : mirrored() ? -amplitude : amplitude;
       period_.behind_at = (low | high) ? every<Real>(2) : period_.behind_at;
     } else {
@@ -256,7 +260,8 @@ class Map {
     const Real clarity = line_ < rules_.n ? clarity_[line_] : period_.clarity();
     const auto landed = period_.landed(change, sigma);
     const auto sidesteps = period_.sidesteps(sigma) & (clarity > noise_.at_most(sigma));
-    const Factors factors = period_.factors(landed, sigma, progress_.signal * sigma);
+    Factors factors = period_.factors(landed, sigma, progress_.signal * sigma);
+    factors.see = on_plateau() ? every<Real>(kGrowOnTies) : factors.see;
     const Real aside = sidesteps ? period_.side() : Real{};
     const Real side_level = sidesteps ? lesser(values_[0], values_[1]) : level_;
     noise_.add_misfit(period_, change);
@@ -288,8 +293,8 @@ class Map {
     const Real wanted = greater(factors.follow * old, lesser(factors.see * old, reach));
 
     // Far from the right amplitude, the tuning does not slow down.
-    const auto blind = ((clarity_[i] <= noise_.at_most(sigma)) | period_.tied()) &
-                       (factors.see > 1) & (old < reach);
+    const auto blind =
+        ((clarity_[i] <= noise_.at_most(sigma)) | on_plateau()) & (factors.see > 1) & (old < reach);
     const auto loud = (signal > kLoud * sigma) & (old > 2 * finest);
     const Real paced = (blind | loud) ? wanted : old + progress_.pace * (wanted - old);
     amplitude_[i] = greater(lesser(greater(paced, finest), widest), kLeast);
@@ -300,7 +305,7 @@ class Map {
     const Real move = magnitude(period_.move), limit = tolerance(i);
     const auto known = (move < 1) & (greater(move, 1 / kAmplitudePerTolerance) * old <= limit) &
                        (kClearSlope * sigma * old <= limit * signal);
-    progress_.calm = ((known | period_.tied()) & (!blind)) ? progress_.calm : Real{};
+    progress_.calm = ((known | on_plateau()) & (!blind)) ? progress_.calm : Real{};
   }
 
   // The default takes the stricter of two sizes, so that neither a far start nor a far origin of
@@ -321,7 +326,8 @@ class Map {
     step_ = Step::repeat;
   }
 
-  // Along a valley the axes hardly move the centre, so the whole sweep must be within the tolerance.
+  // Along a valley the axes hardly move the centre, so the whole sweep must be within the
+  // tolerance.
   void check_tolerance() {
     progress_.precise = every<Real>(rules_.tol_given);
     if (!rules_.tol_given && !possibly(progress_.calm > 0)) return;

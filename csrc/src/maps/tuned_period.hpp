@@ -28,6 +28,7 @@ inline constexpr double kDamping = 4;
 // A slope or a curvature of this many noise levels is not chance.
 inline constexpr double kClearSlope = 4;
 inline constexpr double kClearCurvature = 16;
+// A pattern moves at this share of those, since a wrong move along it is short.
 inline constexpr double kPatternClarity = 0.4;
 // A move is undone if it ends this many noise levels above the period's lowest value ...
 inline constexpr double kSetback = 3;
@@ -100,9 +101,7 @@ struct Period {
     const Real shrink = signal() > kLoud * noise ? every<Real>(kShrinkFast) : every<Real>(kShrink);
     const Real retreat =
         sidesteps(noise) ? every<Real>(1) : clip(see, kShrinkOnSetback, kShrinkInNoise);
-    const Real sight = has_landed ? see : Real{};
-    return {has_landed ? clip(magnitude(move), shrink, kGrow) : retreat,
-            tied() ? every<Real>(kGrowOnTies) : sight};
+    return {has_landed ? clip(magnitude(move), shrink, kGrow) : retreat, has_landed ? see : Real{}};
   }
 };
 

@@ -24,6 +24,8 @@ inline constexpr double kCalmSweeps = 2;
 // Sweeps without progress that end a run: where only the arithmetic is noisy, and otherwise. More
 // averages longer and notices a fainter slope.
 inline constexpr double kPatienceInArithmetic = 2, kPatienceInNoise = 24;
+// After this many, a run that the budget ends counts as limited by the noise.
+inline constexpr double kQuietSweeps = 4;
 // What a sweep counts for towards those while some amplitude is far from tuned.
 inline constexpr double kUntunedSweep = 1.0 / 16;
 // Noise below this share of the value is the arithmetic's.
