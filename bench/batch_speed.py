@@ -80,7 +80,7 @@ def _memory(field: str) -> int:
 
 def scaling() -> None:
     rows = []
-    for count in (100_000, 300_000, 1_000_000):
+    for count in (100_000, 1_000_000):
         code = f"from bench.batch_speed import _measure; _measure({count})"
         seconds, size = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
         rows.append(

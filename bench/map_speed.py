@@ -88,8 +88,7 @@ def _scipy(fun: Objective, x0: np.ndarray, maxfev: int) -> None:
 def python_objective(n: int = 10) -> None:
     def timed(solve):
         fun = Objective(n)
-        for stretch in (2, 3, 4):
-            solve(fun, np.linspace(1, stretch, n), EFFORT * (n + 1))
+        solve(fun, np.linspace(1, 2, n), EFFORT * (n + 1))
         return fun.calls
 
     solvers = {
@@ -100,7 +99,7 @@ def python_objective(n: int = 10) -> None:
         "SciPy Nelder-Mead": _scipy,
     }
     contestants = {name: partial(timed, solve) for name, solve in solvers.items()}
-    least = interleaved(contestants, 2 * REPEATS, per_unit=True, clock=time.thread_time)
+    least = interleaved(contestants, 3 * REPEATS, per_unit=True, clock=time.thread_time)
     alone = least.pop("objective")
     rows = [[name, duration(each), duration(each - alone)] for name, each in least.items()]
     title = f"A Python objective that takes {duration(alone)}, at n = {n}"

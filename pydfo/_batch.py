@@ -70,7 +70,8 @@ def minimize_batch(
         As in `minimize`. The default runs in vector lanes, and is by far the cheapest per step.
     data : array_like, optional
         One row per problem. A Python `fun` is then called as ``fun(x, data, *args)`` with the rows
-        of the running problems only. A compiled one gets its problem's row, or the block's rows as
+        of running problems only, in pieces that fit the cache.
+        A compiled one gets its problem's row, or the block's rows as
         columns.
     bounds : optional
         As in `minimize`; or per problem, as `scipy.optimize.Bounds` with ends of shape (B, n) or as

@@ -14,6 +14,9 @@ from pydfo._core.batch import Batch
 from pydfo._validate import FloatArray, as_count, as_floats
 
 _BLOCK_SIGNATURE = re.compile(r"void\(int(32|64),int\1,double\*,double\*,double\*,\w+\*\)")
+# One call gets about this much data. Less keeps NumPy's temporaries in the cache; more spreads the
+# cost of a call over more problems.
+_PIECE_BYTES, _FEWEST_ROWS = 2**17, 256
 _NO_DATA = np.empty((0, 0))
 
 Rows = NDArray[np.intp]
@@ -86,12 +89,18 @@ class _RunningRows:
         self.fun, self.args = fun, args
         self.data = self.selected = data
         self.running: Rows | None = None
+        self.piece = max(_FEWEST_ROWS, _PIECE_BYTES // max(data[:1].nbytes, 1))
 
     def __call__(self, running: Rows, points: FloatArray) -> FloatArray:
         if running is not self.running:
             self.running, self.selected = running, self.data[running]
             self.selected.flags.writeable = False  # The next call gets the same array.
-        return _as_values(self.fun(points, self.selected, *self.args), len(points))
+        values = np.empty(len(points))
+        for first in range(0, len(points), self.piece):
+            rows = slice(first, first + self.piece)
+            returned = self.fun(points[rows], self.selected[rows], *self.args)
+            values[rows] = _as_values(returned, len(points[rows])).reshape(-1)
+        return values
 
 
 def _adapt_point(

@@ -45,8 +45,13 @@ CASES = {
     "declared noise": {"noise": 0.01 * (EACH % 3), "maxfev": 200, "scale": WALLS / 9},
     "boxes": {"bounds": (-WALLS / 9, WALLS), "maxfev": 300},
     "huge bounds": {"bounds": (-1e20 * WALLS, 1e20 * WALLS), "maxfev": 800},
-    "a fixed variable": {"bounds": (np.where([0, 1, 0], STARTS, -2), np.where([0, 1, 0], STARTS, 2))},
-    "some fixed": {"bounds": (np.minimum(STARTS, 0.8), np.where(STARTS < 0.5, STARTS, 2)), "maxfev": 90},
+    "a fixed variable": {
+        "bounds": (np.where([0, 1, 0], STARTS, -2), np.where([0, 1, 0], STARTS, 2))
+    },
+    "some fixed": {
+        "bounds": (np.minimum(STARTS, 0.8), np.where(STARTS < 0.5, STARTS, 2)),
+        "maxfev": 90,
+    },
     "tracking": {"method": pydfo.NonCommutative(tracking=True), "maxfev": 300},
 }
 

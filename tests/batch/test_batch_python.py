@@ -58,6 +58,18 @@ def test_with_data_only_running_problems_are_evaluated():
     assert np.array_equal(calls, result.nfev) and (calls <= budgets).all()
 
 
+def test_large_data_comes_in_pieces():
+    targets, sizes = np.linspace(1, 2, 600), set()
+
+    def fun(x, rows):
+        sizes.add(len(x))
+        return (x[:, 0] - rows[:, 0]) ** 2
+
+    result = pydfo.minimize_batch(fun, np.ones((600, 1)), data=np.tile(targets[:, None], 100))
+    assert max(sizes) < 600
+    np.testing.assert_allclose(result.x[:, 0], targets, atol=1e-6)
+
+
 def test_fits_reach_the_least_squares_solution():
     t, rng = np.linspace(0, 4, 20), np.random.default_rng(1)
 

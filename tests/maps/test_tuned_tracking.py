@@ -33,7 +33,9 @@ def test_follows_a_steady_drift(deviation, limit):
 
 @pytest.mark.parametrize("deviation", [0, 0.01])
 def test_answers_a_jump_after_a_long_rest(deviation):
-    errors, _ = track(lambda step: np.array([1, 1] if step < 3000 else [-2, 3]), 3500, deviation=deviation)
+    errors, _ = track(
+        lambda step: np.array([1, 1] if step < 3000 else [-2, 3]), 3500, deviation=deviation
+    )
     assert errors[290] < 0.05 and errors[330:].max() < 0.1
 
 
