@@ -6,8 +6,8 @@ namespace pydfo::detail::automatic {
 namespace {
 
 // Evaluations per variable between repeats, and between nudges. Each costs one evaluation.
-constexpr double kRepeatInterval = 2;
-constexpr double kNudgeInterval = 3;
+constexpr Count kRepeatInterval = 2;
+constexpr Count kNudgeInterval = 3;
 // Until there are kEarlyRepeats, another is due whenever the level has changed by this factor:
 // that is what tells relative noise from additive.
 constexpr double kLevelChange = 3;

@@ -8,7 +8,7 @@ namespace pydfo::detail::automatic {
 namespace {
 
 // More Newton steps follow the model farther round a bend, and also farther into its own errors.
-constexpr double kNewtonSteps = 4;
+constexpr int kNewtonSteps = 4;
 // An iteration is the last if it adds no more than this share to the fall.
 constexpr double kNewtonTolerance = 1e-3;
 constexpr double kGradientTolerance = 1e-4;

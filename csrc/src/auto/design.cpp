@@ -8,10 +8,10 @@ namespace pydfo::detail::automatic {
 namespace {
 
 // Of the kLanes candidates, this many repeat a site, and as many mirror one. The rest are random.
-constexpr double kRepeats = 2;
-constexpr double kMirrors = 2;
+constexpr int kRepeats = 2;
+constexpr int kMirrors = 2;
 // A site to repeat is the best of this many drawn at random.
-constexpr double kTournament = 3;
+constexpr int kTournament = 3;
 // Random candidates lie within a factor exp(kSpread) of the radius.
 constexpr double kSpread = 1.1;
 // The radius moves this share of the way to that of the chosen candidate: more is less steady.

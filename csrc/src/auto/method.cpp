@@ -9,7 +9,7 @@ namespace {
 
 // The most variables for the local model, whose time per evaluation grows as n^2. It decides what
 // saved state holds, so it can change only with Archive::kVersion.
-constexpr double kMostModelled = 64;
+constexpr Index kMostModelled = 64;
 
 }  // namespace
 

@@ -45,12 +45,13 @@ constexpr double kLeastSmoothing = 0.1;
 // Limits that keep every power in the covariance finite.
 constexpr double kFarthest = 1e6, kHighest = 1e50, kLeastError = 1e-290;
 
-// More sites see more of the higher terms, at a cost per evaluation of sites^3 / n.
+// More sites see more of the higher terms, at a cost per evaluation of sites^3 / n. Saved state
+// depends on this number and on the room for additions: lower neither without a new version.
 Index sites_kept(Index n) {
-  const double terms = (n + 1) * (n + 2) / 2;
-  const double generous = 1.5 * terms + 28.0;
-  const double thrifty = std::clamp(1.0 * terms + 22, 88.0, 192.0);
-  return static_cast<Index>(std::max(std::min(generous, thrifty), 3.0 * n));
+  const Index coefficients = (n + 1) * (n + 2) / 2;  // Of a quadratic.
+  const Index generous = 3 * coefficients / 2 + 28;  // While fits are cheap.
+  const Index thrifty = std::clamp<Index>(coefficients + 22, 88, 192);
+  return std::max(std::min(generous, thrifty), 3 * n);
 }
 
 }  // namespace

@@ -14,9 +14,9 @@ constexpr double kArithmetic = 1e-13;
 // A fall is progress if it is this many errors. Rounding errors have the longer tails.
 constexpr double kNoisyProgress = 0.5, kArithmeticProgress = 10;
 // Convergence takes this many small steps in a row: fewer is cheaper, and more often wrong.
-constexpr double kSmallSteps = 3;
+constexpr Count kSmallSteps = 3;
 // Evaluations without progress, per variable, that each verdict needs.
-constexpr double kConvergedPatience = 2;
+constexpr Count kConvergedPatience = 2;
 constexpr Count kLimitedPatience = 4, kExhaustedPatience = 12;
 
 }  // namespace
@@ -52,7 +52,7 @@ void Progress::review(const Reading& now) {
   // Under noise a step can be short by chance, or because a corner of the box stops it.
   const bool small = negligible(now.step.x, now.step.gain) &&
                      (!hidden || now.error <= problem_.tol.value_or(kArithmetic) * fall);
-  small_steps_ = small || (exact && hidden) ? std::min<Count>(small_steps_ + 1, kSmallSteps) : 0;
+  small_steps_ = small || (exact && hidden) ? std::min(small_steps_ + 1, kSmallSteps) : 0;
 
   const Count idle = now.evaluations - mark_evaluations_, size = problem_.n + 2;
   // The longer a run has taken, the slower the progress that is still worth waiting for.

@@ -6,8 +6,8 @@ namespace pydfo::detail::automatic {
 namespace {
 
 // Challenges that may fail before the run ends, while only one minimum is known and after that.
-constexpr double kChecks = 2;
-constexpr double kPatience = 12;
+constexpr Count kChecks = 2;
+constexpr Count kPatience = 12;
 // Under noise, challenges take evaluations from averaging. So they start only within these shares
 // of the budget, again for one minimum and for many.
 constexpr double kCheckingShare = 0.25;

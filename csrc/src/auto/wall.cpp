@@ -8,7 +8,7 @@ namespace {
 // Sites farther than this from the centre say little about the edge near it.
 constexpr double kRange = 4;
 // More sweeps find the normal of a thinner gap.
-constexpr double kSweeps = 600;
+constexpr int kSweeps = 600;
 // The wall stands this share of the way across the gap. Farther finds the edge with more failures.
 constexpr double kAdvance = 0.15;
 
