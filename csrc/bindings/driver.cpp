@@ -28,7 +28,7 @@ class Loop {
     if (on_iteration_.is_none()) driver_.require_an_end();
     save_if_due(seconds_now(), 0);
     while (!driver_.done()) {
-      objective_.compiled() ? run_compiled() : objective_.takes_sets() ? run_set() : run_point();
+      objective_.compiled() ? run_compiled() : objective_.takes_sets() ? run_set() : run_python();
       if (report()) return;
     }
   }
@@ -39,31 +39,31 @@ class Loop {
   static constexpr double kProgressSeconds = 0.1;
   static constexpr Index kMostSetEntries = 1 << 22;  // A larger set goes out in pieces.
 
-  void run_point() {
-    const double* x = driver_.ask_fresh();
-    if (!x) return;
-    started_ = seconds_now();
-    objective_.evaluate({x, 1, driver_.dimension()}, [this](Index, VectorView value) {
-      now_ = seconds_now();
-      objective_seconds_ += now_ - started_;
-      driver_.tell(value[0]);
-      save_if_due(now_, now_ - started_);
-    });
+  void run_python() {
+    const auto call = [this, n = driver_.dimension()](const double* x) {
+      return objective_.value_at({x, n});
+    };
+    // Any one evaluation may be slow, and so worth saving.
+    if (!save_.is_none()) stretches_.restart();
+    stretches_.run(driver_, call, !on_iteration_.is_none());
+    now_ = stretches_.end();
+    save_if_due(now_, stretches_.latest_seconds());
+    check_signals();
   }
 
   void run_set() {
     const Index most = std::max(objective_.width(), kMostSetEntries / driver_.dimension());
     const Matrix points = driver_.ask_set(most, objective_.width());
-    now_ = started_ = seconds_now();
+    const double started = now_ = seconds_now();
     objective_.evaluate(points, [&](Index row, VectorView value) {
       const double arrival = seconds_now();
       objective_seconds_ += arrival - now_;
       driver_.tell({points.row(row).data(), 1, points.cols()}, value);
       // Values that one vectorised call returns together need only one save.
-      if (objective_.width() > 1 || arrival - now_ > 1e-4) save_if_due(arrival, arrival - started_);
+      if (objective_.width() > 1 || arrival - now_ > 1e-4) save_if_due(arrival, arrival - started);
       now_ = seconds_now();
     });
-    save_if_due(now_, now_ - started_);
+    save_if_due(now_, now_ - started);
   }
 
   void run_compiled() {
@@ -107,7 +107,7 @@ class Loop {
   Objective& objective_;
   py::object on_iteration_, show_progress_, save_;
   Count iterations_, saved_at_ = -1;
-  double started_ = 0, now_ = 0, next_progress_ = 0, objective_seconds_ = 0;
+  double now_ = 0, next_progress_ = 0, objective_seconds_ = 0;
   detail::SavePace pace_;
   detail::Stretches stretches_;
 };

@@ -26,13 +26,23 @@ void Objective::evaluate(MatrixView points, const Sink& sink) {
   evaluate_set_(to_array(Matrix(points)), deliver);
 }
 
+py::object Objective::call(VectorView point) {
+  const Array x = to_array(point);
+  stack_[0] = x.ptr();
+  PyObject* returned = PyObject_Vectorcall(function_.ptr(), stack_.data(), stack_.size(), nullptr);
+  if (!returned) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(returned);
+}
+
+double Objective::value_at(VectorView point) {
+  const py::object returned = call(point);
+  if (PyFloat_Check(returned.ptr())) return PyFloat_AS_DOUBLE(returned.ptr());
+  return *Array(convert_(returned)).data();
+}
+
 void Objective::evaluate_python(MatrixView points, const Sink& sink) {
   for (Index row = 0; row < points.rows(); ++row) {
-    const Array x = to_array(points.row(row));
-    stack_[0] = x.ptr();
-    const auto returned = py::reinterpret_steal<py::object>(
-        PyObject_Vectorcall(function_.ptr(), stack_.data(), stack_.size(), nullptr));
-    if (!returned) throw py::error_already_set();
+    const py::object returned = call(points.row(row));
     if (PyFloat_Check(returned.ptr())) {
       const double value = PyFloat_AS_DOUBLE(returned.ptr());
       sink(row, {&value, 1});

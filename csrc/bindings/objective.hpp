@@ -44,6 +44,9 @@ class Objective {
   // given.
   void evaluate(MatrixView points, const Sink& sink);
 
+  // The value of a Python function that has one output, with the least ado.
+  double value_at(VectorView point);
+
   // Whether it gains from being given many points at once, and how many run at the same time.
   bool takes_sets() const { return static_cast<bool>(evaluate_set_); }
   Index width() const { return width_; }
@@ -51,6 +54,7 @@ class Objective {
   const CompiledFunction* compiled() const { return compiled_.address ? &compiled_ : nullptr; }
 
  private:
+  py::object call(VectorView point);
   void evaluate_python(MatrixView points, const Sink& sink);
   void evaluate_compiled(MatrixView points, const Sink& sink) const;
 

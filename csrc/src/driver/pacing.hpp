@@ -33,7 +33,7 @@ class SavePace {
   double next_ = 0, least_cost_ = 0;
 };
 
-// Runs a native objective in stretches, reading the clock only between them. A stretch is one
+// Runs an objective in stretches, reading the clock only between them. A stretch is one
 // evaluation of a slow objective and many of a fast one, whose time is then estimated from the
 // first.
 class Stretches {
@@ -60,6 +60,9 @@ class Stretches {
     length_ =
         std::clamp<Count>(end_ - start < kStretchSeconds ? 2 * length : length / 2, 1, kLongest);
   }
+
+  // Makes the next stretch a single evaluation.
+  void restart() { length_ = 1; }
 
   double end() const { return end_; }
   double latest_seconds() const { return latest_seconds_; }
