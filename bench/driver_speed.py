@@ -14,7 +14,7 @@ import numpy as np
 import pydfo
 from bench.timing import duration, interleaved, print_table
 
-WORKERS, SLEEP, DIMENSION = 8, 0.01, 10
+WORKERS, SLEEP, DIMENSION = 8, 0.03, 10
 
 
 def latency() -> None:

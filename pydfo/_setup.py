@@ -1,6 +1,7 @@
 """From the arguments that describe a minimisation to the native driver."""
 
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,17 @@ METHODS: dict[str, type[MethodSettings]] = {
 }
 
 
+@cache
+def _defaults(name: str) -> MethodSettings:
+    return METHODS[name]()
+
+
 def as_method(method: object) -> MethodSettings:
     """The settings that a name stands for, or the settings given."""
     if isinstance(method, MethodSettings):
         return method
     if isinstance(method, str) and method.lower() in METHODS:
-        return METHODS[method.lower()]()
+        return _defaults(method.lower())
     raise (ValueError if isinstance(method, str) else TypeError)(
         f"method is {method!r}: give one of {', '.join(map(repr, METHODS))}, or a settings "
         "object such as pydfo.Auto()"
@@ -60,8 +66,7 @@ def make_driver(
         as_seed(rng),
         bool(history),
     )
-    outside = np.flatnonzero((start < lower) | (start > upper))
-    if outside.size:
+    if bounds is not None and (outside := np.flatnonzero((start < lower) | (start > upper))).size:
         warnings.warn(
             f"x0[{outside[0]}] is outside the bounds: x0 has been moved inside them",
             OptimizeWarning,

@@ -48,6 +48,8 @@ def as_matrix(name: str, value: object, *, finite: bool = True) -> FloatArray:
 
 def as_number(name: str, value: object) -> float:
     """One finite real number."""
+    if type(value) is float and math.isfinite(value):
+        return value
     array = as_floats(name, value)
     if array.size != 1:
         raise ValueError(f"{name} has shape {array.shape}: it must be a single number")

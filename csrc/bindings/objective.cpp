@@ -1,6 +1,7 @@
 #include "objective.hpp"
 
 #include <chrono>
+#include <cstring>
 
 namespace pydfo::bindings {
 
@@ -26,9 +27,27 @@ void Objective::evaluate(MatrixView points, const Sink& sink) {
   evaluate_set_(to_array(Matrix(points)), deliver);
 }
 
+// Whether the objective has kept no hold on its last argument, and changed nothing but its entries.
+bool Objective::may_reuse_argument(Index n) const {
+  PyObject* x = argument_.ptr();
+  if (!x || Py_REFCNT(x) != 1) return false;
+  const auto* array = py::detail::array_proxy(x);
+  const Py_ssize_t weak_list = Py_TYPE(x)->tp_weaklistoffset;
+  return weak_list > 0 && !*reinterpret_cast<void**>(reinterpret_cast<char*>(x) + weak_list) &&
+         array->flags == fresh_flags_ && array->descr == fresh_dtype_ && array->nd == 1 &&
+         array->dimensions[0] == n;
+}
+
 py::object Objective::call(VectorView point) {
-  const Array x = to_array(point);
-  stack_[0] = x.ptr();
+  if (may_reuse_argument(point.size())) {
+    std::memcpy(py::detail::array_proxy(argument_.ptr())->data, point.data(),
+                point.size() * sizeof(double));
+  } else {
+    argument_ = to_array(point);
+    fresh_flags_ = py::detail::array_proxy(argument_.ptr())->flags;
+    fresh_dtype_ = py::detail::array_proxy(argument_.ptr())->descr;
+  }
+  stack_[0] = argument_.ptr();
   PyObject* returned = PyObject_Vectorcall(function_.ptr(), stack_.data(), stack_.size(), nullptr);
   if (!returned) throw py::error_already_set();
   return py::reinterpret_steal<py::object>(returned);

@@ -54,12 +54,18 @@ class Objective {
   const CompiledFunction* compiled() const { return compiled_.address ? &compiled_ : nullptr; }
 
  private:
+  bool may_reuse_argument(Index n) const;
   py::object call(VectorView point);
   void evaluate_python(MatrixView points, const Sink& sink);
   void evaluate_compiled(MatrixView points, const Sink& sink) const;
 
   py::object function_, args_, convert_, evaluate_set_;
   std::vector<PyObject*> stack_;  // The point, then the items of args_.
+  // Making an array costs more than a step of the maps, so the last is used again if nobody can
+  // tell.
+  py::object argument_;
+  int fresh_flags_ = 0;
+  const PyObject* fresh_dtype_ = nullptr;
   CompiledFunction compiled_;
   Index width_ = 1;
 };

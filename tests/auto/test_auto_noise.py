@@ -37,7 +37,9 @@ def test_a_larger_budget_buys_accuracy_far_below_the_noise():
 @pytest.mark.parametrize(
     "deviation", [lambda f: 0.01, lambda f: 1e-3 + 0.01 * f, lambda f: 0.01 * np.sqrt(f + 0.1)]
 )
-def test_the_noise_at_the_minimum_is_known_within_a_factor_of_two_whatever_its_law(deviation, offset):
+def test_the_noise_at_the_minimum_is_known_within_a_factor_of_two_whatever_its_law(
+    deviation, offset
+):
     runs = [pydfo.minimize(noisy(k, deviation, offset), X0, maxfev=400, rng=k) for k in range(10)]
     assert 0.5 < np.median([run.noise for run in runs]) / deviation(offset) < 2
 

@@ -1,6 +1,7 @@
 """What objectives do, and what must come of it."""
 
 import itertools
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -97,6 +98,27 @@ def test_the_objective_owns_its_argument(method, q):
     assert_array_equal(runs[0].history.x, runs[1].history.x)
     assert_array_equal(runs[0].history.x, kept)
     assert_array_equal(runs[0].history.fun, [q(x) for x in kept])
+
+
+@pytest.mark.parametrize("abuse", ["view", "weak", "freeze", "resize"])
+def test_nothing_done_to_one_argument_reaches_the_next(method, q, abuse):
+    views, weak = [], []
+
+    def fun(x):
+        assert x.shape == (3,) and x.flags.writeable and not any(ref() is x for ref in weak)
+        value = q(x)
+        if abuse == "view":
+            views.append((x[:], x.copy()))
+        elif abuse == "weak":
+            weak.append(weakref.ref(x))
+        elif abuse == "freeze":
+            x.flags.writeable = False
+        else:
+            x.resize(1, refcheck=False)
+        return value
+
+    assert pydfo.minimize(fun, X0, method=method, maxfev=20, rng=0).nfev == 20
+    assert all(np.array_equal(view, copy) for view, copy in views)
 
 
 @pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt, StopIteration])
