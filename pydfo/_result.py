@@ -63,8 +63,8 @@ class Result(OptimizeResult):
     x : ndarray
         The estimate of the minimiser, which under noise is not the luckiest sample.
     x_error : ndarray
-        How well the noise lets each variable be known, as a standard error. Only the method
-        ``"auto"`` estimates it.
+        How well the noise lets each variable be known, as a standard error. The methods
+        ``"auto"`` and ``"lbfgs"`` estimate it.
     fun : float
         The estimate of the noise-free value at `x`. Without noise it is exactly ``f(x)``.
     fun_error : float

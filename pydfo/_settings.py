@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +12,13 @@ from pydfo._result import Result
 
 class MethodSettings(ABC):
     """The base of the frozen dataclasses that choose and configure a method."""
+
+    def __new__(cls, *_: Any, **settings: Any) -> Self:
+        valid = getattr(cls, "__dataclass_fields__", {})
+        for name in settings.keys() - valid:
+            known = f"the valid ones are {', '.join(valid)}" if valid else "it has none"
+            raise TypeError(f"{cls.__name__} has no setting {name!r}: {known}")
+        return super().__new__(cls)
 
     @abstractmethod
     def _native(self, n: int) -> object:

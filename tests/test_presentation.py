@@ -47,3 +47,8 @@ def test_progress_redraws_one_line(capsys):
 def test_a_misspelt_method_lists_the_valid_ones():
     with pytest.raises(ValueError, match="'auto', 'noncommutative', 'lbfgs', 'barycenter'"):
         pydfo.minimize(sum, [1.0], method="barycentre")
+
+
+def test_a_misspelt_setting_lists_the_valid_ones():
+    with pytest.raises(TypeError, match=r"'curiousity'.*nu, curiosity"):
+        pydfo.BarycenterSearch(curiousity=0.1)

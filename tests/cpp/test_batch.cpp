@@ -14,7 +14,8 @@ constexpr Index kProblems = 75, kVariables = 3;
 
 double shift_of(Index problem) { return 0.03 * static_cast<double>(problem); }
 
-// Least, at -1, where every variable is 1 + shift. It fails beyond a wall, and for one shift always.
+// Least, at -1, where every variable is 1 + shift. It fails beyond a wall, and for one shift
+// always.
 double valley(VectorView x, double shift) {
   if (x[0] > 5 || shift == shift_of(7)) return NAN;
   const double a = x[0] - shift - 1, b = x[1] - x[0], c = x[2] - x[1];

@@ -13,7 +13,7 @@ SETTINGS = {
     "auto": pydfo.Auto(),
     "tuned_map": pydfo.NonCommutative(),
     "paper_map": pydfo.NonCommutative(
-        h=0.02,
+        h=0.05,
         generators=pydfo.maps.Sinusoidal(),
         sequence=pydfo.maps.exploration_sequence(pydfo.maps.Sinusoidal().target(2)),
     ),
