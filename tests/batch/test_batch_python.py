@@ -15,7 +15,8 @@ STARTS = np.full(TARGETS.shape, 0.5)
 
 def distance(x, targets=TARGETS):
     offset = x - targets
-    return offset[..., 0] ** 2 + (offset[..., 1] - offset[..., 0]) ** 2
+    # Not ** 2, which NumPy rounds differently for a scalar and an array.
+    return np.square(offset[..., 0]) + np.square(offset[..., 1] - offset[..., 0])
 
 
 @pytest.mark.parametrize(
