@@ -8,11 +8,13 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import pydfo
-from bench.timing import duration, interleaved, print_table
+from bench.timing import duration, print_table
+from pydfo._checkpoint import Checkpoint
 
 WORKERS, SLEEP, DIMENSION = 8, 0.03, 10
 
@@ -82,38 +84,33 @@ def parallel() -> None:
 
 
 def checkpoints() -> None:
-    def run(method: str, maxfev: int, path: Path | None) -> int:
-        rng = np.random.default_rng(0)
-        result = pydfo.minimize(
-            lambda x: x @ x + rng.normal(),
-            np.ones(DIMENSION),
-            method=method,
-            maxfev=maxfev,
-            rng=0,
-            checkpoint=path,
-        )
-        if path:
-            path.unlink()
-        return result.nfev
+    """Times the saves themselves: two whole runs differ by more than that through chance alone."""
+    save, spent = Checkpoint.__call__, []
 
-    rows = []
-    budgets = {"auto": 20_000, "noncommutative": 200_000, "lbfgs": 100_000, "barycenter": 100_000}
-    with tempfile.TemporaryDirectory() as folder:
+    def timed_save(checkpoint: Checkpoint) -> None:
+        start = time.perf_counter()
+        save(checkpoint)
+        spent.append(time.perf_counter() - start)
+
+    rows, rng = [], np.random.default_rng(0)
+    budgets = {"auto": 40_000, "noncommutative": 400_000, "lbfgs": 300_000, "barycenter": 300_000}
+    with tempfile.TemporaryDirectory() as folder, patch.object(Checkpoint, "__call__", timed_save):
         for method, maxfev in budgets.items():
-            times = interleaved(
-                {
-                    name: lambda m=method, k=maxfev, p=path: run(m, k, p)
-                    for name, path in (("without", None), ("with", Path(folder) / "state"))
-                },
-                per_unit=True,
-                clock=time.perf_counter,
+            spent.clear()
+            result = pydfo.minimize(
+                lambda x: x @ x + rng.normal(),
+                np.ones(DIMENSION),
+                method=method,
+                maxfev=maxfev,
+                rng=0,
+                checkpoint=Path(folder) / method,
             )
-            cost = f"{times['with'] / times['without'] - 1:+.1%}"
-            rows.append([method, duration(times["without"]), duration(times["with"]), cost])
+            cost = f"{sum(spent) / (result.time - sum(spent)):.1%}"
+            rows.append([method, duration(result.time), len(spent), duration(sum(spent)), cost])
     print_table(
-        ["Method", "Without", "With a checkpoint", "Cost"],
+        ["Method", "Whole run", "Saves", "Time saving", "Cost"],
         rows,
-        f"Time per evaluation of a fast Python objective at n = {DIMENSION}:",
+        f"Checkpoints with a fast Python objective at n = {DIMENSION}:",
     )
 
 

@@ -23,17 +23,23 @@ _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _MOST_PROCESSES = 1024
 
 
-def _separate_noise() -> None:
-    """Reseeds NumPy's generators, whose copies would give every worker the same noise."""
-    for thing in gc.get_objects():
-        if issubclass(type(thing), np.random.BitGenerator):
-            thing.state = type(thing)().state
+def _find_generators() -> list[np.random.BitGenerator]:
+    things = gc.get_objects()
+    kinds = {kind for kind in set(map(type, things)) if issubclass(kind, np.random.BitGenerator)}
+    return [thing for thing in things if type(thing) in kinds]
 
 
-def _serve(task: Callable[[FloatArray], object], line: Connection, parent_end: Connection) -> None:
+def _serve(
+    task: Callable[[FloatArray], object],
+    inherited: list[np.random.BitGenerator] | None,
+    line: Connection,
+    parent_end: Connection,
+) -> None:
     parent_end.close()  # So that the line breaks, and this process ends, if the parent is killed.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _separate_noise()
+    # Copies of a generator would give every worker the same noise.
+    for generator in _find_generators() if inherited is None else inherited:
+        generator.state = type(generator)().state  # type: ignore[call-arg,unused-ignore]
     with suppress(EOFError, ConnectionError):
         while (x := line.recv()) is not None:
             line.send(task(x))
@@ -46,6 +52,8 @@ class Processes:
         if count > _MOST_PROCESSES:
             raise ValueError(f"workers is {count}: the limit is {_MOST_PROCESSES} processes")
         self._task, self._count = task, count
+        # Searching in each fork would make it copy the whole heap.
+        self._inherited = _find_generators() if _START_METHOD == "fork" else None
         self._workers: dict[Connection, Any] = {}
         self._busy: dict[Any, int] = {}  # The row that each line is working on.
 
@@ -65,7 +73,7 @@ class Processes:
     def _start(self) -> None:
         context: Any = multiprocessing.get_context(_START_METHOD)
         line, far_end = context.Pipe()
-        process = context.Process(target=_serve, args=(self._task, far_end, line))
+        process = context.Process(target=_serve, args=(self._task, self._inherited, far_end, line))
         process.start()
         far_end.close()
         self._workers[line] = process
