@@ -35,7 +35,7 @@ SUITES = {
     for suite in (
         Suite("standard", more_wild.problems),
         Suite("short", more_wild.problems, effort=25),
-        Suite("long", more_wild.problems, effort=500, slow_subset=slice(6, None, 13)),
+        Suite("long", more_wild.problems, effort=500, slow_subset=slice(2, None, 4)),
         Suite("bounded", bounded.problems, slow_subset=slice(2, None, 4)),
         Suite("large", synthetic.large, slow_subset=slice(0)),
         Suite("unseen", synthetic.unseen, slow_subset=slice(0)),
