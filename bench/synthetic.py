@@ -94,7 +94,9 @@ def _two_sided(z):
     return _bowl(np.where(z > 0, 10 * z, z))
 
 
-def _make(shape, n, *, rotate=True, condition=1.0, spread=1.0, height=1.0, f_best=0.0) -> Problem:
+def disguise(
+    shape, n, *, rotate=True, condition=1.0, spread=1.0, height=1.0, f_best=0.0
+) -> Problem:
     """`condition` is that of A'A; `spread` is the ratio of the largest unit to the smallest."""
     name = f"{shape.__name__[1:]}_{n}"
     rng = np.random.default_rng(zlib.crc32(name.encode()))
@@ -115,11 +117,11 @@ def large() -> tuple[Problem, ...]:
         problem
         for n in (50, 200)
         for problem in (
-            _make(_bowl, n, condition=1e3),
-            _make(_quartic, n, condition=10),
-            _make(_valley, n, rotate=False),
-            _make(_springs, n, rotate=False),
-            _make(_huber, n, condition=100, f_best=1.0),
+            disguise(_bowl, n, condition=1e3),
+            disguise(_quartic, n, condition=10),
+            disguise(_valley, n, rotate=False),
+            disguise(_springs, n, rotate=False),
+            disguise(_huber, n, condition=100, f_best=1.0),
         )
     )
 
@@ -128,29 +130,29 @@ def large() -> tuple[Problem, ...]:
 def unseen() -> tuple[Problem, ...]:
     """Problems unlike Moré and Wild's, by increasing n: a check against overfitting to those."""
     return (
-        _make(_spiral, 2, condition=4),
-        _make(_largest, 2, condition=10, height=20),
-        _make(_lopsided, 2, condition=10, spread=1e6, f_best=-3.0),
-        _make(_well, 3, condition=10, f_best=-10.0),
-        _make(_ridge, 3, condition=100),
-        _make(_bowl, 4, condition=1e8, height=1e-3),
-        _make(_absolute, 4, condition=10, f_best=1.0),
-        _make(_funnel, 5, condition=1e3, height=5),
-        _make(_valley, 5, spread=1e4),
-        _make(_soft_maximum, 6, condition=100, height=10, f_best=2.0),
-        _make(_two_sided, 6),
-        _make(_cone, 7, condition=100, height=3),
-        _make(_ripples, 8, condition=10),
-        _make(_huber, 8, condition=1e4, spread=1e3),
-        _make(_powers, 9, height=100),
-        _make(_bowl, 10, condition=1e5, f_best=50.0),
-        _make(_springs, 10, rotate=False, spread=1e5, height=10),
-        _make(_absolute, 12, rotate=False, condition=100),
-        _make(_lopsided, 12, condition=10, height=0.1),
-        _make(_quartic, 15, condition=100, spread=100),
-        _make(_valley, 16),
-        _make(_ridge, 20, condition=10, f_best=-5.0),
-        _make(_soft_maximum, 20, condition=30, height=100),
-        _make(_huber, 25, condition=100),
-        _make(_bowl, 30, condition=1e4, height=0.01),
+        disguise(_spiral, 2, condition=4),
+        disguise(_largest, 2, condition=10, height=20),
+        disguise(_lopsided, 2, condition=10, spread=1e6, f_best=-3.0),
+        disguise(_well, 3, condition=10, f_best=-10.0),
+        disguise(_ridge, 3, condition=100),
+        disguise(_bowl, 4, condition=1e8, height=1e-3),
+        disguise(_absolute, 4, condition=10, f_best=1.0),
+        disguise(_funnel, 5, condition=1e3, height=5),
+        disguise(_valley, 5, spread=1e4),
+        disguise(_soft_maximum, 6, condition=100, height=10, f_best=2.0),
+        disguise(_two_sided, 6),
+        disguise(_cone, 7, condition=100, height=3),
+        disguise(_ripples, 8, condition=10),
+        disguise(_huber, 8, condition=1e4, spread=1e3),
+        disguise(_powers, 9, height=100),
+        disguise(_bowl, 10, condition=1e5, f_best=50.0),
+        disguise(_springs, 10, rotate=False, spread=1e5, height=10),
+        disguise(_absolute, 12, rotate=False, condition=100),
+        disguise(_lopsided, 12, condition=10, height=0.1),
+        disguise(_quartic, 15, condition=100, spread=100),
+        disguise(_valley, 16),
+        disguise(_ridge, 20, condition=10, f_best=-5.0),
+        disguise(_soft_maximum, 20, condition=30, height=100),
+        disguise(_huber, 25, condition=100),
+        disguise(_bowl, 30, condition=1e4, height=0.01),
     )
