@@ -42,7 +42,10 @@ class Descent {
     for (int iteration = 0; iteration < kNewtonSteps; ++iteration) {
       Position next = here_;
       const double promised = newton_step(stride, next);
-      if (!(promised > kNewtonTolerance * (top - at_.value))) break;
+      if (!(promised > kNewtonTolerance * (top - at_.value))) {
+        here_.on_wall |= next.on_wall;
+        break;
+      }
       Vector z = start_;
       add_scaled(1, next.offset, z);
       Process::Expansion there = model_.expand(z);
@@ -50,12 +53,13 @@ class Descent {
       if (!(ratio > 0.25)) stride = distance(next.offset, here_.offset) / 3;
       if (ratio > 0) here_ = std::move(next), at_ = std::move(there);
     }
-    return {here_.x, norm(here_.offset), model_.unit() * (top - at_.value)};
+    return {here_.x, norm(here_.offset), model_.unit() * (top - at_.value), here_.on_wall};
   }
 
  private:
   struct Position {
     Vector x, offset;  // The offset from the start is in local coordinates.
+    bool on_wall = false;
   };
   struct Bound {
     double distance = kInfinity;
@@ -75,7 +79,7 @@ class Descent {
     const Table hessian = model_.hessian(at_);
     Vector gradient = at_.gradient, move(n), direction(n), bend(n), residual;
     double fall = 0, previous = kInfinity;
-    bool on_wall = false;
+    next.on_wall = false;
     for (Index left = n + 2; left > 0 && face.freedom() > 0; --left) {
       face.project(residual = gradient);
       const double size = dot(residual, residual);
@@ -89,7 +93,7 @@ class Descent {
       if (!sliding) limit = std::min(limit, distance_to_sphere(next.offset, direction, radius_));
       const Vector heading = frame_.move_to_user(direction);
       const Bound bound = nearest_bound(next.x, heading, face);
-      const double to_wall = on_wall ? kInfinity : distance_to_wall(next.offset, direction);
+      const double to_wall = next.on_wall ? kInfinity : distance_to_wall(next.offset, direction);
       const double to_minimum = curvature > 0 ? -slope / curvature : kInfinity;
       const double t = std::min({to_minimum, limit, bound.distance, to_wall});
       const double gained = -t * (slope + 0.5 * t * curvature);
@@ -107,7 +111,7 @@ class Descent {
         face.pin(i, frame_);
       } else if (t == to_wall) {
         face.add(wall_->normal);
-        on_wall = true;
+        next.on_wall = true;
       } else if (t == limit || gained < kGradientTolerance * fall) {
         break;
       } else {

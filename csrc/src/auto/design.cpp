@@ -20,6 +20,8 @@ constexpr double kFollowing = 0.4;
 constexpr double kMostRadius = 4;
 // The weight of the slope across a bound that holds, which is needed only to know its sign.
 constexpr double kAcrossWeight = 1e-3;
+// The weight of a candidate that is expected to fail.
+constexpr double kBeyondWallWeight = 0.01;
 
 class Candidates {
  public:
@@ -102,7 +104,7 @@ double benefit(Prospect& prospect, const Vector& z, const Face& face, const Mode
 }  // namespace
 
 Vector Design::choose(const Problem& problem, const Evidence& evidence, Model& model,
-                      const Vector& centre, Random& random) {
+                      const Vector& centre, const std::optional<Wall>& wall, Random& random) {
   radius = std::max(radius, least_radius);
   Candidates candidates(problem, model, centre);
   const bool crowded =
@@ -130,6 +132,8 @@ Vector Design::choose(const Problem& problem, const Evidence& evidence, Model& m
   double most = -kInfinity;
   for (Index c = 0; c < kLanes; ++c) {
     double gain = benefit(prospects[c], candidates.zs[c], candidates.face(), model, evidence);
+    if (c >= repeats && wall && dot(wall->normal, candidates.zs[c]) > wall->offset)
+      gain *= kBeyondWallWeight;
     if (c >= repeats) gain -= model.displaced_worth();
     if (gain > most) most = gain, best = c;
   }

@@ -1,6 +1,7 @@
 // Where to sample so as to learn most about the gradient.
 #pragma once
 
+#include "auto/edge.hpp"
 #include "auto/model.hpp"
 #include "numerics/random.hpp"
 
@@ -11,7 +12,7 @@ namespace pydfo::detail::automatic {
 class Design {
  public:
   Vector choose(const Problem& problem, const Evidence& evidence, Model& model,
-                const Vector& centre, Random& random);
+                const Vector& centre, const std::optional<Wall>& wall, Random& random);
 
   void serialize(Archive& archive) { archive(radius, least_radius); }
 

@@ -10,6 +10,10 @@ namespace {
 
 // Two values of one point disagree beyond this many deviations of the noise.
 constexpr double kAgreement = 8;
+// Counts and other coarse values agree within this many steps, though their repeats so far tied.
+constexpr double kAgreedSteps = 4;
+// Noise can put a value this many deviations from its mean, and at most a factor e^kMostLogLuck.
+constexpr double kLuck = 3, kMostLogLuck = 3;
 // Of three values that all disagree, one is an outlier if it is this many times farther out.
 constexpr double kOddOneOut = 50;
 // This many repeats at the lowest level overrule the law of the noise, if they show less than this
@@ -133,13 +137,26 @@ double Evidence::noise(double level) const {
   return local > 0 && local < kLocalShare * by_law ? local : by_law;
 }
 
+// Noise that grows with the value would give the lucky low values the most weight. So it is judged
+// at the prediction, as far as luck can explain the difference.
+double Evidence::noise_of(double value, double count, double predicted) const {
+  const double own = noise(value) / std::sqrt(count), size = std::abs(value);
+  if (!(own > 0 && size > 0)) return own;
+  const double factor = std::exp(std::min(kLuck * own / size, kMostLogLuck));
+  const double level = std::fmin(std::fmax(std::abs(predicted), size / factor), size * factor);
+  return noise(level) / std::sqrt(count);
+}
+
 bool Evidence::at_lowest_level(double level) const {
   const double band = kAgreement * repeats_.at(lowest_level_) + 0.5 * std::abs(lowest_level_);
   return lowest_level_ < kInfinity && std::abs(level - lowest_level_) <= band;
 }
 
 bool Evidence::agree(double a, double b) const {
-  return std::abs(a - b) <= kAgreement * noise(std::min(std::abs(a), std::abs(b)));
+  const double apart = std::abs(a - b);
+  if (apart <= kAgreement * noise(std::min(std::abs(a), std::abs(b)))) return true;
+  const Rounding counts = rounding();
+  return counts.evident && apart <= kAgreedSteps * counts.step;
 }
 
 Evidence::Ruling Evidence::record(const double* x, double value, bool implausible) {

@@ -68,6 +68,8 @@ class Evidence {
   bool random() const { return randomness() == Randomness::random; }
   // The standard deviation of the random noise in a value near `level`.
   double noise(double level) const;
+  // The same for `value`, a mean of `count` evaluations where a model gives `predicted`.
+  double noise_of(double value, double count, double predicted) const;
   const RepeatNoise& repeats() const { return repeats_; }
   Count outliers() const { return outliers_; }
 

@@ -53,6 +53,12 @@ Vector Frame::slope_to_user(const Vector& gradient) const {
   return out;
 }
 
+Vector Frame::slope_to_local(const Vector& gradient) const {
+  Vector out(n_);
+  apply_transposed(axes_, n_, n_, gradient.data(), out.data());
+  return out;
+}
+
 Vector Frame::normal(Index i) const {
   Vector row(axes_[i], axes_[i] + n_);
   scale(1 / extent(i), row);

@@ -16,9 +16,11 @@ class Frame {
   void turn(const Table& rotation, const Vector& factors);
   void zoom(double factor);  // Makes every axis `factor` times as long.
 
+  const Vector& origin() const { return origin_; }
   Vector to_local(const double* x) const;
   Vector move_to_user(const Vector& move) const;
   Vector slope_to_user(const Vector& gradient) const;
+  Vector slope_to_local(const Vector& gradient) const;
   // The unit vector along which variable i grows fastest: the normal of its bounds.
   Vector normal(Index i) const;
   // How far variable i varies over the unit ball.

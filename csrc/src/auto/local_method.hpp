@@ -17,6 +17,8 @@ class LocalMethod {
   void estimate(Estimate& estimate) const;
   void serialize(Archive& archive);
 
+  const Evidence& evidence() const { return evidence_; }
+  const Search& search() const { return search_; }
   bool searching() const { return searching_; }
   const Vector& centre() const { return search_.centre(); }
   const Progress& progress() const { return search_.progress(); }

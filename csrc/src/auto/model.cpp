@@ -71,7 +71,7 @@ void Model::reset(const Start& start) {
   process_.clear({});
   fitted_ = anticipated_ = 0;
   level_ = start.level, unit_ = start.variation;
-  measured_roughness_ = displaced_worth_ = 0;
+  measured_roughness_ = displaced_worth_ = blur_ = 0;
 }
 
 bool Model::sound() const {
@@ -98,7 +98,7 @@ Table Model::hessian(const Process::Expansion& at) const {
 }
 
 double Model::nugget(const Vector& z, double height, double noise) const {
-  return square(noise / unit_) + prior_.nugget(dot(z, z), height).total();
+  return square(noise / unit_) + square(blur_ / unit_) + prior_.nugget(dot(z, z), height).total();
 }
 
 void Model::add(const Vector& z, double value, double noise) {
@@ -153,9 +153,9 @@ void Model::recentre(const Vector& centre) {
 // Stretches the frame by |H|^(-rate / 2), scaled to keep its volume.
 void Model::align(double rate, double noise) {
   const Spectrum spectrum(trend_.hessian, n_);
-  const double resolution = kErrorCurvature * std::hypot(noise / unit_, prior_.roughness()) +
-                            kCubicCurvature * prior_.amplitude(3) +
-                            kMeanCurvature * trend_.curvature();
+  const double resolution =
+      kErrorCurvature * std::hypot(noise / unit_, prior_.roughness(), blur_ / unit_) +
+      kCubicCurvature * prior_.amplitude(3) + kMeanCurvature * trend_.curvature();
   const auto centred = [&](Vector& logs) {
     double mean = 0;
     for (double entry : logs) mean += entry / n_;
@@ -230,7 +230,7 @@ double Model::zoom(std::vector<Placed>& placed) {
 // Makes the unit of height about what the trend may be off by, one unit of length away.
 void Model::choose_unit(double noise) {
   prior_.limit_roughness((2 * kEpsilon * std::abs(level_) + kLeastError) / unit_, kInfinity);
-  const double error = std::hypot(noise / unit_, prior_.roughness());
+  const double error = std::hypot(noise / unit_, prior_.roughness(), blur_ / unit_);
   prior_.restrain(trend_.curvature(), error, n_);
   const double factor = prior_.amplitude(2) + error + kSlopeShare * norm(trend_.gradient);
   unit_ *= factor;
@@ -244,11 +244,11 @@ void Model::fit(const std::vector<Placed>& placed, const Evidence& evidence) {
   for (const Placed& p : placed) {
     const Site& site = *p.site;
     const double height = height_of(site.value);
-    const double noise = evidence.noise(site.value) / std::sqrt(site.count);
     const double doubt = std::min(site.doubt / unit_, kHighest);
     bends.push_back(0.5 * quadratic_form(trend_.hessian, p.z));
-    process_.stage(p.z, height - dot(trend_.gradient, p.z) - bends.back(),
-                   nugget(p.z, height, noise) + square(doubt));
+    const double expected = dot(trend_.gradient, p.z) + bends.back();
+    const double noise = evidence.noise_of(site.value, site.count, level_ + unit_ * expected);
+    process_.stage(p.z, height - expected, nugget(p.z, height, noise) + square(doubt));
   }
   process_.factorize();
   trend_.hessian.scale(1 + process_.extract(bends, kCommonDrift));
@@ -300,6 +300,7 @@ void Model::limit_roughness(const Evidence& evidence) {
 void Model::serialize(Archive& archive) {
   archive(frame_, trend_, prior_, process_, level_, unit_, measured_roughness_, displaced_worth_);
   archive.bounded(fitted_, 0, process_.size());
+  if (archive.version() >= 2) archive(blur_);
 }
 
 }  // namespace pydfo::detail::automatic

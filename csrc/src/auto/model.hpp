@@ -33,6 +33,8 @@ class Model {
   void retract();
   // Takes note of how far two values at nearly the same place were from agreeing.
   void measure_roughness(double discrepancy);
+  // Allows later values, and all values from the next rebuild on, this much more error.
+  void set_blur(double blur) { blur_ = blur; }
 
   bool sound() const;                   // False after an overflow, which only reset() cures.
   Index room() const { return room_; }  // How many values fit between rebuilds.
@@ -43,6 +45,7 @@ class Model {
   double level() const { return level_; }
   double unit() const { return unit_; }
   double roughness() const { return unit_ * prior_.roughness(); }
+  double blur() const { return blur_; }
   // The Site::worth that is lost for each new site, once old ones have to make way.
   double displaced_worth() const { return displaced_worth_; }
 
@@ -81,7 +84,7 @@ class Model {
   Process process_;
   Index fitted_ = 0, anticipated_ = 0;
   double level_ = 0, unit_ = 1;
-  double measured_roughness_ = 0, displaced_worth_ = 0;
+  double measured_roughness_ = 0, displaced_worth_ = 0, blur_ = 0;
 };
 
 }  // namespace pydfo::detail::automatic

@@ -9,14 +9,18 @@ namespace {
 constexpr Count kChecks = 2;
 constexpr Count kPatience = 12;
 // Under noise, challenges take evaluations from averaging. So they start only within these shares
-// of the budget, again for one minimum and for many.
+// of the budget: with one minimum known, with a dip that the scouts found, and with many minima.
 constexpr double kCheckingShare = 0.25;
+constexpr double kScoutedShare = 0.55;
 constexpr double kExploringShare = 0.7;
-// How far rivals reach, in first moves: the checks by powers of kLeastReach, later ones at random.
-constexpr double kLeastReach = 4;
-constexpr double kMostReach = 40;
-// The first move of a plain rival as a share of its reach, and of one that follows a smoothing one.
-constexpr double kPlainMove = 0.25, kPolishingMove = 0.01;
+// Evaluations per variable that a sweep out of a corner needs, and that any leaves for polishing.
+constexpr Count kLeastSweep = 40, kPolishingReserve = 15;
+// The first move of a rival that follows a smoothing one, as a share of that one's.
+constexpr double kPolishingMove = 0.01;
+// Among many minima a descent rests once it promises less than this share of the fall so far.
+constexpr double kSmoothRest = 1e-7, kRuggedRest = 1e-2;
+// A rival is hopeless this many times its promise above the holder, for one minimum and for many.
+constexpr double kCheckingHope = 1e4, kExploringHope = 100;
 // Minima are distinct if this many first moves apart. A rival this near the holder has returned.
 constexpr double kDistinct = 0.1, kReturned = 1e-3;
 
@@ -35,83 +39,135 @@ Estimate Restarts::Attempt::estimate() const {
 Restarts::Restarts(const Problem& problem)
     : problem_(problem),
       random_(~problem.seed),
+      challenges_(problem, random_),
+      scouts_(problem),
       holder_(std::make_unique<Attempt>(problem, false)) {}
 
 PointSet Restarts::ask(Demand demand) {
   remaining_ = demand.remaining;
-  const PointSet set = active().ask(demand);
+  const PointSet set = scouts_.out() ? scouts_.points()
+                       : sweep_      ? sweep_->ask(demand)
+                                     : active().ask(demand);
   spent_ += set.size;
   return set;
 }
 
 void Restarts::tell(const double* values) {
-  active().tell(values);
-  iterations += active().collect_steps();
-  if (!rival_ || rival_has_finished()) review();
+  if (scouts_.out()) {
+    scouts_.tell(values, holder_->method);
+    review_holder();
+  } else if (sweep_) {
+    sweep_->tell(values);
+    iterations += sweep_->collect_steps();
+    review_sweep();
+  } else {
+    active().tell(values);
+    iterations += active().collect_steps();
+    rival_ ? review_rival() : review_holder();
+  }
 }
 
-void Restarts::learn(const double* x, double value) { active().learn(x, value); }
+void Restarts::learn(const double* x, double value) {
+  sweep_ ? sweep_->learn(x, value) : active().learn(x, value);
+}
 
-void Restarts::review() {
-  if (rival_) binding_ |= holder_->estimate().binding || rival_->estimate().binding;
-  if (rival_ && rival_->smooths) {
+// At a kink or an edge the sweep is the better local method too, and goes on when it is narrow.
+void Restarts::review_sweep() {
+  if (sweep_->finished() || remaining_ < kPolishingReserve * (problem_.n + 1) ||
+      sweep_->cannot_reach(holder_->search().level()) || (!thorough_ && sweep_->narrow())) {
+    start_rival(challenges_.starting_at(sweep_->centre(), sweep_->sizes()), false);
+    sweep_.reset();
+  }
+}
+
+void Restarts::review_rival() {
+  if (!rival_has_finished()) return;
+  binding_ |= holder_->estimate().binding || rival_->estimate().binding;
+  if (rival_->smooths) {
     Vector moves = rival_->problem.scale;
     scale(kPolishingMove, moves);
-    return start_rival(rival_->method.centre(), std::move(moves), false);
+    return start_rival(challenges_.starting_at(rival_->method.centre(), moves), false);
   }
-  if (rival_) judge_rival();
-  const Status verdict = holder_->method.progress().verdict();
-  if (verdict != Status::converged && (refining_ || !holder_->method.progress().exhausted()))
-    return;
-  if (!refining_ && worth_challenging()) return challenge();
+  judge_rival();
+  review_holder();
+}
+
+void Restarts::review_holder() {
+  fall_ = std::max(fall_, holder_->method.progress().fall());
+  const Status verdict = holder_->verdict();
+  if (may_explore()) {
+    if (holder_->search().cornered() && challenges_.sweeps() == 0 &&
+        remaining_ > kLeastSweep * (problem_.n + 1)) {
+      return challenge(Challenges::sweep);
+    }
+    if (!scouts_.sent() && verdict == Status::noise_limited && remaining_ > spent_) {
+      return scouts_.send(holder_->method.centre(), random_);
+    }
+  }
+  const bool converged = verdict == Status::converged;
+  const bool finished = converged || (!refining_ && holder_->method.progress().exhausted());
+  const bool pauses = !refining_ && expects_others() && resting(*holder_);
+  if ((finished || pauses) && worth_challenging()) return challenge(next_kind());
+  if (!finished) return;
   refining_ = true;
-  if (verdict == Status::converged || remaining_ == kUnlimited) status = verdict;
+  if (converged || remaining_ == kUnlimited) status = verdict;
 }
 
 bool Restarts::worth_challenging() const {
-  if (remaining_ == kUnlimited || problem_.tol) return false;
-  if (defences_ >= (many_minima_ ? kPatience : kChecks)) return false;
-  const double share = spent_ / (static_cast<double>(spent_) + remaining_);
-  return holder_->method.progress().verdict() == Status::converged ||
-         share < (many_minima_ ? kExploringShare : kCheckingShare);
+  if (!may_explore() || defences_ >= (many_minima_ ? kPatience : kChecks)) return false;
+  const double limit = many_minima_                            ? kExploringShare
+                       : scouts_.found_dip() && defences_ == 0 ? kScoutedShare
+                                                               : kCheckingShare;
+  return holder_->verdict() == Status::converged ||
+         spent_ < limit * (static_cast<double>(spent_) + remaining_);
 }
 
-// A plain rival starts elsewhere, and finds the minimum of another valley. A smoothing one starts
-// from the holder with long moves, and finds the bottom of the bowl that ripples lie on.
-void Restarts::challenge() {
-  const bool smooths = many_minima_ ? defences_ % 3 != 2 : defences_ > 0;
-  const double reach = many_minima_
-                           ? kLeastReach * std::pow(kMostReach / kLeastReach, random_.uniform())
-                           : std::pow(kLeastReach, defences_ + 1);
-  Vector x = holder_->method.centre(), moves(problem_.n);
-  for (Index i = 0; i < problem_.n; ++i) {
-    const double lower = problem_.lower[i], upper = problem_.upper[i];
-    const double travelled = std::abs(x[i] - problem_.x0[i]);
-    const double range =
-        std::min(std::max(reach * problem_.scale[i], travelled / 2), upper - lower);
-    moves[i] = std::min(smooths ? range : kPlainMove * range, (upper - lower) / 4);
-    if (!smooths)
-      x[i] = random_.uniform(std::max(x[i] - range, lower), std::min(x[i] + range, upper));
+Challenges::Kind Restarts::next_kind() const {
+  if (many_minima_) return challenges_.most_overdue();
+  return defences_ == 0 ? Challenges::sweep : Challenges::plain;
+}
+
+void Restarts::challenge(Challenges::Kind kind) {
+  challenges_.begin(kind, spent_);
+  Problem problem = challenges_.opening(holder_->method.centre(), many_minima_);
+  if (kind != Challenges::sweep) {
+    return start_rival(std::move(problem), kind == Challenges::smoothing);
   }
-  if (!all_finite(x) || !all_finite(moves)) x = problem_.x0, moves = problem_.scale;
-  start_rival(std::move(x), std::move(moves), smooths);
+  thorough_ = holder_->search().obstructed();
+  const Index population = challenges_.population(remaining_, many_minima_);
+  sweep_ = std::make_unique<Sweep>(std::move(problem), population);
 }
 
-void Restarts::start_rival(Vector x0, Vector scale, bool smooths) {
-  Problem problem = problem_;
-  problem.x0 = std::move(x0), problem.scale = std::move(scale);
-  problem.scale_given = true, problem.seed = random_.bits();
+void Restarts::start_rival(Problem problem, bool smooths) {
   rival_ = std::make_unique<Attempt>(std::move(problem), smooths);
   // A rival that cannot even start, or crawls, must leave something for the others.
-  const Count allowance = std::min(remaining_ / 3 * 2, 2 * spent_ + 200 * problem_.n);
+  const Count allowance = std::min(remaining_, 2 * spent_ + 200 * problem_.n);
   deadline_ = std::min(spent_ + allowance, kMostCount);
 }
 
+// Whether a descent has come near enough to its minimum to be compared with another.
+bool Restarts::resting(const Attempt& attempt) const {
+  if (!attempt.method.searching()) return false;
+  if (attempt.verdict() != Status::maxfev) return true;
+  const double fall = std::max(fall_, attempt.method.progress().fall());
+  return attempt.search().promise() <
+         (attempt.search().rugged() ? kRuggedRest : kSmoothRest) * fall;
+}
+
+bool Restarts::rival_is_hopeless() const {
+  const double hope = (many_minima_ ? kExploringHope : kCheckingHope) * rival_->search().promise();
+  return rival_->method.searching() && rival_->search().level() - holder_->search().level() > hope;
+}
+
 bool Restarts::rival_has_finished() const {
-  const Progress& rival = rival_->method.progress();
-  if (rival.verdict() == Status::converged || rival.exhausted()) return true;
-  if (rival_->smooths) return rival.verdict() == Status::noise_limited || spent_ > deadline_;
-  return spent_ > deadline_ || (defences_ == 0 && !many_minima_ && separation() < kReturned);
+  if (rival_->verdict() == Status::converged || rival_->method.progress().exhausted() ||
+      spent_ > deadline_) {
+    return true;
+  }
+  if (rival_->smooths) return rival_->verdict() == Status::noise_limited;
+  if (rival_is_hopeless() || (expects_others() && resting(*rival_))) return true;
+  return !thorough_ && rival_->search().level() > holder_->search().level() &&
+         separation() < kReturned;
 }
 
 // The distance of the rival from the holder, in first moves.
@@ -129,10 +185,11 @@ void Restarts::judge_rival() {
   // Along a flat valley, places differ and values differ by no more than their rounding.
   const double fall = holder_->method.progress().fall();
   const bool elsewhere = separation() > kDistinct && std::abs(held.fun - found.fun) > 1e-12 * fall;
-  const bool settled = rival_->method.progress().verdict() != Status::maxfev;
+  const bool settled = rival_is_hopeless() || resting(*rival_);
   const bool wins = clearly_lower(found, held);
   many_minima_ |= elsewhere && (wins || (settled && clearly_lower(held, found)));
   defences_ = wins && elsewhere ? 0 : defences_ + 1;
+  challenges_.end(spent_);
   if (wins) holder_ = std::move(rival_);
   rival_.reset();
 }
@@ -152,20 +209,29 @@ void Restarts::estimate(Estimate& estimate) const {
 void Restarts::serialize(Archive& archive, std::unique_ptr<Attempt>& attempt) const {
   Problem problem = attempt ? attempt->problem : problem_;
   bool smooths = attempt && attempt->smooths;
-  archive.fixed(problem.x0, problem.scale);
-  archive(problem.scale_given, smooths);
-  archive.require(all_finite(problem.x0) && all_finite(problem.scale));
+  serialize_start(archive, problem);
+  archive(smooths);
   if (archive.loading()) attempt = std::make_unique<Attempt>(std::move(problem), smooths);
   attempt->method.serialize(archive);
 }
 
+void Restarts::serialize_sweep(Archive& archive) {
+  Problem problem = sweep_ ? sweep_->problem() : problem_;
+  serialize_start(archive, problem);
+  if (archive.loading()) sweep_ = std::make_unique<Sweep>(std::move(problem), 0);
+  sweep_->serialize(archive);
+}
+
 void Restarts::serialize(Archive& archive) {
-  bool challenged = rival_ != nullptr;
+  bool challenged = rival_ != nullptr, sweeping = sweep_ != nullptr;
   archive(random_, challenged, many_minima_, binding_, refining_);
   for (Count* count : {&defences_, &spent_, &deadline_}) archive.bounded(*count, 0, kMostCount);
   archive.bounded(remaining_, 0, kUnlimited);
   serialize(archive, holder_);
   if (challenged) serialize(archive, rival_);
+  if (archive.version() < 2) return challenges_.begin(Challenges::plain, spent_);
+  archive(challenges_, scouts_, thorough_, fall_, sweeping);
+  if (sweeping) serialize_sweep(archive);
 }
 
 }  // namespace pydfo::detail::automatic

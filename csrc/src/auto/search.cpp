@@ -30,6 +30,8 @@ constexpr double kShortStep = 0.3;
 constexpr double kMostShrinkage = 0.3;
 // After a step shorter than this the sites are too far away, and a sample always follows.
 constexpr double kTinyStep = 0.1;
+// A step along a failing region fails about as often as not, which says little of the radius.
+constexpr double kBlockedShrinkage = 0.9;
 // Samples come this much nearer after one of them has failed.
 constexpr double kFailureShrinkage = 0.95;
 // A batch also tries a step this many times the radius, and keeps its samples this much closer.
@@ -41,6 +43,7 @@ constexpr double kAlteration = 0.2;
 constexpr double kSamplesAfterGood = 0.1;
 constexpr double kSamplesAfterFair = 0.35;
 constexpr double kSamplesAfterPoor = 0.35;
+constexpr double kSamplesAfterBlocked = 0.2;
 constexpr double kSamplesAfterHidden = 1;
 // And this many more after a hidden step so short that its value says nothing of the slope.
 constexpr Index kExtraSamples = 3;
@@ -63,14 +66,19 @@ Search::Search(const Problem& problem, Evidence& evidence, Random& random, bool 
       random_(random),
       model_(problem.n, smooths),
       audit_(problem, evidence),
+      soundings_(problem, evidence, model_, random),
       progress_(problem),
       centre_(problem.x0),
+      mean_centre_(problem.x0),
       step_{problem.x0} {}
 
 void Search::begin(const Start& start) {
   move_centre(start.centre, start.level);
+  mean_centre_ = MeanCentre(centre_);
   model_.reset(start);
   progress_.begin(start, evaluations_);
+  soundings_.forget();
+  kinks_.begin(level_);
   design_ = Design();
   trust_radius_ = kFirstRadius;
   awaiting_step_ = false, samples_due_ = 0;
@@ -131,6 +139,7 @@ void Search::elect_centre() {
 
 void Search::move_centre(const Vector& x, double level) {
   centre_ = x, level_ = level;
+  mean_centre_.add(x, step_.gain < noise());
   last_move_ = evaluations_;
 }
 
@@ -148,11 +157,10 @@ std::optional<Vector> Search::plan_audit() {
 
 std::optional<Vector> Search::plan_step() {
   if (awaiting_step_) trust_radius_ *= kShortShrinkage;  // Nobody would try the last one.
-  const std::optional<Wall> wall = find_wall(evidence_, model_.frame(), centre_);
-  step_ = descend(problem_, model_, wall, centre_, trust_radius_);
+  step_ = descend(problem_, model_, soundings_.wall(centre_), centre_, trust_radius_);
   if (!all_finite(step_.x) || !std::isfinite(step_.gain)) step_ = {centre_};
   ++steps_;
-  progress_.review({centre_, step_, level_, error(), evidence_.random(), evaluations_});
+  progress_.review({centre_, step_, level_, noise(), evidence_.random(), evaluations_});
 
   awaiting_step_ = false;
   demand_samples(kSamplesAfterHidden);  // Unless the step is answered first.
@@ -166,10 +174,9 @@ std::optional<Vector> Search::plan_step() {
 }
 
 // A step that the radius cut short, taken much farther. If it succeeds it saves several rounds.
-std::optional<Vector> Search::plan_leap() const {
+std::optional<Vector> Search::plan_leap() {
   if (step_.length < 0.9 * trust_radius_ || step_is_hidden()) return std::nullopt;
-  const std::optional<Wall> wall = find_wall(evidence_, model_.frame(), centre_);
-  Step leap = descend(problem_, model_, wall, centre_, kLeap * trust_radius_);
+  Step leap = descend(problem_, model_, soundings_.wall(centre_), centre_, kLeap * trust_radius_);
   return leap.gain > step_.gain ? std::optional(std::move(leap.x)) : std::nullopt;
 }
 
@@ -179,9 +186,12 @@ void Search::keep_samples_apart(double length) {
 
 Vector Search::plan_sample(const Vector& around) {
   samples_due_ = std::max<Index>(samples_due_ - 1, 0);
+  if (step_.blocked) {
+    if (std::optional<Vector> x = soundings_.propose(centre_, trust_radius_)) return *x;
+  }
   const Vector z = local(around);
   if (distance(z, model_.process().focus()) > kTinyStep * design_.radius) model_.process().focus(z);
-  return design_.choose(problem_, evidence_, model_, around, random_);
+  return design_.choose(problem_, evidence_, model_, around, soundings_.wall(centre_), random_);
 }
 
 void Search::observe(const double* point, double value) {
@@ -189,6 +199,8 @@ void Search::observe(const double* point, double value) {
   const double usual = std::abs(level_) + model_.unit() * square(1 + dot(z, z));
   if (is_penalty(value, usual)) value = kFailed;
   ++evaluations_;
+  kinks_.note_level(level_, problem_.n);
+  model_.set_blur(kinks_.blur(level_, model_.unit()));
   const Evidence::Ruling ruling = evidence_.record(point, value, is_implausible(z, value));
   if (ruling == Evidence::Ruling::overruled) {
     stale_ = true;
@@ -197,19 +209,39 @@ void Search::observe(const double* point, double value) {
   if (ruling != Evidence::Ruling::withheld) {
     if (const auto discrepancy = audit_.discrepancy(x, value))
       model_.measure_roughness(*discrepancy);
-    if (value != kFailed) model_.add(z, value, evidence_.noise(value));
-    if (answers_step(x, z)) {
-      awaiting_step_ = false;
-      step_is_hidden() ? judge_hidden_step(x, value) : judge_visible_step(x, value);
-    } else if (value == kFailed) {
-      design_.radius *= kFailureShrinkage, design_.least_radius *= kFailureShrinkage;
-    } else if (value < level_ - kClearly * error()) {
-      const double length = distance(z, local(centre_));
-      if (samples_due_ == 0 || length > trust_radius_) move_centre(x, value);
-      trust_radius_ = std::max(trust_radius_, length);
+    if (value != kFailed) {
+      const double predicted = evidence_.random() ? model_.value(z) : value;
+      model_.add(z, value, evidence_.noise_of(value, 1, predicted));
     }
+    if (soundings_.vaulted(x) && value < level_) {
+      soundings_.forget();
+      move_centre(x, value);
+    }
+    soundings_.observe(centre_, x, value == kFailed);
+    judge(x, z, value);
   }
   if (evaluations_ - last_rebuild_ >= model_.room()) elect_centre(), rebuild();
+}
+
+// Moves the centre and the radii by what one value has shown.
+void Search::judge(const Vector& x, const Vector& z, double value) {
+  const bool failed = value == kFailed;
+  if (answers_step(x, z)) {
+    awaiting_step_ = false;
+    if (failed && step_.blocked) {
+      trust_radius_ *= kBlockedShrinkage;
+      demand_samples(kSamplesAfterBlocked);
+    } else {
+      step_is_hidden() ? judge_hidden_step(x, value) : judge_visible_step(x, value);
+    }
+  } else if (failed) {
+    if (soundings_.proposed(x)) return;
+    design_.radius *= kFailureShrinkage, design_.least_radius *= kFailureShrinkage;
+  } else if (value < level_ - kClearly * error()) {
+    const double length = distance(z, local(centre_));
+    if (samples_due_ == 0 || length > trust_radius_) move_centre(x, value);
+    trust_radius_ = std::max(trust_radius_, length);
+  }
 }
 
 bool Search::is_implausible(const Vector& z, double value) const {
@@ -226,9 +258,10 @@ bool Search::answers_step(const Vector& x, const Vector& z) const {
 }
 
 void Search::judge_visible_step(const Vector& x, double value) {
-  const double length = step_.length, noise = error();
+  const double length = step_.length, margin = error();
   const double before = trust_radius_;
-  const double ratio = (level_ - value + noise) / (step_.gain + noise);
+  const double ratio = (level_ - value + margin) / (step_.gain + margin);
+  kinks_.note_step(ratio < kPoorRatio);
   if (value < level_) move_centre(x, value);
   if (ratio > kGoodRatio) {
     trust_radius_ = std::max(trust_radius_, kGrowth * length);
@@ -237,13 +270,14 @@ void Search::judge_visible_step(const Vector& x, double value) {
     trust_radius_ = std::max(kFairShrinkage * trust_radius_, length);
     demand_samples(kSamplesAfterFair);
   } else {
-    trust_radius_ = (length < kShortStep ? kShortShrinkage : kPoorShrinkage) * length;
+    const double shrinkage = length < kShortStep ? kShortShrinkage : kPoorShrinkage;
+    trust_radius_ = std::max(shrinkage, kinks_.least_shrinkage()) * length;
     trust_radius_ = std::max(trust_radius_, std::min(kMostShrinkage * before, length / kTinyStep));
     demand_samples(kSamplesAfterPoor);
   }
   if (length < kTinyStep) samples_due_ = std::max<Index>(samples_due_, 1);
   keep_samples_apart(std::min(length, trust_radius_));
-  if (step_.gain > kPlainGain * noise) design_.radius = std::min(design_.radius, length);
+  if (step_.gain > kPlainGain * margin) design_.radius = std::min(design_.radius, length);
 }
 
 // The model decides, unless the value clearly objects. It is trusted as far out as it is sampled.
@@ -261,13 +295,21 @@ void Search::judge_hidden_step(const Vector& x, double value) {
   keep_samples_apart(std::min(step_.length, trust_radius_));
 }
 
+// Between two good points there may lie a bend of the valley, or a point that fails.
+Vector Search::best_point() const {
+  if (!evidence_.random() || soundings_.near_edge()) return centre_;
+  const Vector mean = mean_centre_.point(problem_, centre_);
+  const double rise = model_.value(local(mean)) - model_.value(local(centre_));
+  return rise < noise() ? mean : centre_;
+}
+
 void Search::estimate(Estimate& estimate) const {
-  estimate.x = centre_;
+  estimate.x = best_point();
   estimate.x_error = minimizer_errors(problem_, model_, centre_);
   const Site* site = evidence_.find(centre_);
   const bool exact = !evidence_.random() && site && site->usable();
   estimate.fun = exact ? site->value : level_;
-  estimate.noise = std::max(error(), evidence_.rounding_error());
+  estimate.noise = std::max(noise(), evidence_.rounding_error());
   estimate.fun_error = exact ? estimate.noise : model_.deviation(local(centre_));
   // A lower sample is the better answer only if it is neither lucky nor an outlier.
   estimate.binding = evidence_.random() || evidence_.outliers() > 0;
@@ -282,6 +324,12 @@ void Search::serialize(Archive& archive) {
   for (Count* count : {&steps_, &evaluations_}) archive.bounded(*count, 0, kMostCount);
   for (Count* count : {&last_move_, &last_rebuild_}) archive.bounded(*count, 0, evaluations_);
   archive.bounded(samples_due_, 0, kMostCount);
+  if (archive.version() >= 2) {
+    archive(step_.blocked, soundings_, kinks_, mean_centre_);
+  } else {
+    kinks_.begin(level_);
+    mean_centre_ = MeanCentre(centre_);
+  }
 }
 
 }  // namespace pydfo::detail::automatic

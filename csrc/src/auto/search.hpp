@@ -5,7 +5,10 @@
 
 #include "auto/audit.hpp"
 #include "auto/design.hpp"
+#include "auto/kink_watch.hpp"
+#include "auto/mean_centre.hpp"
 #include "auto/progress.hpp"
+#include "auto/soundings.hpp"
 
 namespace pydfo::detail::automatic {
 
@@ -21,6 +24,15 @@ class Search {
   void observe(const double* point, double value);
 
   const Vector& centre() const { return centre_; }
+  double level() const { return level_; }
+  // The standard deviation of one evaluation near the centre, roughness included.
+  double noise() const { return std::hypot(evidence_.noise(level_), model_.roughness()); }
+  // About how far the value may fall in the next few steps.
+  double promise() const { return std::max(step_.gain, model_.unit()); }
+  bool rugged() const { return kinks_.rugged(); }
+  // Whether kinks or a failing region hold the steps back, and whether the region long has.
+  bool obstructed() const { return step_.blocked || rugged(); }
+  bool cornered() const { return step_.blocked && soundings_.protracted(); }
   const Progress& progress() const { return progress_; }
   Count collect_steps() { return std::exchange(steps_, 0); }
   void estimate(Estimate& estimate) const;
@@ -33,16 +45,18 @@ class Search {
   void move_centre(const Vector& x, double level);
   std::optional<Vector> plan_audit();
   std::optional<Vector> plan_step();
-  std::optional<Vector> plan_leap() const;
+  std::optional<Vector> plan_leap();
   void keep_samples_apart(double length);
   Vector plan_sample(const Vector& around);
   bool is_implausible(const Vector& z, double value) const;
   bool answers_step(const Vector& x, const Vector& z) const;
+  void judge(const Vector& x, const Vector& z, double value);
   void judge_visible_step(const Vector& x, double value);
   void judge_hidden_step(const Vector& x, double value);
   void demand_samples(double per_variable);
-  // The standard deviation of one evaluation near the centre, roughness included.
-  double error() const { return std::hypot(evidence_.noise(level_), model_.roughness()); }
+  Vector best_point() const;
+  // How far the model lets a value near the centre be off.
+  double error() const { return std::hypot(noise(), model_.blur()); }
   bool step_is_hidden() const;
   Vector local(const Vector& x) const { return model_.frame().to_local(x.data()); }
 
@@ -52,9 +66,12 @@ class Search {
   Model model_;
   Design design_;
   Audit audit_;
+  Soundings soundings_;
+  KinkWatch kinks_;
   Progress progress_;
 
   Vector centre_;
+  MeanCentre mean_centre_;
   double level_ = 0;  // The best estimate of the value at the centre.
   double trust_radius_ = 0;
   Step step_;

@@ -22,6 +22,8 @@ class AdaptiveSearch final : public Method {
   bool detects_stall() const override { return true; }
   Index usual_set_size() const override { return plan_.largest_set(); }
 
+  const Descent& descent() const { return descent_; }
+
  private:
   enum class Phase { opening, probing, descending, assessing };
 

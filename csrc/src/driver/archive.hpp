@@ -17,7 +17,7 @@ namespace pydfo::detail {
 class Archive {
  public:
   // Raise this with any change to what is written, and branch on version() to read the old layout.
-  static constexpr Count kVersion = 1;
+  static constexpr Count kVersion = 2;
 
   // Starts writing. `kind` names what is stored, in at most 8 characters.
   explicit Archive(std::string_view kind);

@@ -1,0 +1,66 @@
+#include "auto/scouts.hpp"
+
+#include <algorithm>
+
+#include "auto/challenges.hpp"
+
+namespace pydfo::detail::automatic {
+namespace {
+
+constexpr Index kRays = 2, kPointsPerRay = 7;
+// Each point is this many times farther out than the last, up to kReach first moves or half the
+// box.
+constexpr double kSpacing = 1.4;
+constexpr double kReach = 20;
+// A dip is deeper than this share of the whole rise along its ray, plus this many errors.
+constexpr double kDipShare = 0.05, kDipErrors = 5;
+
+bool dips(Vector ray, const LocalMethod& from) {
+  const auto missing = [](double value) { return !std::isfinite(value); };
+  ray.erase(std::remove_if(ray.begin(), ray.end(), missing), ray.end());
+  const double level = from.search().level();
+  double top = level, peak = level;
+  for (double value : ray) top = std::max(top, value);
+  for (double value : ray) {
+    const double error = std::max(from.evidence().noise(peak), from.search().noise());
+    if (value < peak - kDipShare * (top - level) - kDipErrors * error) return true;
+    peak = std::max(peak, value);
+  }
+  return false;
+}
+
+}  // namespace
+
+void Scouts::send(const Vector& centre, Random& random) {
+  sent_ = true;
+  Vector end(problem_.n);
+  for (Index ray = 0; ray < kRays; ++ray) {
+    for (Index i = 0; i < problem_.n; ++i) {
+      const std::optional<double> width = telling_width(problem_, i);
+      const double range = width ? *width / 2 : kReach * problem_.scale[i];
+      end[i] = random.uniform(std::max(-range, problem_.lower[i] - centre[i]),
+                              std::min(range, problem_.upper[i] - centre[i]));
+    }
+    for (Index k = 1; k <= kPointsPerRay; ++k) {
+      const double share = std::pow(kSpacing, k - kPointsPerRay);
+      for (Index i = 0; i < problem_.n; ++i) points_.push_back(centre[i] + share * end[i]);
+    }
+  }
+  if (!all_finite(points_)) points_.clear();
+}
+
+void Scouts::tell(const double* values, const LocalMethod& from) {
+  for (Index ray = 0; ray < kRays; ++ray, values += kPointsPerRay) {
+    found_dip_ |= dips(Vector(values, values + kPointsPerRay), from);
+  }
+  points_.clear();
+}
+
+void Scouts::serialize(Archive& archive) {
+  archive(sent_, found_dip_);
+  archive.resizable(points_);
+  archive.require(!out() || length(points_) == kRays * kPointsPerRay * problem_.n);
+  archive.require(all_finite(points_));
+}
+
+}  // namespace pydfo::detail::automatic
