@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "auto/dense.hpp"
 #include "driver/method.hpp"
 
 namespace pydfo::detail::automatic {

@@ -41,6 +41,7 @@ Restarts::Restarts(const Problem& problem)
       random_(~problem.seed),
       challenges_(problem, random_),
       scouts_(problem),
+      lead_(problem.n),
       holder_(std::make_unique<Attempt>(problem, false)) {}
 
 PointSet Restarts::ask(Demand demand) {
@@ -48,11 +49,13 @@ PointSet Restarts::ask(Demand demand) {
   const PointSet set = scouts_.out() ? scouts_.points()
                        : sweep_      ? sweep_->ask(demand)
                                      : active().ask(demand);
+  if (scouts_.out() || sweep_) lead_.expect(set);
   spent_ += set.size;
   return set;
 }
 
 void Restarts::tell(const double* values) {
+  lead_.tell(values);
   if (scouts_.out()) {
     scouts_.tell(values, holder_->method);
     review_holder();
@@ -68,21 +71,26 @@ void Restarts::tell(const double* values) {
 }
 
 void Restarts::learn(const double* x, double value) {
-  sweep_ ? sweep_->learn(x, value) : active().learn(x, value);
+  if (!sweep_) return active().learn(x, value);
+  sweep_->learn(x, value);
+  lead_.learn(x, value);
 }
 
 // At a kink or an edge the sweep is the better local method too, and goes on when it is narrow.
 void Restarts::review_sweep() {
   if (sweep_->finished() || remaining_ < kPolishingReserve * (problem_.n + 1) ||
       sweep_->cannot_reach(holder_->search().level()) || (!thorough_ && sweep_->narrow())) {
-    start_rival(challenges_.starting_at(sweep_->centre(), sweep_->sizes()), false);
+    const bool follows = !binding() && lead_.below(holder_->search().level());
+    const Vector& start = follows ? lead_.follow() : sweep_->centre();
+    start_rival(challenges_.starting_at(start, sweep_->sizes()), false);
     sweep_.reset();
   }
 }
 
 void Restarts::review_rival() {
   if (!rival_has_finished()) return;
-  binding_ |= holder_->estimate().binding || rival_->estimate().binding;
+  binding_ = binding();
+  lead_.close();
   if (rival_->smooths) {
     Vector moves = rival_->problem.scale;
     scale(kPolishingMove, moves);
@@ -196,14 +204,19 @@ void Restarts::judge_rival() {
 
 void Restarts::estimate(Estimate& estimate) const {
   estimate = holder_->estimate();
-  bool binding = binding_ || estimate.binding;
-  if (rival_) {
-    Estimate found = rival_->estimate();
-    binding |= found.binding;
-    const bool settling = !rival_->smooths && rival_->method.searching();
-    if (settling && clearly_lower(found, estimate)) estimate = std::move(found);
+  if (rival_ && !rival_->smooths && rival_->method.searching()) {
+    if (Estimate found = rival_->estimate(); clearly_lower(found, estimate)) {
+      estimate = std::move(found);
+    }
   }
-  estimate.binding = binding;
+  estimate.binding = binding();
+}
+
+bool Restarts::binding() const {
+  if (binding_ || holder_->estimate().binding) return true;
+  if (!rival_) return false;
+  const Estimate found = rival_->estimate();
+  return found.binding || lead_.refuted_by(found);
 }
 
 void Restarts::serialize(Archive& archive, std::unique_ptr<Attempt>& attempt) const {
@@ -230,7 +243,7 @@ void Restarts::serialize(Archive& archive) {
   serialize(archive, holder_);
   if (challenged) serialize(archive, rival_);
   if (archive.version() < 2) return challenges_.begin(Challenges::plain, spent_);
-  archive(challenges_, scouts_, thorough_, fall_, sweeping);
+  archive(challenges_, scouts_, lead_, thorough_, fall_, sweeping);
   if (sweeping) serialize_sweep(archive);
 }
 

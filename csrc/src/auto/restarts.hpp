@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "auto/challenges.hpp"
+#include "auto/lead.hpp"
 #include "auto/local_method.hpp"
 #include "auto/scouts.hpp"
 #include "auto/sweep.hpp"
@@ -44,6 +45,7 @@ class Restarts final : public Method {
   LocalMethod& active() { return (rival_ ? rival_ : holder_)->method; }
   bool may_explore() const { return remaining_ != kUnlimited && !problem_.tol; }
   bool expects_others() const { return many_minima_ || scouts_.found_dip(); }
+  bool binding() const;
   void review_sweep();
   void review_rival();
   void review_holder();
@@ -63,6 +65,7 @@ class Restarts final : public Method {
   Random random_;
   Challenges challenges_;
   Scouts scouts_;
+  Lead lead_;
   std::unique_ptr<Attempt> holder_, rival_;
   std::unique_ptr<Sweep> sweep_;
   bool many_minima_ = false;
