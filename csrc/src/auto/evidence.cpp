@@ -205,11 +205,23 @@ Evidence::Ruling Evidence::settle_dispute(Site& site, double value) {
   if (agree(site.rival, value) || to_site > kOddOneOut * to_rival) {
     ++outliers_;
     site.value = site.rival, site.count = 1, site.doubt = 0;
+  } else if (!random() && appeals_ < outliers_) {
+    ++appeals_;  // Two outliers in a row are likelier than noise that has never shown before.
+    if (site.on_trial) site.value = site.rival;
+    site.rival = value;
+    return withhold(site);
   } else if (to_rival <= kOddOneOut * to_site) {
     merge(site, site.rival);  // The noise is larger than it seemed.
   }
   merge(site, value);
   return Ruling::overruled;
+}
+
+bool Evidence::confirm(const Vector& x) {
+  const Site* site = find(x);
+  if (random() || !site || site->count > 1) return true;
+  if (retrials_.empty()) withhold(*site);
+  return false;
 }
 
 Evidence::Ruling Evidence::withhold(const Site& site) {
@@ -246,6 +258,7 @@ void Evidence::serialize(Archive& archive) {
   archive(repeats_, lowest_repeats_, lowest_level_);
   for (Count* count : {&outliers_, &recoveries_, &relapses_})
     archive.bounded(*count, 0, kMostCount);
+  if (archive.version() >= 2) archive.bounded(appeals_, 0, kMostCount);
 }
 
 }  // namespace pydfo::detail::automatic

@@ -42,6 +42,8 @@ class Evidence {
   };
   Ruling record(const double* x, double value, bool implausible);
 
+  // Whether x has a value that a repeat has borne out. If not, asks for a repeat.
+  bool confirm(const Vector& x);
   // A point whose value is in doubt. Each is named once.
   std::optional<Vector> next_retrial();
 
@@ -66,6 +68,8 @@ class Evidence {
 
   Randomness randomness() const;
   bool random() const { return randomness() == Randomness::random; }
+  // Whether repeats differ or values tie. Mere roughness may be the fault of the model.
+  bool noisy() const { return random() || rounding().evident; }
   // The standard deviation of the random noise in a value near `level`.
   double noise(double level) const;
   // The same for `value`, a mean of `count` evaluations where a model gives `predicted`.
@@ -92,6 +96,7 @@ class Evidence {
   RepeatNoise lowest_repeats_;  // Those at the lowest level alone, for noise that follows no law.
   double lowest_level_ = kInfinity;
   Count outliers_ = 0;
+  Count appeals_ = 0;                    // Disputes that three values did not settle.
   Count recoveries_ = 0, relapses_ = 0;  // Points that failed and then did not, or did again.
 };
 

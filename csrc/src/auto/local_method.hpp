@@ -14,6 +14,7 @@ class LocalMethod {
   PointSet ask(Demand demand);
   void tell(const double* values);
   void learn(const double* x, double value);
+  bool confirm_centre() { return evidence_.confirm(centre()); }
   void estimate(Estimate& estimate) const;
   void serialize(Archive& archive);
 

@@ -21,6 +21,8 @@ constexpr double kPolishingMove = 0.01;
 constexpr double kSmoothRest = 1e-7, kRuggedRest = 1e-2;
 // A rival is hopeless this many times its promise above the holder, for one minimum and for many.
 constexpr double kCheckingHope = 1e4, kExploringHope = 100;
+// A rival that is lower, though not clearly, wins if its value is this many times better known.
+constexpr double kBetterKnown = 10;
 // Minima are distinct if this many first moves apart. A rival this near the holder has returned.
 constexpr double kDistinct = 0.1, kReturned = 1e-3;
 
@@ -89,6 +91,8 @@ void Restarts::review_sweep() {
 
 void Restarts::review_rival() {
   if (!rival_has_finished()) return;
+  const bool leads = !rival_->smooths && clearly_lower(rival_->estimate(), holder_->estimate());
+  if (leads && !rival_->method.confirm_centre()) return;  // Its value may be an outlier.
   binding_ = binding();
   lead_.close();
   if (rival_->smooths) {
@@ -108,7 +112,8 @@ void Restarts::review_holder() {
         remaining_ > kLeastSweep * (problem_.n + 1)) {
       return challenge(Challenges::sweep);
     }
-    if (!scouts_.sent() && verdict == Status::noise_limited && remaining_ > spent_) {
+    if (!scouts_.sent() && verdict == Status::noise_limited && remaining_ > spent_ &&
+        holder_->method.evidence().noisy()) {
       return scouts_.send(holder_->method.centre(), random_);
     }
   }
@@ -149,7 +154,9 @@ void Restarts::challenge(Challenges::Kind kind) {
 void Restarts::start_rival(Problem problem, bool smooths) {
   rival_ = std::make_unique<Attempt>(std::move(problem), smooths);
   // A rival that cannot even start, or crawls, must leave something for the others.
-  const Count allowance = std::min(remaining_, 2 * spent_ + 200 * problem_.n);
+  const bool holder_is_done = holder_->verdict() == Status::converged;
+  const Count allowance =
+      std::min(holder_is_done ? remaining_ : remaining_ / 5 * 3, 2 * spent_ + 200 * problem_.n);
   deadline_ = std::min(spent_ + allowance, kMostCount);
 }
 
@@ -194,7 +201,8 @@ void Restarts::judge_rival() {
   const double fall = holder_->method.progress().fall();
   const bool elsewhere = separation() > kDistinct && std::abs(held.fun - found.fun) > 1e-12 * fall;
   const bool settled = rival_is_hopeless() || resting(*rival_);
-  const bool wins = clearly_lower(found, held);
+  const bool wins = clearly_lower(found, held) ||
+                    (found.fun < held.fun && kBetterKnown * found.fun_error < held.fun_error);
   many_minima_ |= elsewhere && (wins || (settled && clearly_lower(held, found)));
   defences_ = wins && elsewhere ? 0 : defences_ + 1;
   challenges_.end(spent_);

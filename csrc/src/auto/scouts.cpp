@@ -29,6 +29,15 @@ bool dips(Vector ray, const LocalMethod& from) {
   return false;
 }
 
+bool dips_without_any_one(const Vector& ray, const LocalMethod& from) {
+  for (Index k = 0; k < kPointsPerRay; ++k) {
+    Vector others = ray;
+    others[k] = kUnanswered;
+    if (!dips(std::move(others), from)) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 void Scouts::send(const Vector& centre, Random& random) {
@@ -51,7 +60,9 @@ void Scouts::send(const Vector& centre, Random& random) {
 
 void Scouts::tell(const double* values, const LocalMethod& from) {
   for (Index ray = 0; ray < kRays; ++ray, values += kPointsPerRay) {
-    found_dip_ |= dips(Vector(values, values + kPointsPerRay), from);
+    const Vector along(values, values + kPointsPerRay);
+    found_dip_ |=
+        from.evidence().outliers() > 0 ? dips_without_any_one(along, from) : dips(along, from);
   }
   points_.clear();
 }
