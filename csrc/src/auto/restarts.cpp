@@ -13,7 +13,7 @@ constexpr Count kPatience = 12;
 constexpr double kCheckingShare = 0.25;
 constexpr double kScoutedShare = 0.55;
 constexpr double kExploringShare = 0.7;
-// Evaluations per variable that a sweep out of a corner needs, and that any leaves for polishing.
+// Evaluations per variable that make a sweep worth trying early, and that it leaves for polishing.
 constexpr Count kLeastSweep = 40, kPolishingReserve = 15;
 // The first move of a rival that follows a smoothing one, as a share of that one's.
 constexpr double kPolishingMove = 0.01;
@@ -107,9 +107,8 @@ void Restarts::review_rival() {
 void Restarts::review_holder() {
   fall_ = std::max(fall_, holder_->method.progress().fall());
   const Status verdict = holder_->verdict();
-  if (may_explore()) {
-    if (holder_->search().cornered() && challenges_.sweeps() == 0 &&
-        remaining_ > kLeastSweep * (problem_.n + 1)) {
+  if (may_explore() && remaining_ > kLeastSweep * (problem_.n + 1)) {
+    if (holder_->search().cornered() && challenges_.sweeps() == 0) {
       return challenge(Challenges::sweep);
     }
     if (!scouts_.sent() && verdict == Status::noise_limited && remaining_ > spent_ &&
