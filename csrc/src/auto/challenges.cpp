@@ -41,7 +41,7 @@ void serialize_start(Archive& archive, Problem& problem) {
 
 Challenges::Kind Challenges::most_overdue() const {
   const auto had = [&](Kind kind) { return (used_[kind] + 1) / kShares[kind]; };
-  return std::min({sweep, plain, smoothing}, [&](Kind a, Kind b) { return had(a) < had(b); });
+  return std::min({sweep, smoothing, plain}, [&](Kind a, Kind b) { return had(a) < had(b); });
 }
 
 void Challenges::begin(Kind kind, Count spent) {

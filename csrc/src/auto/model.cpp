@@ -49,7 +49,7 @@ constexpr double kFarthest = 1e6, kHighest = 1e50, kLeastError = 1e-290;
 // depends on this number and on the room for additions: lower neither without a new version.
 Index sites_kept(Index n) {
   const Index coefficients = (n + 1) * (n + 2) / 2;  // Of a quadratic.
-  const Index generous = 3 * coefficients + 40;      // While fits are cheap.
+  const Index generous = 2 * coefficients + 36;      // While fits are cheap.
   const Index thrifty = std::clamp<Index>(coefficients + 30, 96, 192);
   return std::max(std::min(generous, thrifty), 3 * n);
 }

@@ -15,6 +15,8 @@ constexpr double kScoutedShare = 0.55;
 constexpr double kExploringShare = 0.7;
 // Evaluations per variable that make a sweep worth trying early, and that it leaves for polishing.
 constexpr Count kLeastSweep = 40, kPolishingReserve = 15;
+// After the scouts the holder gets this many more per variable, in case it had only paused.
+constexpr Count kSecondLook = 4;
 // The first move of a rival that follows a smoothing one, as a share of that one's.
 constexpr double kPolishingMove = 0.01;
 // Among many minima a descent rests once it promises less than this share of the fall so far.
@@ -60,6 +62,7 @@ void Restarts::tell(const double* values) {
   lead_.tell(values);
   if (scouts_.out()) {
     scouts_.tell(values, holder_->method);
+    deadline_ = std::min(spent_ + kSecondLook * (problem_.n + 2), kMostCount);
     review_holder();
   } else if (sweep_) {
     sweep_->tell(values);
@@ -118,7 +121,7 @@ void Restarts::review_holder() {
   }
   const bool converged = verdict == Status::converged;
   const bool finished = converged || (!refining_ && holder_->method.progress().exhausted());
-  const bool pauses = !refining_ && expects_others() && resting(*holder_);
+  const bool pauses = !refining_ && expects_others() && spent_ >= deadline_ && resting(*holder_);
   if ((finished || pauses) && worth_challenging()) return challenge(next_kind());
   if (!finished) return;
   refining_ = true;
@@ -205,6 +208,7 @@ void Restarts::judge_rival() {
   many_minima_ |= elsewhere && (wins || (settled && clearly_lower(held, found)));
   defences_ = wins && elsewhere ? 0 : defences_ + 1;
   challenges_.end(spent_);
+  deadline_ = spent_;
   if (wins) holder_ = std::move(rival_);
   rival_.reset();
 }

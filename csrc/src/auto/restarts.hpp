@@ -75,7 +75,8 @@ class Restarts final : public Method {
   double fall_ = 0;        // The most that the value of any holder has fallen.
   Count defences_ = 0;     // Challenges since another minimum last won.
   Count spent_ = 0, remaining_ = kUnlimited;
-  Count deadline_ = 0;  // The value of `spent_` by which a rival must be done.
+  Count deadline_ =
+      0;  // The value of `spent_` by which a rival must be done, or a holder may pause.
 };
 
 }  // namespace pydfo::detail::automatic
