@@ -81,10 +81,23 @@ def test_many_variables_start_from_the_best_earlier_value():
     assert_array_equal(optimizer.ask(), best)
 
 
-@pytest.mark.parametrize(("n", "interval"), [(2, 7), (LARGE, 97)])
-def test_saving_changes_nothing_in_restarts_or_hand_over(n, interval):
-    def rippled(x):
-        return bowl(x) + np.sum(1 - np.cos(9 * (x - 1)))
+def rippled(x):
+    return bowl(x) + np.sum(1 - np.cos(9 * (x - 1)))
+
+
+@pytest.mark.parametrize(
+    ("fun", "n", "sigma", "interval"),
+    [
+        (rippled, 2, 0, 7),
+        (rippled, 2, 0.01, 7),
+        (lambda x: bowl(x) if x.min() >= 1.5 else np.nan, 3, 0, 7),
+        (lambda x: np.abs(np.cumsum(x - 1)).sum(), 3, 0, 7),
+        (rippled, LARGE, 0, 97),
+    ],
+    ids=["restarts", "scouts", "corner", "kinks", "hand-over"],
+)
+def test_saving_changes_nothing(fun, n, sigma, interval):
+    noise = sigma * np.random.default_rng(0).normal(size=1500)
 
     def run(between):
         optimizer = pydfo.Optimizer(np.full(n, 3.0), maxfev=1500, rng=0, history=True)
@@ -92,7 +105,7 @@ def test_saving_changes_nothing_in_restarts_or_hand_over(n, interval):
             if not optimizer.done:
                 x = optimizer.ask()
                 optimizer = between(optimizer) if count % interval == 0 else optimizer
-                optimizer.tell(x, rippled(x))
-        return optimizer.result().history.x
+                optimizer.tell(x, fun(x) + noise[count])
+        return np.vstack([optimizer.result().history.x, optimizer.x])
 
     assert_array_equal(run(lambda o: pickle.loads(pickle.dumps(o))), run(lambda o: o))

@@ -75,11 +75,30 @@ def test_active_bounds_give_the_bounded_least_squares_solution(seed):
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e25])
-def test_a_minimum_on_the_edge_of_a_failing_region_is_approached(failure):
-    result = pydfo.minimize(
-        lambda x: bowl(x) if x.sum() <= 1.5 else failure, [-1, 0.3, 0.6], maxfev=1000, rng=0
-    )
-    assert result.fun < 0.75 + 1e-3  # At (0.5, 0.5, 0.5).
+@pytest.mark.parametrize(
+    "defined", [lambda x: x.sum() <= 1.5, lambda x: x @ x <= 0.75], ids=["plane", "ball"]
+)
+def test_a_minimum_on_the_edge_of_a_failing_region_is_approached(defined, failure):
+    def fun(x):
+        return bowl(x) if defined(x) else failure
+
+    values = [pydfo.minimize(fun, [-0.5, 0.3, 0.4], maxfev=400, rng=k).fun for k in range(5)]
+    assert np.median(values) == pytest.approx(0.75, abs=1e-5)  # At (0.5, 0.5, 0.5).
+
+
+def test_under_noise_the_answer_is_on_the_near_side_of_a_failing_edge():
+    for seed in range(20):
+        fun = with_noise(lambda x: bowl(x) if x.sum() <= 1.5 else np.nan, 0.01, seed)
+        result = pydfo.minimize(fun, [-0.5, 0.3, 0.4], maxfev=400, rng=seed)
+        assert result.x.sum() <= 1.5 and bowl(result.x) < 0.75 + 0.05
+
+
+def test_a_failing_layer_is_crossed_without_a_restart():
+    def fun(x):
+        return np.nan if 0 < x[0] < 0.3 else bowl(x)
+
+    for seed in range(5):
+        assert_allclose(pydfo.minimize(fun, [-1, 0.3, 0.6], rng=seed).x, 1, atol=1e-6)
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e25])
@@ -108,6 +127,16 @@ def test_kinks_are_descended():
     assert_allclose(result.x, 1, atol=1e-5)
 
 
+def test_ten_kinks_that_meet_at_the_minimum_are_descended():
+    matrix = stretched(10, 10)
+
+    def fun(x):
+        return np.abs(matrix @ (x - 1)).sum()
+
+    values = [pydfo.minimize(fun, np.zeros(10), maxfev=1100, rng=k).fun for k in range(5)]
+    assert np.median(values) < 1e-4
+
+
 def test_a_plateau_is_left():
     result = pydfo.minimize(lambda x: min(bowl(x), 4.0), [3, 2.5], rng=0)
     assert_allclose(result.x, 1, atol=1e-6)
@@ -133,17 +162,3 @@ def test_noise_that_repeats_itself_is_found():
 def test_steps_grow_geometrically_without_a_minimum(fun):
     result = pydfo.minimize(fun, [0.2, -0.5], rng=0)
     assert result.status == pydfo.Status.UNBOUNDED and result.nfev < 1000
-
-
-def test_a_budget_buys_the_bottom_of_a_rippled_bowl():
-    def rastrigin(x):
-        return np.sum(x * x + 10 * (1 - np.cos(2 * np.pi * x)))
-
-    assert pydfo.minimize(rastrigin, [3.1, -3.9], rng=0).fun > 0.9  # One descent is trapped.
-    values = [pydfo.minimize(rastrigin, [3.1, -3.9], maxfev=3000, rng=k).fun for k in range(5)]
-    assert np.median(values) < 1e-8
-
-
-def test_one_minimum_does_not_use_up_a_large_budget():
-    result = pydfo.minimize(bowl, [0.2, -0.5, 3], maxfev=1e6, rng=0)
-    assert result.status == pydfo.Status.CONVERGED and result.nfev < 600

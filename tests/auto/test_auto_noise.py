@@ -49,6 +49,15 @@ def test_relative_noise_vanishes_with_the_objective():
     assert bowl(result.x) < 1e-12
 
 
+def test_noise_that_multiplies_the_value_severalfold_does_not_trap_the_search():
+    def gap(seed):
+        rng = np.random.default_rng(seed)
+        result = pydfo.minimize(lambda x: bowl(x) * rng.lognormal(0, 0.5), X0, maxfev=600, rng=seed)
+        return bowl(result.x)
+
+    assert np.median([gap(seed) for seed in range(10)]) < 1e-6
+
+
 def test_x_error_covers_the_minimiser_and_follows_the_curvature():
     runs = [pydfo.minimize(noisy(seed), X0, maxfev=300, rng=seed) for seed in range(60)]
     errors = np.array([run.x_error for run in runs])

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bench import bounded, more_wild, quality, report, store
+from bench import awkward, bounded, more_wild, quality, report, store
 from bench.problem import Problem, digits
 from bench.protocol import SUITES, BudgetSpent, corrupt, run
 
@@ -20,6 +20,14 @@ def test_compiled_objectives_agree_with_optimagic():
         for x in problem.x0 * rng.uniform(0.5, 1.5, (5, problem.n)) + rng.uniform(0, 0.01):
             expected = np.sum(more_wild.residuals(problem.name)(x) ** 2)
             assert problem.fun(x) == pytest.approx(expected, rel=1e-11), problem.name
+
+
+@pytest.mark.parametrize("problems", [awkward.kinked, awkward.edges, awkward.minima])
+def test_no_point_of_an_awkward_problem_is_below_its_stated_minimum(problems):
+    rng = np.random.default_rng(0)
+    for problem in problems():
+        values = [problem.fun(x) for x in rng.normal(problem.x0, 2, (300, problem.n))]
+        assert problem.gap > 0 and np.nanmin(values) >= problem.f_best, problem.name
 
 
 def test_boxes_hold_the_start_and_cut_off_the_minimum():

@@ -39,6 +39,22 @@ def stopped_midway(settings):
     return optimizer
 
 
+def awkward(x):
+    """Ripples, and an edge that cuts off the lowest: the least value is 0.102, at (1, 0.95)."""
+    return np.sum((x - 1) ** 2 + 1 - np.cos(9 * (x - 1))) if x[1] <= 0.95 else np.nan
+
+
+def stages():
+    """The default method at several stages of a run with restarts."""
+    optimizer, copies = pydfo.Optimizer([3.0, -2.0], maxfev=2000, rng=0), []
+    for step in range(1, 481):
+        x = optimizer.ask()
+        if step % 80 == 0:
+            copies.append(pickle.loads(pickle.dumps(optimizer)))
+        optimizer.tell(x, awkward(x))
+    return copies
+
+
 if __name__ == "__main__":
     optimizers = {name: stopped_midway(settings) for name, settings in SETTINGS.items()}
     (version,) = struct.unpack_from("<q", optimizers["auto"].__getstate__()[0], 16)
@@ -47,3 +63,4 @@ if __name__ == "__main__":
     for name, optimizer in optimizers.items():
         optimizer.save(folder / f"{name}.pydfo")
     (folder / "optimizers.pickle").write_bytes(pickle.dumps(optimizers))
+    (folder / "stages.pickle").write_bytes(pickle.dumps(stages()))

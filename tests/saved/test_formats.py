@@ -31,6 +31,18 @@ def test_a_saved_run_opens_and_finishes(sample, source):
     assert_allclose(optimizer.x, 1, atol=0.1)
 
 
+@pytest.mark.parametrize(
+    "sample", sorted(HERE.glob("format*/stages.pickle")), ids=lambda path: path.parent.name
+)
+def test_runs_saved_during_restarts_open_and_finish(sample):
+    for optimizer in pickle.loads(sample.read_bytes()):
+        assert len(optimizer.pending) == 1
+        while not optimizer.done:
+            x = optimizer.ask()
+            optimizer.tell(x, MADE["awkward"](x))
+        assert_allclose(optimizer.x, [1, 0.95], atol=0.01)
+
+
 def test_the_current_format_has_samples(tmp_path):
     pydfo.Optimizer([1.0]).save(tmp_path / "now")
     header = (tmp_path / "now").read_bytes()[:24]
