@@ -160,5 +160,5 @@ def test_noise_that_repeats_itself_is_found():
 
 @pytest.mark.parametrize("fun", [np.sum, lambda x: -x @ x, lambda x: x[0] + x[1] ** 2])
 def test_steps_grow_geometrically_without_a_minimum(fun):
-    result = pydfo.minimize(fun, [0.2, -0.5], rng=0)
+    result = pydfo.minimize(fun, [0.2, -0.5], maxfev=10_000, rng=0)
     assert result.status == pydfo.Status.UNBOUNDED and result.nfev < 1000

@@ -80,3 +80,28 @@ def test_a_variable_without_effect_has_a_large_error():
         lambda x: (x[0] - 1) ** 2 + 0.01 * rng.normal(), [0.2, 0.3], maxfev=300, rng=0
     )
     assert result.x_error[1] > 20 * result.x_error[0]
+
+
+@pytest.mark.parametrize("sigma", [1e-7, 1e-2])
+def test_many_variables_without_effect_do_not_hinder_the_rest(sigma):
+    for seed in range(10):
+        fun = noisy(seed, lambda f: sigma)
+        x = pydfo.minimize(lambda x, f=fun: f(x[:3]), np.full(9, 3.0), maxfev=1000, rng=seed).x
+        assert bowl(x[:3]) < sigma
+
+
+def test_a_minimum_is_found_where_noise_hides_the_slope_at_the_start():
+    """A move of 1 changes the last two terms by 2e-4, a fiftieth of the noise."""
+    minimiser = np.array([2, 2, 1e4, 1e4])
+
+    def gap(seed):
+        rng = np.random.default_rng(seed)
+
+        def fun(x):
+            return np.sum((x / minimiser - 1) ** 2) + 0.01 * rng.normal()
+
+        return np.sum(
+            (pydfo.minimize(fun, np.ones(4), maxfev=500, rng=seed).x / minimiser - 1) ** 2
+        )
+
+    assert np.median([gap(seed) for seed in range(7)]) < 1e-3

@@ -18,6 +18,8 @@ constexpr double kMostLengthening = 40;
 // An inferred length below kTinyLength may come from a start such as 1e-9 that only meant "not
 // zero". It must show an effect that chance cannot, or else grows by half its exponent.
 constexpr double kTinyLength = 1e-2, kPlainlyVisible = 6;
+// Beside changes of this many deviations of the noise, smaller ones do not count as typical.
+constexpr double kUnmistakable = 10;
 // A probe is also too short if its effect is straight and this small beside the others', and too
 // long if it is bent and this large, or less so once it has been too short.
 constexpr double kStraight = 0.01, kFeeble = 1e-3;
@@ -35,6 +37,13 @@ double median(Vector values, bool upper = false) {
   const auto middle = values.begin() + (length(values) - !upper) / 2;
   std::nth_element(values.begin(), middle, values.end());
   return *middle;
+}
+
+// Variables without effect may have had most of the probes, and must not set the typical size.
+void drop_faint(Vector& changes, double noise) {
+  const auto faint = [&](double change) { return change < kUnmistakable * noise; };
+  if (std::all_of(changes.begin(), changes.end(), faint)) return;
+  changes.erase(std::remove_if(changes.begin(), changes.end(), faint), changes.end());
 }
 
 }  // namespace
@@ -174,6 +183,7 @@ bool Survey::resize_axes(double level) {
     const double effect = responses.emplace_back(response(i, level)).effect;
     if (effect > kVisible * context.noise && effect < kFailed) effects.push_back(effect);
   }
+  drop_faint(effects, context.noise);
   context.modest = median(effects), context.large = median(effects, true);
   bool again = false;
   for (Index i = 0; i < problem_.n; ++i) {
@@ -225,6 +235,7 @@ std::optional<Start> Survey::conclude(const std::vector<const Site*>& known) con
   }
   if (changes.empty()) return std::nullopt;
   const double noise = evidence_.noise(centre->value);
+  drop_faint(changes, noise);
   Start start{centre->x, lengths_, centre->value, median(changes) + noise};
   if (stage_ == Stage::scatter) start.lengths = scaled_lengths(std::pow(kScatterGrowth, round_));
   if (stage_ == Stage::axes) even_out(start, noise);
