@@ -39,9 +39,9 @@ SUITES = {
         Suite("bounded", bounded.problems, slow_subset=slice(2, None, 4)),
         Suite("large", synthetic.large, slow_subset=slice(0)),
         Suite("unseen", synthetic.unseen, slow_subset=slice(0)),
-        Suite("kinked", awkward.kinked, slow_subset=slice(0)),
-        Suite("edges", awkward.edges, slow_subset=slice(0)),
-        Suite("minima", awkward.minima, effort=200, slow_subset=slice(0)),
+        Suite("kinked", awkward.kinked),
+        Suite("edges", awkward.edges),
+        Suite("minima", awkward.minima, effort=200),
         Suite("failing", more_wild.problems, fault="failing"),
         Suite("outliers", more_wild.problems, fault="outliers"),
     )
