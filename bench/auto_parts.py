@@ -1,4 +1,4 @@
-"""Would the default method do better with CASG sample sets, or with barycenter restarts?
+"""Would the default method do better with CASG sample sets, and what do its restarts gain?
 
 python -m bench.auto_parts
 """
@@ -62,17 +62,6 @@ def with_casg_samples(problem: Problem, noise: float, task: Task) -> np.ndarray:
     return optimizer.x
 
 
-def with_barycenter_restarts(task: Task) -> np.ndarray:
-    """One descent, the barycenter search from its end, and one more descent to polish."""
-    options = {"bounds": task.bounds, "rng": task.seed}
-    results = [pydfo.minimize(task.fun, task.x0, maxfev=task.maxfev // 4, tol=1e-9, **options)]
-    for method, share, extra in (("barycenter", 0.7, {}), ("auto", 1, {"tol": 1e-9})):
-        maxfev = int(share * (task.maxfev - task.nfev))
-        x0 = results[-1].x
-        results.append(pydfo.minimize(task.fun, x0, (), method, maxfev=maxfev, **options, **extra))
-    return min(results, key=lambda result: result.fun).x
-
-
 def one_descent(task: Task) -> object:
     options = {"bounds": task.bounds, "maxfev": task.maxfev, "rng": task.seed}
     return pydfo.minimize(task.fun, task.x0, tol=1e-9, **options)
@@ -97,8 +86,7 @@ def compare_samples() -> None:
 def compare_restarts() -> None:
     solvers = {
         "none": one_descent,
-        "smoothing (the default)": pydfo_solver("auto"),
-        "barycenter": with_barycenter_restarts,
+        "sweeps and descents (the default)": pydfo_solver("auto"),
         "the barycenter search alone": pydfo_solver("barycenter"),
     }
     rows = [[name] for name in solvers]

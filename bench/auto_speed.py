@@ -94,7 +94,7 @@ def by_size() -> None:
 
 def by_budget() -> None:
     rows = []
-    for maxfev in (2000, 20_000):
+    for maxfev in (2000, 20_000, 200_000):
         run = partial(run_auto, 10, 0.01, maxfev)
         seconds = interleaved({"auto": run}, 2, per_unit=True)["auto"]
         optimizer, fun = pydfo.Optimizer(start(10), maxfev=maxfev, rng=0), with_noise(valley, 0.01)

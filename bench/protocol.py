@@ -37,7 +37,7 @@ SUITES = {
         Suite("short", more_wild.problems, effort=25),
         Suite("long", more_wild.problems, effort=500, slow_subset=slice(2, None, 4)),
         Suite("bounded", bounded.problems, slow_subset=slice(2, None, 4)),
-        Suite("large", synthetic.large, slow_subset=slice(0)),
+        Suite("large", synthetic.large, slow_subset=slice(5)),
         Suite("unseen", synthetic.unseen, slow_subset=slice(0)),
         Suite("kinked", awkward.kinked),
         Suite("edges", awkward.edges),

@@ -67,7 +67,7 @@ def digits_tables(
             (f"n = {n}", regimes, [problem for problem in problems if problem.n == n])
             for n in sorted({problem.n for problem in problems})
         ]
-    elif suite.slow_subset is not None:
+    if suite.slow_subset is not None:
         subset = [problem for problem in suite.problems()[suite.slow_subset] if problem in problems]
         noisy = [regime for regime in regimes if regime in NOISY]
         ran = complete(scores, noisy, subset) if subset and noisy else {}
