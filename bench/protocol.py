@@ -38,7 +38,7 @@ SUITES = {
         Suite("long", more_wild.problems, effort=500, slow_subset=slice(2, None, 4)),
         Suite("bounded", bounded.problems, slow_subset=slice(2, None, 4)),
         Suite("large", synthetic.large, slow_subset=slice(5)),
-        Suite("unseen", synthetic.unseen, slow_subset=slice(0)),
+        Suite("unseen", synthetic.unseen),
         Suite("kinked", awkward.kinked),
         Suite("edges", awkward.edges),
         Suite("minima", awkward.minima, effort=200),
