@@ -35,8 +35,8 @@ SUITES = {
     for suite in (
         Suite("standard", more_wild.problems),
         Suite("short", more_wild.problems, effort=25),
-        Suite("long", more_wild.problems, effort=500, slow_subset=slice(2, None, 4)),
-        Suite("bounded", bounded.problems, slow_subset=slice(2, None, 4)),
+        Suite("long", more_wild.problems, effort=500),
+        Suite("bounded", bounded.problems),
         Suite("large", synthetic.large, slow_subset=slice(5)),
         Suite("unseen", synthetic.unseen),
         Suite("kinked", awkward.kinked),
