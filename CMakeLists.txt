@@ -43,7 +43,7 @@ target_compile_features(pydfo PUBLIC cxx_std_17)
 target_include_directories(pydfo PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)
 target_link_libraries(pydfo PUBLIC Threads::Threads)
 # The many small files of L-BFGS share their Eigen templates, so they compile as one.
-file(GLOB lbfgs_sources CONFIGURE_DEPENDS csrc/src/simplex/lbfgs/*.cpp)
+file(GLOB lbfgs_sources CONFIGURE_DEPENDS csrc/src/methods/lbfgs/*.cpp)
 set_source_files_properties(${lbfgs_sources} PROPERTIES UNITY_GROUP lbfgs)
 set_target_properties(pydfo PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 # GCC 12 does not apply a target pragma to implicit constructors, and fails unless it inlines them.

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "arrays.hpp"
-#include "barycenter/checks.hpp"
+#include "methods/barycenter/checks.hpp"
 #include "pydfo/barycenter/estimate.hpp"
 #include "pydfo/barycenter/settings.hpp"
 

@@ -1,7 +1,7 @@
 #include "pydfo/maps/sequences.hpp"
 
 #include "arrays.hpp"
-#include "maps/arguments.hpp"
+#include "methods/maps/sequences/arguments.hpp"
 #include "without_gil.hpp"
 
 namespace pydfo::bindings {

@@ -10,9 +10,9 @@
 #include <thread>
 #include <utility>
 
+#include "base/errors.hpp"
 #include "batch/group.hpp"
 #include "driver/driver.hpp"
-#include "numerics/errors.hpp"
 
 namespace pydfo {
 namespace detail {

@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "batch/aligned.hpp"
 #include "batch/problems.hpp"
+#include "numerics/aligned.hpp"
 
 namespace pydfo::detail {
 

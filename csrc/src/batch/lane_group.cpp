@@ -1,16 +1,16 @@
-// Takes problems through the driver's course, search, closing and report, with the search in lanes.
+// Takes problems through the driver's course, with the search in lanes.
 #include <algorithm>
 
 #include "batch/group.hpp"
 #include "batch/lane_kernel.hpp"
-#include "driver/closing.hpp"
+#include "driver/final_replication.hpp"
 
 namespace pydfo::detail {
 namespace {
 
 // A problem whose search has ended. Its points are in the free variables.
-struct Closer {
-  Closing closing;
+struct Finisher {
+  FinalReplication replication;
   Estimate estimate;
   Tally tally;
   Vector best_point;
@@ -19,7 +19,7 @@ struct Closer {
   Status status = Status::running;
 };
 
-// The members are the problems in lanes, in the lanes' order, and then the closers.
+// The members are the problems in lanes, in the lanes' order, and then the finishers.
 class LaneGroup final : public Group {
  public:
   LaneGroup(Problems& problems, const NonCommutative& settings, std::unique_ptr<LaneKernel> kernel)
@@ -33,7 +33,7 @@ class LaneGroup final : public Group {
     has_budget_ = setup_.options.maxfev.has_value();
     kernel_->reset(tuned::make_rules(settings_, setup_.problem), count, has_budget_);
     budgets_.resize(count);
-    closers_.resize(count);
+    finishers_.resize(count);
     must_clip_ = false;
     for (Index k = 0; k < count; ++k) {
       load(first + k);
@@ -52,7 +52,7 @@ class LaneGroup final : public Group {
   }
 
   void tell() override {
-    for (Index k = size() - 1; k >= searching_; --k) tell_closer(k, values_[k]);
+    for (Index k = size() - 1; k >= searching_; --k) tell_finisher(k, values_[k]);
     if (searching_ > 0) {
       const bool alert = kernel_->tell(searching_, values_.data(), alerts_.data());
       if (++told_ >= next_deadline_ || alert) review_lanes();
@@ -67,7 +67,7 @@ class LaneGroup final : public Group {
         consult_lane(searching_ - 1);
         leave_lane(searching_ - 1);
       }
-      closers_[size() - 1]->status = Status::interrupted;
+      finishers_[size() - 1]->status = Status::interrupted;
       retire(size() - 1);
     }
   }
@@ -89,7 +89,7 @@ class LaneGroup final : public Group {
     const Options& options = setup_.options;
     kernel_->place(k, problem);
     const Count maxfev = options.maxfev.value_or(kUnlimited);
-    budgets_[k] = {maxfev, has_budget_ ? closing_reserve(maxfev, options.noise) : 0};
+    budgets_[k] = {maxfev, has_budget_ ? replication_reserve(maxfev, options.noise) : 0};
     // The map takes a huge bound for none, so it may step over it.
     for (Index j = 0; j < problem.n; ++j) {
       must_clip_ |= problem.lower[j] != options.lower[free_[j]];
@@ -113,61 +113,61 @@ class LaneGroup final : public Group {
     const Status verdict = tally.verdict(variables(), !has_budget_);
     const Status status = end_status(verdict, kernel_->status(k), settings_.tracking);
     if (status == Status::running) return false;
-    Closer& closer = consult_lane(k);
-    closer.status = status;
-    if (deserves_closing(tally.final_status(variables(), status))) {
-      closer.closing.begin(closer.estimate, told_, budgets_[k].maxfev - told_, false);
+    Finisher& finisher = consult_lane(k);
+    finisher.status = status;
+    if (deserves_replication(tally.final_status(variables(), status))) {
+      finisher.replication.begin(finisher.estimate, told_, budgets_[k].maxfev - told_, false);
     }
     leave_lane(k);
-    if (closer.closing.answered()) retire(searching_);
+    if (finisher.replication.answered()) retire(searching_);
     return true;
   }
 
   bool reach_budget(Index k) {
     examine(k);
-    Closer& closer = consult_lane(k);
-    budgets_[k].reserve = needed_reserve(budgets_[k].reserve, closer.estimate);
+    Finisher& finisher = consult_lane(k);
+    budgets_[k].reserve = needed_reserve(budgets_[k].reserve, finisher.estimate);
     if (told_ < budgets_[k].deadline()) return false;
-    closer.status = closer.estimate.verdict;
-    closer.closing.begin(closer.estimate, told_, budgets_[k].maxfev - told_, true);
+    finisher.status = finisher.estimate.verdict;
+    finisher.replication.begin(finisher.estimate, told_, budgets_[k].maxfev - told_, true);
     leave_lane(k);
-    if (closer.closing.answered()) retire(searching_);
+    if (finisher.replication.answered()) retire(searching_);
     return true;
   }
 
-  // The closer that a lane would become. It goes where the last lane stands.
-  Closer& next_closer() {
-    std::unique_ptr<Closer>& closer = closers_[searching_ - 1];
-    if (!closer) closer = std::make_unique<Closer>();
-    return *closer;
+  // The finisher that a lane would become. It goes where the last lane stands.
+  Finisher& next_finisher() {
+    std::unique_ptr<Finisher>& finisher = finishers_[searching_ - 1];
+    if (!finisher) finisher = std::make_unique<Finisher>();
+    return *finisher;
   }
 
-  Closer& examine(Index k) {
-    Closer& closer = next_closer();
-    closer.best_point.resize(variables());
-    kernel_->read_tally(k, closer.tally, closer.best_point.data());
-    closer.tally.unbounded = false;
-    check_escape(members_[k], closer);
-    return closer;
+  Finisher& examine(Index k) {
+    Finisher& finisher = next_finisher();
+    finisher.best_point.resize(variables());
+    kernel_->read_tally(k, finisher.tally, finisher.best_point.data());
+    finisher.tally.unbounded = false;
+    check_escape(members_[k], finisher);
+    return finisher;
   }
 
-  void check_escape(Index problem, Closer& closer) {
-    if (!closer.tally.fell_steeply()) return;
+  void check_escape(Index problem, Finisher& finisher) {
+    if (!finisher.tally.fell_steeply()) return;
     load(problem);
     for (Index j = 0; j < variables(); ++j) {
-      closer.tally.check_escape(setup_.problem, j, closer.best_point[j]);
+      finisher.tally.check_escape(setup_.problem, j, finisher.best_point[j]);
     }
   }
 
-  Closer& consult_lane(Index k) {
-    Closer& closer = next_closer();
+  Finisher& consult_lane(Index k) {
+    Finisher& finisher = next_finisher();
     load(members_[k]);
     consult([&](Estimate& estimate) { kernel_->estimate(k, estimate); }, setup_.problem,
-            closer.estimate);
-    closer.closing = Closing();
-    closer.noise = setup_.options.noise;
-    closer.sweeps = kernel_->sweeps();
-    return closer;
+            finisher.estimate);
+    finisher.replication = FinalReplication();
+    finisher.noise = setup_.options.noise;
+    finisher.sweeps = kernel_->sweeps();
+    return finisher;
   }
 
   void leave_lane(Index k) {
@@ -179,37 +179,37 @@ class LaneGroup final : public Group {
     ++reorderings_;
   }
 
-  void tell_closer(Index k, double value) {
-    Closer& closer = *closers_[k];
-    if (closer.tally.record(value, closer.tally.count)) {
-      closer.best_point = closer.estimate.x;
-      check_escape(members_[k], closer);
+  void tell_finisher(Index k, double value) {
+    Finisher& finisher = *finishers_[k];
+    if (finisher.tally.record(value, finisher.tally.count)) {
+      finisher.best_point = finisher.estimate.x;
+      check_escape(members_[k], finisher);
     }
-    closer.closing.record(std::isfinite(value) ? value : kFailed);
-    if (closer.closing.answered()) retire(k);
+    finisher.replication.record(std::isfinite(value) ? value : kFailed);
+    if (finisher.replication.answered()) retire(k);
   }
 
   void retire(Index k) {
-    const Closer& closer = *closers_[k];
+    const Finisher& finisher = *finishers_[k];
     const Index problem = members_[k];
-    const bool ended = closer.status != Status::interrupted;
+    const bool ended = finisher.status != Status::interrupted;
     const auto [level, trust_estimate] =
-        closer.closing.conclude(closer.estimate, closer.tally, closer.noise, ended);
+        finisher.replication.conclude(finisher.estimate, finisher.tally, finisher.noise, ended);
     BatchResult& all = problems_.result;
     std::fill_n(&all.x_error(problem, 0), problems_.dimension(), 0.0);
     for (Index j = 0; j < variables(); ++j) {
-      const double x = trust_estimate ? closer.estimate.x[j] : closer.best_point[j];
+      const double x = trust_estimate ? finisher.estimate.x[j] : finisher.best_point[j];
       all.x(problem, free_[j]) = must_clip_ ? problems_.inside(problem, free_[j], x) : x;
-      all.x_error(problem, free_[j]) = closer.estimate.x_error[j];
+      all.x_error(problem, free_[j]) = finisher.estimate.x_error[j];
     }
     all.fun[problem] = level.fun;
     all.fun_error[problem] = level.fun_error;
     all.noise[problem] = level.noise;
-    all.nfev[problem] = closer.tally.count;
-    all.nit[problem] = closer.sweeps;
+    all.nfev[problem] = finisher.tally.count;
+    all.nit[problem] = finisher.sweeps;
     all.status[problem] =
-        ended ? closer.tally.final_status(variables(), closer.status) : closer.status;
-    std::swap(closers_[k], closers_[size() - 1]);
+        ended ? finisher.tally.final_status(variables(), finisher.status) : finisher.status;
+    std::swap(finishers_[k], finishers_[size() - 1]);
     members_[k] = members_.back();
     members_.pop_back();
     ++reorderings_;
@@ -219,7 +219,7 @@ class LaneGroup final : public Group {
     const Index stride = size();
     kernel_->write_points(searching_, free_.data(), stride, columns_.data());
     for (Index k = searching_; k < stride; ++k) {
-      const Vector& x = closers_[k]->estimate.x;
+      const Vector& x = finishers_[k]->estimate.x;
       for (Index j = 0; j < variables(); ++j) columns_[free_[j] * stride + k] = x[j];
     }
     // A fixed variable gets its value from its bounds.
@@ -241,7 +241,8 @@ class LaneGroup final : public Group {
   Count told_ = 0, next_deadline_ = 0;
   std::vector<Budget> budgets_;
   AlignedDoubles alerts_;
-  std::vector<std::unique_ptr<Closer>> closers_;  // By member. Those not in use keep their storage.
+  std::vector<std::unique_ptr<Finisher>>
+      finishers_;  // By member. Those not in use keep their storage.
 };
 
 }  // namespace

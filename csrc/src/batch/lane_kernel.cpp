@@ -5,8 +5,8 @@
 #include <cstdlib>
 #include <string>
 
+#include "base/errors.hpp"
 #include "batch/vector_kernel.hpp"
-#include "numerics/errors.hpp"
 
 namespace pydfo::detail {
 

@@ -4,10 +4,10 @@
 #include <memory>
 #include <string_view>
 
-#include "batch/aligned.hpp"
-#include "driver/method.hpp"
 #include "driver/tally.hpp"
-#include "maps/tuned_rules.hpp"
+#include "method/method.hpp"
+#include "methods/maps/tuned/rules.hpp"
+#include "numerics/aligned.hpp"
 
 // Other compilers and processors get the portable kernel alone.
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__)

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "base/errors.hpp"
 #include "driver/driver.hpp"
-#include "driver/problem.hpp"
-#include "numerics/errors.hpp"
+#include "method/problem.hpp"
 
 namespace pydfo::detail {
 namespace {

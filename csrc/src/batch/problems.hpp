@@ -1,7 +1,7 @@
 // The problems of a batch, and their results.
 #pragma once
 
-#include "driver/method.hpp"
+#include "method/method.hpp"
 #include "pydfo/batch.hpp"
 
 namespace pydfo::detail {

@@ -1,11 +1,11 @@
-// LaneKernel for one vector type. It is compiled once per instruction set: see maps/lanes.hpp.
+// LaneKernel for one vector type. It is compiled once per instruction set: see tuned/lanes.hpp.
 #pragma once
 
 #include <algorithm>
 #include <cstring>
 
 #include "batch/lane_kernel.hpp"
-#include "maps/tuned_map.hpp"
+#include "methods/maps/tuned/map.hpp"
 
 namespace pydfo::detail {
 

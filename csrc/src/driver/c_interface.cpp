@@ -4,8 +4,8 @@
 #include <cstdio>
 #include <string>
 
-#include "numerics/constants.hpp"
-#include "numerics/errors.hpp"
+#include "base/constants.hpp"
+#include "base/errors.hpp"
 #include "pydfo/optimizer.hpp"
 #include "pydfo/pydfo.h"
 

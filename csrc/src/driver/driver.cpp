@@ -3,9 +3,9 @@
 
 #include <algorithm>
 
-#include "driver/methods.hpp"
-#include "driver/problem.hpp"
-#include "numerics/errors.hpp"
+#include "base/errors.hpp"
+#include "method/factory.hpp"
+#include "method/problem.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -38,7 +38,7 @@ Driver::Driver(VectorView x0, MethodSettings settings, Options options)
       gate_(problem_, x0_, options_.lower, options_.upper, options_.history),
       method_(start(settings_, problem_)),
       values_(std::max<Index>(method_->usual_set_size(), 1)),
-      closing_estimate_{problem_.x0, problem_.x0} {
+      final_estimate_{problem_.x0, problem_.x0} {
   set_budget(options_.maxfev);
   if (method_->status != Status::running) end_search(Status::running);
 }
@@ -46,7 +46,7 @@ Driver::Driver(VectorView x0, MethodSettings settings, Options options)
 void Driver::set_budget(std::optional<Count> maxfev) {
   if (maxfev) maxfev = std::min(*maxfev, kUnlimited / 2);
   options_.maxfev = maxfev;
-  reserve_ = maxfev ? closing_reserve(*maxfev, options_.noise) : 0;
+  reserve_ = maxfev ? replication_reserve(*maxfev, options_.noise) : 0;
   room_ = unspent() - reserve_;
   must_end_ = !maxfev && !method_->endless() && !method_->detects_stall();
 }
@@ -69,9 +69,9 @@ void Driver::settle() {
     if (waiting() && method_->learns()) abandon_set();
     if (phase_ == Phase::searching && unspent() <= 0) reach_budget();
   }
-  if (phase_ == Phase::closing) {
-    const bool nothing_to_come = in_flight_ == 0 && (!closing_.can_issue() || unspent() <= 0);
-    if (closing_.answered() || nothing_to_come) finish(status_);
+  if (phase_ == Phase::replicating) {
+    const bool nothing_to_come = in_flight_ == 0 && (!replication_.can_issue() || unspent() <= 0);
+    if (replication_.answered() || nothing_to_come) finish(status_);
   }
 }
 
@@ -86,44 +86,44 @@ void Driver::abandon_set() {
 void Driver::end_search(Status verdict) {
   const Status status = end_status(verdict, method_->status, method_->endless());
   if (status == Status::running) return;
-  const bool found_something = problem_.n == 0 || deserves_closing(gate_.final_status(status));
-  found_something ? begin_closing(status, false) : finish(status);
+  const bool found_something = problem_.n == 0 || deserves_replication(gate_.final_status(status));
+  found_something ? begin_replication(status, false) : finish(status);
 }
 
 void Driver::reach_budget() {
-  consult(belief(*method_), problem_, closing_estimate_);
-  if (const Count needed = needed_reserve(reserve_, closing_estimate_); needed < reserve_) {
+  consult(belief(*method_), problem_, final_estimate_);
+  if (const Count needed = needed_reserve(reserve_, final_estimate_); needed < reserve_) {
     reserve_ = needed;
     room_ = unspent() - reserve_;
     if (room_ > 0) return;
   }
   if (set_.size > 0 && method_->learns()) abandon_set();
-  if (phase_ == Phase::searching) begin_closing(Status::maxfev, true);
+  if (phase_ == Phase::searching) begin_replication(Status::maxfev, true);
 }
 
-void Driver::begin_closing(Status status, bool by_budget) {
-  consult(belief(*method_), problem_, closing_estimate_);
-  phase_ = Phase::closing;
-  status_ = by_budget ? closing_estimate_.verdict : status;
+void Driver::begin_replication(Status status, bool by_budget) {
+  consult(belief(*method_), problem_, final_estimate_);
+  phase_ = Phase::replicating;
+  status_ = by_budget ? final_estimate_.verdict : status;
   ended_by_budget_ = by_budget;
-  closing_.begin(closing_estimate_, gate_.count(), unspent(), by_budget);
-  if (closing_.answered()) finish(status_);
+  replication_.begin(final_estimate_, gate_.count(), unspent(), by_budget);
+  if (replication_.answered()) finish(status_);
 }
 
 // The caller has been promised a point, so the run closes at the best one.
 const double* Driver::diverge() {
   const double* best = gate_.narrow(gate_.best_point().data());
-  consult(belief(*method_), problem_, closing_estimate_);
-  closing_estimate_.x.assign(best, best + problem_.n);
-  phase_ = Phase::closing;
+  consult(belief(*method_), problem_, final_estimate_);
+  final_estimate_.x.assign(best, best + problem_.n);
+  phase_ = Phase::replicating;
   status_ = Status::diverged;
-  closing_.begin(closing_estimate_, gate_.count(), unspent(), false);
+  replication_.begin(final_estimate_, gate_.count(), unspent(), false);
   return issue_repeat();
 }
 
 const double* Driver::issue_repeat() {
-  closing_.issue();
-  gate_.admit(closing_estimate_.x.data());
+  replication_.issue();
+  gate_.admit(final_estimate_.x.data());
   gate_follows_method_ = false;
   return hand_out(kRepeat);
 }
@@ -138,7 +138,7 @@ void Driver::stop(Status status) {
 }
 
 Estimate Driver::estimate() const {
-  if (closing_.begun()) return closing_estimate_;
+  if (replication_.begun()) return final_estimate_;
   Estimate estimate;
   consult(belief(*method_), problem_, estimate);
   return estimate;
@@ -151,7 +151,7 @@ Result Driver::result(bool with_history) const {
   result.status = ended ? gate_.final_status(status_) : done() ? status_ : Status::running;
   result.nfev = gate_.count();
   result.nit = method_->iterations;
-  closing_.report(estimate(), gate_, options_.noise, ended, result);
+  replication_.report(estimate(), gate_, options_.noise, ended, result);
   if (with_history && options_.history) result.history = gate_.history();
   return result;
 }

@@ -7,9 +7,9 @@
 #include <string_view>
 #include <vector>
 
-#include "driver/closing.hpp"
+#include "driver/final_replication.hpp"
 #include "driver/gate.hpp"
-#include "driver/method.hpp"
+#include "method/method.hpp"
 #include "pydfo/options.hpp"
 
 namespace pydfo::detail {
@@ -76,9 +76,9 @@ class Driver {
   std::unique_ptr<Driver> resume(std::string_view bytes, bool any_seed) const;
 
  private:
-  enum class Phase { searching, closing, done };
+  enum class Phase { searching, replicating, done };
 
-  // Where a point's value goes: a place in the method's set, or the closing repeats.
+  // Where a point's value goes: a place in the method's set, or the final replication repeats.
   static constexpr Index kNoSlot = -1, kRepeat = -2;
   struct Claim {
     Index slot = kNoSlot;
@@ -141,7 +141,7 @@ class Driver {
   void settle();
   void end_search(Status verdict);
   void reach_budget();
-  void begin_closing(Status status, bool by_budget);
+  void begin_replication(Status status, bool by_budget);
   const double* diverge();
   const double* issue_repeat();
   void finish(Status status);
@@ -161,9 +161,10 @@ class Driver {
   std::unique_ptr<Method> method_;
 
   Phase phase_ = Phase::searching;
-  Status status_ = Status::running;  // What the run ends as, from the time it starts closing.
+  Status status_ =
+      Status::running;  // What the run ends as, from the time it starts final replication.
   bool ended_by_budget_ = false, must_end_ = false;
-  Count reserve_ = 0;  // Evaluations held back for closing.
+  Count reserve_ = 0;  // Evaluations held back for final replication.
   Count room_ = 0;     // Evaluations the search may still hand out.
   Count in_flight_ = 0, tickets_ = 0;
 
@@ -180,8 +181,8 @@ class Driver {
   Count last_offered_ = -1;  // The ticket of the parked point that was asked for last, if any.
   Index offer_again_ = 0;
 
-  Closing closing_;
-  Estimate closing_estimate_;
+  FinalReplication replication_;
+  Estimate final_estimate_;
 };
 
 }  // namespace pydfo::detail

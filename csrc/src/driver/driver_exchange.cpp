@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "base/errors.hpp"
 #include "driver/driver.hpp"
-#include "numerics/errors.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -42,7 +42,7 @@ const double* Driver::ask_with_care(Index width) {
     if (phase_ == Phase::searching && room_ <= 0) reach_budget();
   }
   if (phase_ == Phase::searching) return issue(width);
-  if (done() || !closing_.can_issue() || unspent() <= 0) return nullptr;
+  if (done() || !replication_.can_issue() || unspent() <= 0) return nullptr;
   return issue_repeat();
 }
 
@@ -106,7 +106,7 @@ void Driver::tell_claimed(Claim claim, const double* x, double value) {
   in_flight_ -= in_flight_ > 0;
   value = gate_.record(x, value, claim.ticket);
   if (claim.slot != kRepeat) return answer(claim.slot, value);
-  closing_.record(value);
+  replication_.record(value);
   settle();
 }
 

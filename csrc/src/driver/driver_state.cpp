@@ -1,10 +1,10 @@
 // Saving, loading and resuming a run.
 #include <algorithm>
 
+#include "base/errors.hpp"
 #include "driver/driver.hpp"
-#include "driver/methods.hpp"
-#include "driver/problem.hpp"
-#include "numerics/errors.hpp"
+#include "method/factory.hpp"
+#include "method/problem.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -55,9 +55,9 @@ void Driver::serialize(Archive& archive) {
   archive.bounded(reserve_, 0, kMostRepeats);
   archive.bounded(in_flight_, 0, options_.maxfev.value_or(kUnlimited / 2) - gate_.count());
   archive.bounded(tickets_, 0, kUnlimited / 2);
-  closing_.serialize(archive);
-  if (closing_.begun()) serialize_estimate(archive, closing_estimate_);
-  archive.require(phase_ != Phase::closing || !closing_.answered());
+  replication_.serialize(archive);
+  if (replication_.begun()) serialize_estimate(archive, final_estimate_);
+  archive.require(phase_ != Phase::replicating || !replication_.answered());
   serialize_set(archive);
   serialize_pending(archive);
   archive.bounded(method_->iterations, 0, kUnlimited / 2);
@@ -175,7 +175,7 @@ void Driver::change_budget(std::optional<Count> maxfev) {
     in_flight_ -= std::min<Count>(in_flight_, parked_.size());
     parked_.clear();
     offer_again_ = 0;
-    closing_ = Closing();
+    replication_ = FinalReplication();
     phase_ = Phase::searching;
     status_ = Status::running;
     ended_by_budget_ = false;

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <vector>
 
-#include "driver/method.hpp"
 #include "driver/tally.hpp"
+#include "method/method.hpp"
 #include "numerics/samples.hpp"
 
 namespace pydfo::detail {

@@ -1,7 +1,7 @@
 #include "pydfo/optimizer.hpp"
 
+#include "base/errors.hpp"
 #include "driver/driver.hpp"
-#include "numerics/errors.hpp"
 
 namespace pydfo {
 

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "driver/method.hpp"
+#include "method/method.hpp"
 
 namespace pydfo::detail {
 

@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/constants.hpp"
 #include "gradient/axis_search.hpp"
-#include "numerics/constants.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -46,7 +46,7 @@ double AxisSearch::limit(Index variable, double side) const {
   const Side& known = axes_[variable].sides[side > 0];
   const std::size_t failures = known.failures.size();
   if (failures >= kMostFailures) return known.furthest;
-  double longest = std::min(site_.room(variable, side), reach(variable));
+  double longest = std::min(base_.room(variable, side), reach(variable));
   if (failures >= 2) {
     const double nearest = known.failures[0];
     longest = known.furthest > 0 ? std::sqrt(known.furthest) * std::sqrt(nearest)
@@ -56,10 +56,10 @@ double AxisSearch::limit(Index variable, double side) const {
 }
 
 double AxisSearch::reach(Index variable) const {
-  const double usual = site_.reach[variable];
-  if (!site_.may_outreach || kRung * longest_step(variable) < usual) return usual;
+  const double usual = base_.reach[variable];
+  if (!base_.may_outreach || kRung * longest_step(variable) < usual) return usual;
   bool weak = !any_varies_;
-  for (Index k = 0; k < site_.outputs; ++k) {
+  for (Index k = 0; k < base_.outputs; ++k) {
     const LineEstimate& line = estimate(k, variable);
     if (line.bends) return std::max(usual, longest_step(variable));
     weak = weak || (line.varies && line.error > kWeakSignal * std::abs(line.slope));
@@ -69,7 +69,7 @@ double AxisSearch::reach(Index variable) const {
 
 // Whether a symmetric probe would be the first to change the variable's sign.
 bool AxisSearch::crosses_zero(Index variable, double step) const {
-  const double x = site_.x[variable];
+  const double x = base_.x[variable];
   return x != 0 && step >= std::abs(x) && axes_[variable].sides[x < 0].furthest < std::abs(x);
 }
 
@@ -80,13 +80,13 @@ bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
   if (line.offsets < (line.bends ? 6 : 4) || line.overshoots || !any_varies_) return false;
   return line.error <= tolerance * slope ||
          (slope <= 3 * line.error && line.error <= tolerance * largest_slope_[output] &&
-          line.error * site_.scale[variable] <= tolerance * largest_change_[output]);
+          line.error * base_.scale[variable] <= tolerance * largest_change_[output]);
 }
 
 // A probe as near to `step` as the limits allow: symmetric if it can be, else on the roomier side.
 void AxisSearch::propose_step(Index variable, double step, double gain, bool may_cross) {
   const double down = limit(variable, -1), up = limit(variable, 1);
-  step = std::min(std::max(step, 16 * kEpsilon * std::abs(site_.x[variable])), std::max(down, up));
+  step = std::min(std::max(step, 16 * kEpsilon * std::abs(base_.x[variable])), std::max(down, up));
   if (!(step > 0)) return;
   step = rung_below(variable, step);
   Axis& axis = axes_[variable];
@@ -95,7 +95,7 @@ void AxisSearch::propose_step(Index variable, double step, double gain, bool may
     axis.probe = {step, -step};
     return;
   }
-  const double side = step > down || (step <= up && site_.x[variable] > 0) ? 1 : -1;
+  const double side = step > down || (step <= up && base_.x[variable] > 0) ? 1 : -1;
   axis.probe = {side * step, side * rung_below(variable, kInnerShare * step)};
 }
 
@@ -108,19 +108,19 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
     // Where the curvature alone rises out of the noise, no formula gains from going shorter.
     const LineEstimate& line = estimate(k, variable);
     const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
-    const double visible = std::sqrt(site_.noise_of(k) / line.curvature_size);
+    const double visible = std::sqrt(base_.noise_of(k) / line.curvature_size);
     shortest = std::min(shortest, std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage));
     bends = bends || line.bends;
   }
   const double down = limit(variable, -1), up = limit(variable, 1);
   const double longest =
       std::min(std::max(down, up), longest_step(variable) * (bends ? kGrowth : kStraightGrowth));
-  shortest = std::max(std::min(shortest, longest / 4), 16 * kEpsilon * std::abs(site_.x[variable]));
+  shortest = std::max(std::min(shortest, longest / 4), 16 * kEpsilon * std::abs(base_.x[variable]));
   const double stride =
       std::pow(kRung, std::ceil(std::log(longest / shortest) / std::log(kRung) / kMostCandidates));
   const double count =
       std::clamp(std::floor(kGrowthPerRound * axis.evaluations), 1.0,
-                 std::ceil(kMostPerRound / static_cast<double>(site_.n * site_.outputs)));
+                 std::ceil(kMostPerRound / static_cast<double>(base_.n * base_.outputs)));
 
   std::vector<Probe> probes;
   Vector costs;
@@ -130,7 +130,7 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
     if (symmetric)
       probes.push_back({step, -step, count}), costs.push_back(crossing ? kCrossingCost : 0);
     if (symmetric && !crossing) continue;
-    const double side = step > down || (step <= up && site_.x[variable] > 0) ? 1 : -1;
+    const double side = step > down || (step <= up && base_.x[variable] > 0) ? 1 : -1;
     for (const double share : {kInnerShare, kInnerShare / 8}) {
       probes.push_back({side * step, side * rung_below(variable, share * step), count});
       costs.push_back(0);
@@ -155,7 +155,7 @@ void AxisSearch::propose(Index variable) {
   axis.changed = false;
   std::vector<Index> outputs;
   bool varies = false, unknown = false;
-  for (Index k = 0; k < site_.outputs; ++k) {
+  for (Index k = 0; k < base_.outputs; ++k) {
     if (settled(k, variable, budget_.tolerance)) continue;
     outputs.push_back(k);
     varies = varies || estimate(k, variable).varies;
@@ -173,7 +173,7 @@ void AxisSearch::propose(Index variable) {
     if (!estimate(k, variable).overshoots) continue;
     const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
     const double step = nearest / std::clamp(longest / nearest, kLeapBack, kLeapBack * kLeapBack);
-    if (step > kFinest * std::abs(site_.x[variable]) && step > kFinest * site_.scale[variable]) {
+    if (step > kFinest * std::abs(base_.x[variable]) && step > kFinest * base_.scale[variable]) {
       return propose_step(variable, step, kUrgent, true);
     }
   }
@@ -195,13 +195,13 @@ bool AxisSearch::unchecked(Index variable, std::size_t offsets) const {
 }
 
 bool AxisSearch::deserves_extra(Index variable) const {
-  for (Index k = 0; k < site_.outputs; ++k) {
+  for (Index k = 0; k < base_.outputs; ++k) {
     if (settled(k, variable, kAmple)) continue;
     // A line that is still straight has steps that are plainly too short.
     const LineEstimate& line = estimate(k, variable);
     const bool straight = line.varies && !line.bends;
     if (axes_[variable].gain > (straight ? kWorthExtra / 2 : kWorthExtra)) return true;
-    const double scale = site_.scale[variable];
+    const double scale = base_.scale[variable];
     const bool misjudged =
         longest_step(variable) > kWrongScale * scale || kWrongScale * line.radius < scale;
     if (misjudged && line.varies && axes_[variable].evaluations < kEvaluationsIfMisjudged)
@@ -213,15 +213,15 @@ bool AxisSearch::deserves_extra(Index variable) const {
 
 // An axis's gain counts once for its own sake, and again by its share of the whole squared error.
 Vector AxisSearch::priorities() const {
-  Vector shares(site_.n);
-  for (Index k = 0; k < site_.outputs; ++k) {
+  Vector shares(base_.n);
+  for (Index k = 0; k < base_.outputs; ++k) {
     double total = 0;
-    for (const Index i : site_.free) total = std::hypot(total, estimate(k, i).error);
+    for (const Index i : base_.free) total = std::hypot(total, estimate(k, i).error);
     if (!(total > 0 && total < kInfinity)) continue;
-    for (const Index i : site_.free) shares[i] += std::pow(estimate(k, i).error / total, 2);
+    for (const Index i : base_.free) shares[i] += std::pow(estimate(k, i).error / total, 2);
   }
-  const double mean = static_cast<double>(site_.outputs) / static_cast<double>(site_.free.size());
-  for (const Index i : site_.free) {
+  const double mean = static_cast<double>(base_.outputs) / static_cast<double>(base_.free.size());
+  for (const Index i : base_.free) {
     const Axis& axis = axes_[i];
     // One pair cannot show that it was too wide, and two can agree by chance.
     const double check = unchecked(i, 4) ? kUrgent : unchecked(i, 6) ? kWorthChecking : 0;
@@ -238,30 +238,30 @@ void AxisSearch::request(Index variable, double nominal, double count) {
                              [&](const Cluster& cluster) { return cluster.offset == nominal; });
   for (; count > 0; --count, visited = true) {
     const double offset = visited ? nominal * random_.uniform(0.85, 1) : nominal;
-    wanted_.push_back({variable, nominal, site_.moved(variable, offset) - site_.x[variable]});
+    wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable]});
   }
 }
 
 void AxisSearch::plan() {
   wanted_.clear();
   const bool varied = any_varies_;
-  for (Index k = 0; k < site_.outputs; ++k) {
+  for (Index k = 0; k < base_.outputs; ++k) {
     largest_slope_[k] = largest_change_[k] = 0;
-    for (const Index i : site_.free) {
+    for (const Index i : base_.free) {
       const double slope = std::abs(estimate(k, i).slope);
       largest_slope_[k] = std::max(largest_slope_[k], slope);
-      largest_change_[k] = std::max(largest_change_[k], slope * site_.scale[i]);
+      largest_change_[k] = std::max(largest_change_[k], slope * base_.scale[i]);
       any_varies_ = any_varies_ || estimate(k, i).varies;
     }
   }
   if (spent_ + 2 > budget_.most) return;
   const bool extra = spent_ + 2 > budget_.usual;
-  for (const Index i : site_.free) {
+  for (const Index i : base_.free) {
     if (axes_[i].changed || varied != any_varies_) propose(i);
     if (extra && !deserves_extra(i)) axes_[i].gain = 0;
   }
   const Vector priority = priorities();
-  std::vector<Index> order = site_.free;
+  std::vector<Index> order = base_.free;
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return priority[a] > priority[b]; });
   Count left = (extra ? budget_.most : budget_.usual) - spent_;

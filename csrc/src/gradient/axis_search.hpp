@@ -4,8 +4,8 @@
 #include <functional>
 #include <vector>
 
+#include "gradient/base_point.hpp"
 #include "gradient/line_fit.hpp"
-#include "gradient/site.hpp"
 #include "numerics/random.hpp"
 
 namespace pydfo::detail::derivative {
@@ -17,12 +17,12 @@ struct SearchBudget {
   bool fixed_noise = false;  // Whether the noise was given, and is not to be revised.
 };
 
-// A state machine like Stencil. It revises the site's noise as its fits leave residuals.
+// A state machine like Stencil. It revises the base point's noise as its fits leave residuals.
 class AxisSearch {
  public:
   // Tries `first_steps` first, if there are any. Needs two evaluations per free variable.
   // `poll` is called between fits, and may throw.
-  AxisSearch(Site& site, SearchBudget budget, Random& random, VectorView first_steps,
+  AxisSearch(BasePoint& base, SearchBudget budget, Random& random, VectorView first_steps,
              std::function<void()> poll);
 
   Index size() const { return static_cast<Index>(wanted_.size()); }
@@ -82,11 +82,11 @@ class AxisSearch {
   Vector priorities() const;
   void request(Index variable, double nominal, double count);
 
-  Site& site_;
+  BasePoint& base_;
   SearchBudget budget_;
   Random& random_;
   std::function<void()> poll_;
-  std::vector<NoiseLevel> surveyed_;
+  std::vector<NoiseLevel> probed_;
   std::vector<Axis> axes_;
   std::vector<int> laws_;                  // By output: 1 if the noise is relative.
   std::vector<bool> level_varies_;         // By output: whether the two laws can be told apart.

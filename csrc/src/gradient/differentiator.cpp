@@ -1,16 +1,16 @@
 #include "pydfo/gradient/differentiator.hpp"
 
+#include "base/errors.hpp"
+#include "gradient/sequential_estimator.hpp"
 #include "gradient/single.hpp"
-#include "gradient/tracker.hpp"
-#include "numerics/errors.hpp"
 
 namespace pydfo {
 namespace {
 
 namespace derivative = detail::derivative;
 
-derivative::Tracker& tracker(derivative::Procedure& procedure) {
-  return static_cast<derivative::Tracker&>(procedure);
+derivative::SequentialEstimator& estimator(derivative::Procedure& procedure) {
+  return static_cast<derivative::SequentialEstimator&>(procedure);
 }
 
 }  // namespace
@@ -53,21 +53,21 @@ GradientResult as_gradient(const JacobianResult& result) {
 }
 
 GradientEstimator::GradientEstimator(const GradientOptions& options, const ModelSettings& model)
-    : Sampler(std::make_unique<derivative::Tracker>(options, model)) {}
+    : Sampler(std::make_unique<derivative::SequentialEstimator>(options, model)) {}
 
-void GradientEstimator::start(VectorView x) { tracker(*procedure_).start(x); }
+void GradientEstimator::start(VectorView x) { estimator(*procedure_).start(x); }
 JacobianResult GradientEstimator::result() const { return procedure_->result(); }
 void GradientEstimator::add(MatrixView points, VectorView values) {
-  tracker(*procedure_).add(points, values);
+  estimator(*procedure_).add(points, values);
 }
 
 MatrixView GradientEstimator::points() const {
-  const derivative::History* history = tracker(*procedure_).history();
+  const derivative::History* history = estimator(*procedure_).history();
   return history ? history->points() : MatrixView();
 }
 
 VectorView GradientEstimator::values() const {
-  const derivative::History* history = tracker(*procedure_).history();
+  const derivative::History* history = estimator(*procedure_).history();
   return history ? history->values() : VectorView();
 }
 

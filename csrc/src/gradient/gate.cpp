@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "numerics/constants.hpp"
-#include "numerics/errors.hpp"
+#include "base/constants.hpp"
+#include "base/errors.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {

@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/errors.hpp"
+#include "base/errors.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -12,11 +13,6 @@ constexpr Index kPointsPerVariable = 40, kSmallestModel = 60;
 // In units where f bends by its noise over a distance of 1, and over the cloud's radius. More keeps
 // the noise of close points out of the Hessian, and flattens it.
 constexpr double kSmoothing = 30;
-
-bool all_finite(VectorView entries) {
-  return std::all_of(entries.begin(), entries.end(),
-                     [](double entry) { return std::isfinite(entry); });
-}
 
 }  // namespace
 
@@ -31,16 +27,16 @@ void History::add(const double* x, double value) {
   samples_.add(x, value);
 }
 
-std::vector<Index> History::nearest(const Site& site, const Vector& unit) const {
+std::vector<Index> History::nearest(const BasePoint& base, const Vector& unit) const {
   const auto wanted = static_cast<std::size_t>(std::clamp(
-      kPointsPerVariable * static_cast<Index>(site.free.size()), kSmallestModel, kLargestModel));
+      kPointsPerVariable * static_cast<Index>(base.free.size()), kSmallestModel, kLargestModel));
   std::vector<std::pair<double, Index>> distances;
   for (Index j = 0; j < size(); ++j) {
-    if (is_failure(values()[j], site.values[0])) continue;
+    if (is_failure(values()[j], base.values[0])) continue;
     const double* point = samples_.point(first() + j);
     double distance = 0;
     for (Index i = 0; i < n_; ++i) {
-      const double offset = (point[i] - site.x[i]) / unit[i];
+      const double offset = (point[i] - base.x[i]) / unit[i];
       distance += offset * offset;
     }
     if (std::isfinite(distance)) distances.emplace_back(distance, j);
@@ -55,17 +51,18 @@ std::vector<Index> History::nearest(const Site& site, const Vector& unit) const 
   return rows;
 }
 
-LocalModel History::fit(const Site& site, const Vector& unit, const ModelSettings& settings) const {
+LocalModel History::fit(const BasePoint& base, const Vector& unit,
+                        const ModelSettings& settings) const {
   Samples chosen(n_);
   for (const Index j :
-       settings.filter ? settings.filter(points(), values(), site.x) : nearest(site, unit)) {
+       settings.filter ? settings.filter(points(), values(), base.x) : nearest(base, unit)) {
     if (j < 0 || j >= size()) fail("filter chose row ", j, " of ", size(), ": rows count from 0");
     chosen.add(samples_.point(first() + j), values()[j]);
   }
   // With fewer points, there is nothing to see but a plane.
-  if (chosen.size() <= 2 * static_cast<Index>(site.free.size())) return {};
-  LocalModel model = settings.fit ? settings.fit(chosen.points(), chosen.values(), site.x)
-                                  : fit_spline(site, unit, chosen, settings.cholesky);
+  if (chosen.size() <= 2 * static_cast<Index>(base.free.size())) return {};
+  LocalModel model = settings.fit ? settings.fit(chosen.points(), chosen.values(), base.x)
+                                  : fit_spline(base, unit, chosen, settings.cholesky);
   const Index slopes = static_cast<Index>(model.gradient.size()), rows = model.hessian.rows();
   if ((slopes != 0 && slopes != n_) || (rows != 0 && rows != n_) || model.hessian.cols() != rows) {
     fail("model gave derivatives of the wrong shape: for ", n_, " variables, the gradient has ", n_,
@@ -75,17 +72,17 @@ LocalModel History::fit(const Site& site, const Vector& unit, const ModelSetting
   return model;
 }
 
-LocalModel History::fit_spline(const Site& site, const Vector& unit, const Samples& chosen,
+LocalModel History::fit_spline(const BasePoint& base, const Vector& unit, const Samples& chosen,
                                const simplex::Cholesky& cholesky) const {
-  const auto count = static_cast<Index>(site.free.size());
+  const auto count = static_cast<Index>(base.free.size());
   Matrix offsets(chosen.size(), count);
   Vector changes(chosen.size());
   double squares = 0;
   for (Index j = 0; j < chosen.size(); ++j) {
-    changes[j] = chosen.value(j) - site.values[0];
+    changes[j] = chosen.value(j) - base.values[0];
     for (Index a = 0; a < count; ++a) {
-      const Index i = site.free[a];
-      offsets(j, a) = (chosen.point(j)[i] - site.x[i]) / unit[i];
+      const Index i = base.free[a];
+      offsets(j, a) = (chosen.point(j)[i] - base.x[i]) / unit[i];
       squares += offsets(j, a) * offsets(j, a);
     }
   }
@@ -96,10 +93,10 @@ LocalModel History::fit_spline(const Site& site, const Vector& unit, const Sampl
   const Matrix hessian = spline.hessian(origin);
   LocalModel model{Vector(n_), Matrix(n_, n_)};
   for (Index a = 0; a < count; ++a) {
-    const Index i = site.free[a];
+    const Index i = base.free[a];
     model.gradient[i] = gradient[a] / unit[i];
     for (Index b = 0; b < count; ++b)
-      model.hessian(i, site.free[b]) = hessian(a, b) / unit[i] / unit[site.free[b]];
+      model.hessian(i, base.free[b]) = hessian(a, b) / unit[i] / unit[base.free[b]];
   }
   return model;
 }

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "gradient/site.hpp"
+#include "gradient/base_point.hpp"
 #include "numerics/samples.hpp"
 #include "pydfo/gradient/model.hpp"
 
@@ -23,14 +23,14 @@ class History {
   MatrixView points() const { return {samples_.point(first()), size(), n_}; }
   VectorView values() const { return {samples_.values().data() + first(), size()}; }
 
-  // The model's derivatives at the site, or nothing if there are too few points. Distances are
-  // measured in `unit`, one length per variable.
-  LocalModel fit(const Site& site, const Vector& unit, const ModelSettings& settings) const;
+  // The model's derivatives at the base point, or nothing if there are too few points. Distances
+  // are measured in `unit`, one length per variable.
+  LocalModel fit(const BasePoint& base, const Vector& unit, const ModelSettings& settings) const;
 
  private:
   Index first() const { return samples_.size() - size(); }
-  std::vector<Index> nearest(const Site& site, const Vector& unit) const;
-  LocalModel fit_spline(const Site& site, const Vector& unit, const Samples& chosen,
+  std::vector<Index> nearest(const BasePoint& base, const Vector& unit) const;
+  LocalModel fit_spline(const BasePoint& base, const Vector& unit, const Samples& chosen,
                         const simplex::Cholesky& cholesky) const;
 
   Index n_, capacity_;

@@ -3,9 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "gradient/site.hpp"
-#include "numerics/constants.hpp"
-#include "numerics/difference_noise.hpp"
+#include "base/constants.hpp"
+#include "gradient/base_point.hpp"
+#include "numerics/noise/difference_noise.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -29,8 +30,6 @@ constexpr double kMostFreedom = 20;
 constexpr double kClearChange = 6;    // In noises.
 constexpr double kAmpleChange = 1e3;  // One that would still be clear from a much shorter step.
 constexpr double kVagueSlope = 0.2;   // A relative error that says the slope has not been seen.
-
-double square(double value) { return value * value; }
 
 Powers powers_of(double offset) {
   Powers powers;
@@ -131,12 +130,12 @@ void LineFit::weigh_radii() {
   double beyond = 0, within = 0;
   for (Index j = count - 1; j > 0; --j) {
     const Row& row = rows_[j];
-    const double doubt =
+    const double uncertainty =
         1 / row.weight + square(row.distance / rows_[1].distance) / rows_[1].weight;
     const double change = change_of(row);
     // It may be near the line through the nearest points, or near f(x).
-    const double density =
-        1 / std::sqrt(square(row.value) + doubt) + 1 / std::sqrt(square(change) + 1 / row.weight);
+    const double density = 1 / std::sqrt(square(row.value) + uncertainty) +
+                           1 / std::sqrt(square(change) + 1 / row.weight);
     outside_[j] = beyond += std::log(density / (2 * kVagueness));
   }
   for (Index j = 0; j < count; ++j) {

@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/difference_noise.hpp"
-#include "numerics/repeat_noise.hpp"
+#include "numerics/noise/difference_noise.hpp"
+#include "numerics/noise/repeat_noise.hpp"
 
 namespace pydfo::detail::derivative {
 

@@ -5,10 +5,10 @@
 
 #include "gradient/axis_search.hpp"
 #include "gradient/gate.hpp"
+#include "gradient/noise_probe.hpp"
 #include "gradient/shape.hpp"
 #include "gradient/simplex_stencil.hpp"
 #include "gradient/stencil.hpp"
-#include "gradient/survey.hpp"
 
 namespace pydfo::detail::derivative {
 
@@ -49,7 +49,7 @@ class Procedure {
   // Widens every error that an independent estimate contradicts.
   void reconcile(const JacobianResult& other);
 
-  Count free_count() const { return static_cast<Count>(site_->free.size()); }
+  Count free_count() const { return static_cast<Count>(base_->free.size()); }
   Count least_cost() const { return least_; }
   Count usual_budget() const;
   bool has_hessian() const { return options_.hessian.rows() > 0; }
@@ -57,8 +57,8 @@ class Procedure {
   GradientOptions options_;
   Random random_;
   Gate gate_;
-  std::optional<Site> site_;
-  Survey survey_;
+  std::optional<BasePoint> base_;
+  NoiseProbe noise_probe_;
   Shape shape_;
   std::optional<AxisSearch> search_;
   std::optional<Stencil> stencil_;

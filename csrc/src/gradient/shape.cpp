@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/constants.hpp"
 #include "gradient/stencil.hpp"
-#include "numerics/constants.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -14,26 +14,26 @@ constexpr double kBlindShare = 1e-9;   // The noise assumed, next to |f|, when t
 constexpr double kWithinRadius = 0.4;  // How much of its radius a low-order formula may use.
 
 // The noise of the noisiest output, as a share of its size.
-double noise_share(const Site& site) {
+double noise_share(const BasePoint& base) {
   double share = kEpsilon;
-  for (Index k = 0; k < site.outputs; ++k) {
-    const double noise = site.noise[k].noise;
+  for (Index k = 0; k < base.outputs; ++k) {
+    const double noise = base.noise[k].noise;
     if (std::isnan(noise)) share = std::max(share, kBlindShare);
-    if (noise > 0) share = std::max(share, noise / std::max(std::abs(site.values[k]), noise));
+    if (noise > 0) share = std::max(share, noise / std::max(std::abs(base.values[k]), noise));
   }
   return share;
 }
 
 // Even a function that is 0 at x is rounded where it is sampled.
-double least_step(const Site& site, Index variable) { return 1e-10 * site.scale[variable]; }
+double least_step(const BasePoint& base, Index variable) { return 1e-10 * base.scale[variable]; }
 
 }  // namespace
 
-Shape::Shape(const Site& site, const AxisSearch& search)
-    : second(site.outputs, site.n), third(site.outputs, site.n), longest(site.reach) {
-  for (const Index i : site.free) {
+Shape::Shape(const BasePoint& base, const AxisSearch& search)
+    : second(base.outputs, base.n), third(base.outputs, base.n), longest(base.reach) {
+  for (const Index i : base.free) {
     if (search.longest_step(i) > 0) longest[i] = search.longest_step(i);
-    for (Index k = 0; k < site.outputs; ++k) {
+    for (Index k = 0; k < base.outputs; ++k) {
       const LineEstimate& line = search.estimate(k, i);
       second(k, i) = line.curvature_size;
       third(k, i) = line.third_size;
@@ -42,48 +42,48 @@ Shape::Shape(const Site& site, const AxisSearch& search)
   }
 }
 
-Shape::Shape(const Site& site, MatrixView hessian, Vector longest_steps)
-    : second(site.outputs, site.n), third(site.outputs, site.n), longest(std::move(longest_steps)) {
-  for (Index k = 0; k < site.outputs; ++k) {
-    for (Index i = 0; i < site.n; ++i) second(k, i) = std::abs(hessian(i, i));
+Shape::Shape(const BasePoint& base, MatrixView hessian, Vector longest_steps)
+    : second(base.outputs, base.n), third(base.outputs, base.n), longest(std::move(longest_steps)) {
+  for (Index k = 0; k < base.outputs; ++k) {
+    for (Index i = 0; i < base.n; ++i) second(k, i) = std::abs(hessian(i, i));
   }
 }
 
-Vector Shape::forward_steps(const Site& site) const {
-  Vector steps = central_steps(site);
-  for (Index i = 0; i < site.n; ++i) {
-    for (Index k = 0; k < site.outputs; ++k) {
-      const double step = forward_step(site.noise_of(k), second(k, i));
-      steps[i] = std::min(steps[i], step > 0 ? step : least_step(site, i));
+Vector Shape::forward_steps(const BasePoint& base) const {
+  Vector steps = central_steps(base);
+  for (Index i = 0; i < base.n; ++i) {
+    for (Index k = 0; k < base.outputs; ++k) {
+      const double step = forward_step(base.noise_of(k), second(k, i));
+      steps[i] = std::min(steps[i], step > 0 ? step : least_step(base, i));
     }
   }
   return steps;
 }
 
-Vector Shape::central_steps(const Site& site) const {
+Vector Shape::central_steps(const BasePoint& base) const {
   Vector steps = longest;
-  for (Index i = 0; i < site.n; ++i) {
-    for (Index k = 0; k < site.outputs; ++k) {
-      const double step = central_step(site.noise_of(k), third(k, i));
-      steps[i] = std::min(steps[i], step > 0 ? step : least_step(site, i));
+  for (Index i = 0; i < base.n; ++i) {
+    for (Index k = 0; k < base.outputs; ++k) {
+      const double step = central_step(base.noise_of(k), third(k, i));
+      steps[i] = std::min(steps[i], step > 0 ? step : least_step(base, i));
     }
   }
   return steps;
 }
 
-Vector guess_steps(const Site& site, int order) {
-  const double share = std::min(std::pow(3 * noise_share(site), 1.0 / (order + 1)), kLongestGuess);
-  Vector steps = site.scale;
-  for (Index i = 0; i < site.n; ++i) steps[i] = std::min(share * steps[i], site.reach[i]);
+Vector guess_steps(const BasePoint& base, int order) {
+  const double share = std::min(std::pow(3 * noise_share(base), 1.0 / (order + 1)), kLongestGuess);
+  Vector steps = base.scale;
+  for (Index i = 0; i < base.n; ++i) steps[i] = std::min(share * steps[i], base.reach[i]);
   return steps;
 }
 
-Vector guess_longest_steps(const Site& site, MatrixView hessian) {
+Vector guess_longest_steps(const BasePoint& base, MatrixView hessian) {
   // A variable that is near 0 by chance has too small a scale, which its curvature gives away.
-  Vector steps = guess_steps(site, 2);
-  const double noise = site.noise_of(0);
-  for (Index i = 0; i < site.n; ++i) {
-    const double widest = site.guessed && site.scale[i] < 1 ? steps[i] / site.scale[i] : steps[i];
+  Vector steps = guess_steps(base, 2);
+  const double noise = base.noise_of(0);
+  for (Index i = 0; i < base.n; ++i) {
+    const double widest = base.guessed && base.scale[i] < 1 ? steps[i] / base.scale[i] : steps[i];
     steps[i] = std::clamp(2 * forward_step(noise, hessian(i, i)), steps[i], widest);
   }
   return steps;

@@ -3,14 +3,15 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/constants.hpp"
+#include "base/constants.hpp"
 
 namespace pydfo::detail::derivative {
 
-SimplexStencil::SimplexStencil(const Site& site, MatrixView hessian, double noise, Vector longest)
-    : site_(site), noise_(noise), longest_(std::move(longest)), point_(site.x) {
-  for (const Index i : site.free) {
-    if (std::min(site.room(i, -1), site.room(i, 1)) > 0) members_.push_back(i);
+SimplexStencil::SimplexStencil(const BasePoint& base, MatrixView hessian, double noise,
+                               Vector longest)
+    : base_(base), noise_(noise), longest_(std::move(longest)), point_(base.x) {
+  for (const Index i : base.free) {
+    if (std::min(base.room(i, -1), base.room(i, 1)) > 0) members_.push_back(i);
   }
   while (!members_.empty()) {
     build(hessian);
@@ -19,7 +20,7 @@ SimplexStencil::SimplexStencil(const Site& site, MatrixView hessian, double nois
       set_->column(j, column_.data());
       for (Index m = 0; m < size(); ++m) {
         const double move = column_[m] * longest_[members_[m]];
-        if (std::abs(move) > site.room(members_[m], move)) fits[m] = false;
+        if (std::abs(move) > base.room(members_[m], move)) fits[m] = false;
       }
     }
     std::vector<Index> kept;
@@ -49,19 +50,19 @@ void SimplexStencil::build(MatrixView hessian) {
 const double* SimplexStencil::along(Index i, double factor) {
   set_->column(i, column_.data());
   for (std::size_t m = 0; m < members_.size(); ++m) {
-    point_[members_[m]] = site_.moved(members_[m], factor * column_[m] * longest_[members_[m]]);
+    point_[members_[m]] = base_.moved(members_[m], factor * column_[m] * longest_[members_[m]]);
   }
   return point_.data();
 }
 
 void SimplexStencil::tell(const double* values) {
-  differences_ = Matrix(site_.outputs, size());
+  differences_ = Matrix(base_.outputs, size());
   complete_ = true;
   for (Index j = 0; j < size(); ++j) {
-    for (Index k = 0; k < site_.outputs; ++k) {
-      const double value = values[j * site_.outputs + k];
-      differences_(k, j) = value - site_.values[k];
-      if (is_failure(value, site_.values[k]) || !std::isfinite(differences_(k, j)))
+    for (Index k = 0; k < base_.outputs; ++k) {
+      const double value = values[j * base_.outputs + k];
+      differences_(k, j) = value - base_.values[k];
+      if (is_failure(value, base_.values[k]) || !std::isfinite(differences_(k, j)))
         complete_ = false;
     }
   }
@@ -70,13 +71,13 @@ void SimplexStencil::tell(const double* values) {
 
 void SimplexStencil::write(JacobianResult& result, double misfit) const {
   const Vector bias = set_->bias(), variances = set_->unit_variances();
-  for (Index k = 0; k < site_.outputs; ++k) {
+  for (Index k = 0; k < base_.outputs; ++k) {
     const Vector slopes = set_->gradient(differences_.row(k));
-    const double noise = site_.noise_of(k), bias_unit = noise_ > 0 ? noise : 1;
+    const double noise = base_.noise_of(k), bias_unit = noise_ > 0 ? noise : 1;
     for (std::size_t m = 0; m < members_.size(); ++m) {
       const Index i = members_[m];
       const double spread =
-          site_.noise_doubt(k) * noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
+          base_.error_widening(k) * noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
       result.df(k, i) = slopes[m] / longest_[i];
       result.error(k, i) = std::hypot(bias[m] * bias_unit, spread) / longest_[i];
     }
@@ -88,7 +89,7 @@ double SimplexStencil::room_behind(Index i) {
   double room = kInfinity;
   for (std::size_t m = 0; m < members_.size(); ++m) {
     const double move = -column_[m] * longest_[members_[m]];
-    if (move != 0) room = std::min(room, site_.room(members_[m], move) / std::abs(move));
+    if (move != 0) room = std::min(room, base_.room(members_[m], move) / std::abs(move));
   }
   return room;
 }
@@ -103,7 +104,7 @@ double SimplexStencil::misfit(Index i, double back, double value) {
   }
   // f(x - b s) + b f(x + s) - (1 + b) f(x) = b (1 + b) s' H s / 2.
   const double measured =
-      2 * (value - site_.values[0] + back * differences_(0, i)) / (back * (1 + back));
+      2 * (value - base_.values[0] + back * differences_(0, i)) / (back * (1 + back));
   return measured / (noise_ > 0 ? noise_ : 1) - predicted;
 }
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "gradient/site.hpp"
+#include "gradient/base_point.hpp"
 #include "pydfo/simplex/sample_set.hpp"
 
 namespace pydfo::detail::derivative {
@@ -14,7 +14,7 @@ namespace pydfo::detail::derivative {
 class SimplexStencil {
  public:
   // The difference vectors lie within the ellipsoid whose semi-axes are `longest`.
-  SimplexStencil(const Site& site, MatrixView hessian, double noise, Vector longest);
+  SimplexStencil(const BasePoint& base, MatrixView hessian, double noise, Vector longest);
 
   const std::vector<Index>& members() const { return members_; }
 
@@ -36,7 +36,7 @@ class SimplexStencil {
  private:
   void build(MatrixView hessian);
 
-  const Site& site_;
+  const BasePoint& base_;
   double noise_;
   Vector longest_;
   std::vector<Index> members_;

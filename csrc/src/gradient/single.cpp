@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/constants.hpp"
-#include "numerics/errors.hpp"
+#include "base/constants.hpp"
+#include "base/errors.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -45,16 +45,16 @@ SingleJacobian::SingleJacobian(VectorView x, GradientOptions options)
     gate_.observer = [this](const double* point, double value) { history_.add(point, value); };
   }
   evaluate_centre([this] {
-    if (options_.method == GradientMethod::model && site_->outputs > 1) {
-      fail("method \"model\" serves functions of one output, not ", site_->outputs,
+    if (options_.method == GradientMethod::model && base_->outputs > 1) {
+      fail("method \"model\" serves functions of one output, not ", base_->outputs,
            ": use another method");
     }
-    survey_noise([this] { differentiate(); });
+    probed_noise([this] { differentiate(); });
   });
 }
 
 // Shares a tight budget between the noise and the derivatives.
-void SingleJacobian::survey_noise(Next next) {
+void SingleJacobian::probed_noise(Next next) {
   const Count spare = gate_.remaining() - formula_cost();
   const bool spends = options_.maxfev && options_.method == GradientMethod::automatic;
   const Count points =
@@ -66,7 +66,7 @@ void SingleJacobian::survey_noise(Next next) {
   const Count first = beside_pairs >= 2 ? std::min(allowed, beside_pairs) : allowed;
   const Count reserve = gate_.remaining() - allowed;
   measure_noise(points, gate_.remaining() - first, [this, points, reserve, next] {
-    if (std::none_of(site_->noise.begin(), site_->noise.end(),
+    if (std::none_of(base_->noise.begin(), base_->noise.end(),
                      [](NoiseLevel level) { return std::isnan(level.noise); })) {
       return next();
     }
@@ -104,34 +104,34 @@ void SingleJacobian::differentiate() {
         [this] { after_pilot(); });
   }
   if (!has_hessian() || method == GradientMethod::central) return with_plain_steps(method);
-  const Site& site = *site_;
-  shape_ = Shape(site, options_.hessian,
-                 options_.step.empty() ? guess_longest_steps(site, options_.hessian) : site.reach);
+  const BasePoint& base = *base_;
+  shape_ = Shape(base, options_.hessian,
+                 options_.step.empty() ? guess_longest_steps(base, options_.hessian) : base.reach);
   if (method == GradientMethod::casg) return with_known_hessian();
   difference(method == GradientMethod::forward ? Stencil::Kind::forward : Stencil::Kind::adaptive,
-             shape_.forward_steps(site), {}, [] {});
+             shape_.forward_steps(base), {}, [] {});
 }
 
 void SingleJacobian::automatic() {
-  const Site& site = *site_;
+  const BasePoint& base = *base_;
   const Count usual = usual_budget();
   SearchBudget budget{std::max(usual - gate_.spent(), 6 * free_count() + 6), kOverrun * usual,
                       kTolerance};
   if (options_.maxfev) {
-    bool noisy = site.random;
-    for (Index k = 0; k < site.outputs; ++k)
-      noisy = noisy || site.noise[k].noise > 1e-13 * std::abs(site.values[k]);
+    bool noisy = base.random;
+    for (Index k = 0; k < base.outputs; ++k)
+      noisy = noisy || base.noise[k].noise > 1e-13 * std::abs(base.values[k]);
     budget.usual = budget.most = noisy ? gate_.remaining() : kMostWithoutNoise * usual;
     budget.tolerance = kToleranceWithMaxfev;
   }
   search_axes(budget, {}, [this] {
     if (options_.method != GradientMethod::model || gate_.stopped() || !result().failure.empty())
       return;
-    const Vector unit = shape_.forward_steps(*site_);
-    const LocalModel model = history_.fit(*site_, unit, {});
+    const Vector unit = shape_.forward_steps(*base_);
+    const LocalModel model = history_.fit(*base_, unit, {});
     if (model.gradient.empty()) return;
     pilot_ = result_;
-    for (const Index i : site_->free) {
+    for (const Index i : base_->free) {
       result_.df(0, i) = model.gradient[i];
       result_.error(0, i) = std::hypot(pilot_.error(0, i), model.gradient[i] - pilot_.df(0, i));
     }
@@ -145,28 +145,28 @@ void SingleJacobian::with_plain_steps(GradientMethod method) {
   const bool given =
       !options_.step.empty() && method == options_.method && kind != Stencil::Kind::adaptive;
   difference(kind,
-             given ? site_->reach : guess_steps(*site_, kind == Stencil::Kind::central ? 2 : 1), {},
+             given ? base_->reach : guess_steps(*base_, kind == Stencil::Kind::central ? 2 : 1), {},
              [] {});
 }
 
 void SingleJacobian::with_known_hessian() {
   double noise = 0;
-  for (Index k = 0; k < site_->outputs; ++k) noise = std::max(noise, site_->noise_of(k));
+  for (Index k = 0; k < base_->outputs; ++k) noise = std::max(noise, base_->noise_of(k));
   sample_simplex(options_.hessian, noise, shape_.longest, 0, [] {});
 }
 
 void SingleJacobian::after_pilot() {
-  const Site& site = *site_;
+  const BasePoint& base = *base_;
   pilot_ = result_;
   const bool given = !options_.step.empty();
   const Next finish = [this] { reconcile(pilot_); };
   if (gate_.stopped()) return;
   if (options_.method == GradientMethod::forward) {
-    return difference(Stencil::Kind::forward, given ? site.reach : shape_.forward_steps(site), {},
+    return difference(Stencil::Kind::forward, given ? base.reach : shape_.forward_steps(base), {},
                       finish);
   }
   if (options_.method == GradientMethod::central) {
-    return difference(Stencil::Kind::central, given ? site.reach : shape_.central_steps(site), {},
+    return difference(Stencil::Kind::central, given ? base.reach : shape_.central_steps(base), {},
                       finish);
   }
   with_measured_hessian(finish);
@@ -174,49 +174,49 @@ void SingleJacobian::after_pilot() {
 
 // One simplex serves every output, so it is shaped for the one that bends most for its noise.
 void SingleJacobian::with_measured_hessian(Next next) {
-  const Site& site = *site_;
-  const Vector steps = shape_.forward_steps(site);
+  const BasePoint& base = *base_;
+  const Vector steps = shape_.forward_steps(base);
   Index output = 0;
   double most = 0;
-  for (Index k = 0; k < site.outputs; ++k) {
+  for (Index k = 0; k < base.outputs; ++k) {
     double bend = 0;
-    for (const Index i : site.free)
-      bend += shape_.second(k, i) * steps[i] * steps[i] / site.noise_of(k);
+    for (const Index i : base.free)
+      bend += shape_.second(k, i) * steps[i] * steps[i] / base.noise_of(k);
     if (bend > most) most = bend, output = k;
   }
   measure_hessian(output, [this, output, next] {
-    Vector longest = shape_.central_steps(*site_);
-    const Vector forward = shape_.forward_steps(*site_);
-    for (Index i = 0; i < site_->n; ++i) longest[i] = std::min(longest[i], kCrossStep * forward[i]);
-    sample_simplex(hessian_, site_->noise_of(output),
-                   options_.step.empty() ? longest : site_->reach, 1, next);
+    Vector longest = shape_.central_steps(*base_);
+    const Vector forward = shape_.forward_steps(*base_);
+    for (Index i = 0; i < base_->n; ++i) longest[i] = std::min(longest[i], kCrossStep * forward[i]);
+    sample_simplex(hessian_, base_->noise_of(output),
+                   options_.step.empty() ? longest : base_->reach, 1, next);
   });
 }
 
 // The diagonal is the pilot's. Each other entry is what a step along two axes at once adds to it.
 void SingleJacobian::measure_hessian(Index output, Next next) {
-  const Site& site = *site_;
-  Vector steps = shape_.forward_steps(site);
-  hessian_ = Matrix(site.n, site.n);
+  const BasePoint& base = *base_;
+  Vector steps = shape_.forward_steps(base);
+  hessian_ = Matrix(base.n, base.n);
   std::vector<std::pair<Index, Index>> pairs;
-  for (const Index i : site.free) {
-    const double side = site.room(i, 1) >= site.room(i, -1) ? 1 : -1;
-    steps[i] = site.moved(i, side * std::min(kCrossStep * steps[i], shape_.longest[i])) - site.x[i];
+  for (const Index i : base.free) {
+    const double side = base.room(i, 1) >= base.room(i, -1) ? 1 : -1;
+    steps[i] = base.moved(i, side * std::min(kCrossStep * steps[i], shape_.longest[i])) - base.x[i];
     hessian_(i, i) = search_->estimate(output, i).curvature;
-    for (const Index j : site.free) {
+    for (const Index j : base.free) {
       if (j < i) pairs.emplace_back(i, j);
     }
   }
   const auto point = [this, pairs, steps](Index p) {
-    point_ = site_->x;
-    for (const Index i : {pairs[p].first, pairs[p].second}) point_[i] = site_->moved(i, steps[i]);
+    point_ = base_->x;
+    for (const Index i : {pairs[p].first, pairs[p].second}) point_[i] = base_->moved(i, steps[i]);
     return point_.data();
   };
   gate_.evaluate(static_cast<Index>(pairs.size()), point,
                  [this, output, pairs, steps, next](const double* values) {
                    for (const auto& [i, j] : pairs) {
-                     const double value = values[output], centre = site_->values[output];
-                     values += site_->outputs;
+                     const double value = values[output], centre = base_->values[output];
+                     values += base_->outputs;
                      double rest = value - centre;
                      for (const Index m : {i, j})
                        rest -= steps[m] * (pilot_.df(output, m) + steps[m] * hessian_(m, m) / 2);
@@ -234,17 +234,17 @@ SingleNoise::SingleNoise(VectorView x, GradientOptions options) : Procedure(std:
          ", but noise cannot be seen in fewer than 2 evaluations: raise maxfev");
   }
   options_.noise.clear();
-  survey_.seeks_jumps = true;
+  noise_probe_.seeks_jumps = true;
   open(x, 1, 0);
   evaluate_centre([this] {
     const Count points = options_.maxfev ? gate_.remaining() : kPointsForNoiseAlone;
-    survey_.measure_noise(*site_, points, options_.maxfev ? points : 6 * points, [] {});
+    noise_probe_.measure_noise(*base_, points, options_.maxfev ? points : 6 * points, [] {});
   });
 }
 
 NoiseResult SingleNoise::noise() const {
-  if (site_->outputs == 0) return {kNaN, 0, false, kNaN, 0};
-  return {site_->noise[0].noise, site_->noise[0].freedom, site_->random, site_->values[0],
+  if (base_->outputs == 0) return {kNaN, 0, false, kNaN, 0};
+  return {base_->noise[0].noise, base_->noise[0].freedom, base_->random, base_->values[0],
           gate_.spent()};
 }
 

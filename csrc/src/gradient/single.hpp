@@ -11,7 +11,7 @@ class SingleJacobian : public Procedure {
   SingleJacobian(VectorView x, GradientOptions options);
 
  private:
-  void survey_noise(Next next);
+  void probed_noise(Next next);
   void differentiate();
   void automatic();
   void after_pilot();

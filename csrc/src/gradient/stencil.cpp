@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/constants.hpp"
-#include "numerics/difference_noise.hpp"
+#include "base/constants.hpp"
+#include "numerics/noise/difference_noise.hpp"
 
 namespace pydfo::detail {
 namespace {

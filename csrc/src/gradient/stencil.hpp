@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "driver/archive.hpp"
+#include "base/archive.hpp"
 
 namespace pydfo::detail {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/dispatch.hpp"
+#include "base/dispatch.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {

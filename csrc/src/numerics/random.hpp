@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "driver/archive.hpp"
+#include "base/archive.hpp"
 
 namespace pydfo::detail {
 

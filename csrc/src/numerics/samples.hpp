@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "driver/archive.hpp"
+#include "base/archive.hpp"
 
 namespace pydfo::detail {
 

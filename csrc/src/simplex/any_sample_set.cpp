@@ -1,11 +1,11 @@
 // The simplex gradient and its error for a sample set whose factors are not known.
 #include <optional>
 
-#include "numerics/constants.hpp"
+#include "base/checks.hpp"
+#include "base/constants.hpp"
 #include "numerics/linalg.hpp"
 #include "numerics/random.hpp"
 #include "pydfo/simplex/sample_set.hpp"
-#include "simplex/checks.hpp"
 
 namespace pydfo::simplex {
 

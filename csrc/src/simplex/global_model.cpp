@@ -6,11 +6,11 @@
 #include <cmath>
 #include <numeric>
 
-#include "numerics/constants.hpp"
-#include "numerics/dispatch.hpp"
+#include "base/checks.hpp"
+#include "base/constants.hpp"
+#include "base/dispatch.hpp"
 #include "numerics/linalg.hpp"
 #include "numerics/random.hpp"
-#include "simplex/checks.hpp"
 
 namespace pydfo::simplex {
 

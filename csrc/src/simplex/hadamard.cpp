@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <optional>
 
-#include "numerics/dispatch.hpp"
-#include "numerics/errors.hpp"
+#include "base/dispatch.hpp"
+#include "base/errors.hpp"
 
 namespace pydfo::simplex {
 namespace {

@@ -4,10 +4,10 @@
 #include <cmath>
 #include <numeric>
 
-#include "numerics/constants.hpp"
-#include "numerics/dispatch.hpp"
+#include "base/checks.hpp"
+#include "base/constants.hpp"
 #include "numerics/linalg.hpp"
-#include "simplex/checks.hpp"
+#include "numerics/vectors.hpp"
 #include "simplex/lengths.hpp"
 #include "simplex/partition.hpp"
 
@@ -31,10 +31,6 @@ double curvature_ratio(double curvature, double noise, double step) {
   if (curvature == 0) return 0;
   if (noise == 0) return 1 / kEpsilon;
   return std::min(curvature / noise * step * step, kLargestRatio);
-}
-
-PYDFO_VECTORIZED void add_multiple(double factor, const double* x, Index n, double* y) {
-  for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
 }
 
 }  // namespace
@@ -129,7 +125,7 @@ Vector SampleSet::to_variables(Vector coefficients) const {
   if (directions_.rows() == 0) return coefficients;
   Vector result(size());
   for (Index k = 0; k < size(); ++k) {
-    add_multiple(coefficients[k], directions_.row(k).data(), size(), result.data());
+    detail::add_scaled(coefficients[k], directions_.row(k).data(), size(), result.data());
   }
   return result;
 }
@@ -165,7 +161,7 @@ Matrix SampleSet::matrix() const {
       if (directions_.rows() == 0) {
         row[k] = normaliser * lengths_[k];
       } else {
-        add_multiple(normaliser * lengths_[k], directions_.row(k).data(), n, row);
+        detail::add_scaled(normaliser * lengths_[k], directions_.row(k).data(), n, row);
       }
       row += n;
     }

@@ -1,0 +1,158 @@
+#include "driver/final_replication.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <iterator>
+
+namespace pydfo::detail {
+namespace {
+
+// One evaluation in this many is a repeat: fewer gives a wider error bar, more a worse x.
+constexpr Count kEvaluationsPerRepeat = 50;
+// A budget up to this has nothing to spare. A run that stops by itself can afford this many
+// repeats.
+constexpr Count kTinyBudget = 10, kFreeRepeats = 8;
+// The method measured its noise elsewhere, so that counts as at most this many degrees of freedom.
+constexpr double kMostBorrowedFreedom = 8;
+// A repeat this many spreads from the median is an outlier, not noise.
+constexpr double kWild = 12;
+// Noise below this share of the values is the arithmetic's own, and reported as none.
+constexpr double kArithmeticNoise = 1e-12;
+constexpr Index kLongestRounded = 15;  // Characters, as in 1.234567891e-20.
+
+using Repeats = std::array<double, kMostRepeats>;
+
+double median(Repeats values, Index count) {
+  std::sort(values.begin(), values.begin() + count);
+  return values[(count - 1) / 2] / 2 + values[count / 2] / 2;
+}
+
+// Moves the values that are not wild to the front and returns their number.
+Index drop_outliers(Repeats& values, Index count, double known_noise) {
+  const double middle = median(values, count);
+  Repeats distances{};
+  for (Index i = 0; i < count; ++i) distances[i] = std::abs(values[i] - middle);
+  const bool enough = count >= 5 || (count >= 3 && known_noise > 0);
+  const double spread = std::fmax(median(distances, count) / 0.6745, known_noise);
+  if (!enough || spread == 0) return count;
+  const auto wild = [&](double value) { return std::abs(value - middle) > kWild * spread; };
+  return std::remove_if(values.begin(), values.begin() + count, wild) - values.begin();
+}
+
+// Student's quantile for two standard errors, over 2: the Cornish-Fisher series in 1 / freedom.
+double widening(double freedom) {
+  const double r = 1 / freedom;
+  return 1 + r * (1.25 + r * (1.53 + r * (1.43 + r * 1.2)));
+}
+
+// Values near a minimum of zero carry the arithmetic's error in larger ones, such as the first. But
+// a value with few decimal digits was rounded by the objective, however small it is.
+bool is_arithmetic(const Level& level, double first_value) {
+  const double size = std::abs(level.fun);
+  if (level.noise <= kArithmeticNoise * size) return true;
+  if (!(level.noise <= kArithmeticNoise * std::abs(first_value))) return false;
+  char text[32];
+  const char* end = std::to_chars(text, std::end(text), size, std::chars_format::scientific).ptr;
+  return size == 0 || end - text > kLongestRounded;
+}
+
+}  // namespace
+
+Index replication_reserve(Count maxfev, std::optional<double> noise) {
+  if (maxfev <= kTinyBudget) return 0;
+  return noise == 0.0 ? 1 : std::clamp<Count>(maxfev / kEvaluationsPerRepeat, 2, kMostRepeats);
+}
+
+Level summarize_repeats(VectorView values, const Estimate& estimate, std::optional<double> noise) {
+  Repeats kept{};
+  std::copy(values.begin(), values.end(), kept.begin());
+  const Index count = drop_outliers(kept, values.size(), noise.value_or(estimate.noise));
+  const double size = static_cast<double>(count);
+
+  double shift = 0, scatter = 0;  // From the first value, so that equal values are exact.
+  for (Index i = 0; i < count; ++i) shift += (kept[i] - kept[0]) / size;
+  for (Index i = 0; i < count; ++i) scatter = std::hypot(scatter, kept[i] - kept[0] - shift);
+  const double mean = kept[0] + shift;
+
+  if (scatter == 0 && estimate.randomness != Randomness::random) {
+    const double rounding = noise.value_or(std::fmax(estimate.noise, 0));  // No repeat reduces it.
+    return {mean, rounding, rounding};
+  }
+  if (noise > 0.0) return {mean, *noise / std::sqrt(size), *noise};
+  const bool borrow = estimate.randomness == Randomness::random && estimate.noise > 0;
+  const double borrowed = borrow ? std::min(estimate.noise_freedom, kMostBorrowedFreedom) : 0;
+  const double freedom = size - 1 + borrowed;
+  if (!(freedom >= 1)) return {mean, estimate.noise, estimate.noise};
+  if (borrow) scatter = std::hypot(scatter, std::sqrt(borrowed) * estimate.noise);
+  const double pooled = scatter / std::sqrt(freedom);
+  return {mean, widening(freedom) * pooled / std::sqrt(size), pooled};
+}
+
+void FinalReplication::begin(const Estimate& estimate, Count spent, Count room, bool use_all) {
+  *this = FinalReplication();
+  const Count wanted = use_all ? room : std::max(spent / kEvaluationsPerRepeat, kFreeRepeats);
+  size_ = most_ = std::clamp<Count>(std::min(wanted, room), 0, kMostRepeats);
+  if (use_all || estimate.randomness == Randomness::random) return;
+  size_ = std::min<Index>(most_, estimate.randomness == Randomness::repeatable ? 1 : 2);
+}
+
+void FinalReplication::record(double value) {
+  if (answered()) return;
+  ++answered_;
+  if (value != kFailed) values_[finite_++] = value;
+  const bool agree = finite_ == answered_ && value == values_[0];
+  if (!agree) size_ = most_;
+}
+
+FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate,
+                                                        const Tally& tally,
+                                                        std::optional<double> noise,
+                                                        bool ended) const {
+  const bool random = estimate.randomness == Randomness::random;
+  Level level{estimate.fun, estimate.fun_error, noise.value_or(estimate.noise)};
+  bool trust_estimate;
+  if (finite_ > 0) {
+    level = summarize_repeats({values_.data(), finite_}, estimate, noise);
+    const bool repeatable =
+        !random && std::equal(values_.begin() + 1, values_.begin() + finite_, values_.begin());
+    const bool beaten = repeatable && tally.best < level.fun - 3 * level.noise;
+    trust_estimate = estimate.binding || !beaten;
+  } else {
+    const bool unusable = answered_ > 0 || !std::isfinite(tally.best);
+    trust_estimate =
+        !unusable && (ended ? random && std::isfinite(level.fun) : random || estimate.binding);
+    if (!std::isfinite(level.fun)) level.fun = tally.latest;
+  }
+  if (!trust_estimate) {
+    level.fun = std::isfinite(tally.best) ? tally.best : kNaN;
+    if (estimate.randomness == Randomness::repeatable) level.noise = std::fmax(level.noise, 0);
+    level.fun_error = level.noise;
+  }
+  if (!random && !noise && level.fun_error == level.noise && is_arithmetic(level, tally.first)) {
+    level.noise = level.fun_error = 0;
+  }
+  return {level, trust_estimate};
+}
+
+void FinalReplication::report(const Estimate& estimate, const Gate& gate,
+                              std::optional<double> noise, bool ended, Result& result) const {
+  const auto [level, trust_estimate] = conclude(estimate, gate.tally(), noise, ended);
+  result.x = trust_estimate ? gate.widen(estimate.x) : gate.best_point();
+  result.x_error = gate.widen(estimate.x_error, Vector(result.x.size(), 0.0));
+  result.fun = level.fun;
+  result.fun_error = level.fun_error;
+  result.noise = level.noise;
+}
+
+void FinalReplication::serialize(Archive& archive) {
+  archive.bounded(most_, 0, kMostRepeats);
+  archive.bounded(size_, 0, most_);
+  archive.bounded(issued_, 0, size_);
+  archive.bounded(answered_, 0, size_);
+  archive.bounded(finite_, 0, answered_);
+  archive.doubles(values_.data(), finite_);
+  for (Index i = 0; i < finite_; ++i) archive.require(std::isfinite(values_[i]));
+}
+
+}  // namespace pydfo::detail

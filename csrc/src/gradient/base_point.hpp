@@ -1,0 +1,48 @@
+// The point of differentiation, and what every stage needs to know about it.
+#pragma once
+
+#include <vector>
+
+#include "numerics/noise/difference_noise.hpp"
+#include "pydfo/gradient/options.hpp"
+
+namespace pydfo::detail::derivative {
+
+struct BasePoint {
+  // Checks the arguments, and throws std::invalid_argument if they do not fit.
+  BasePoint(VectorView point, const GradientOptions& options);
+
+  double room(Index variable, double side) const {
+    return side > 0 ? upper[variable] - x[variable] : x[variable] - lower[variable];
+  }
+  // Variable i of x + offset, within the bounds.
+  double moved(Index variable, double offset) const;
+  // The noise of one output, never below its rounding.
+  double noise_of(Index output) const;
+
+  // How much to widen an error bar because that noise is itself an estimate (Student's t).
+  double error_widening(Index output) const;
+
+  Index n;
+  Vector x, lower, upper;
+  std::vector<Index> free;  // The variables whose bounds differ.
+  Vector scale;             // A typical move, given or guessed from x.
+  Vector reach;             // The longest step that needs no special reason.
+  bool guessed;             // Whether the scale is a guess.
+  bool may_outreach;        // Whether the reach is one too.
+
+  // Known once x has been evaluated.
+  Index outputs = 0;
+  Vector values;  // The mean of `repeats` evaluations.
+  double repeats = 0;
+  std::vector<NoiseLevel> noise;  // NaN until known.
+  bool random = false;            // Whether repeats differ.
+};
+
+// The 97.7% point of Student's t over that of the normal distribution, roughly.
+inline double student_stretch(double freedom) { return 1 + (1.25 + 1.8 / freedom) / freedom; }
+
+// `entries` as one per variable, from one or n positive numbers; empty if they are.
+Vector per_variable(const char* name, const Vector& entries, Index n);
+
+}  // namespace pydfo::detail::derivative

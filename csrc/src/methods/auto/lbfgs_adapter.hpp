@@ -1,0 +1,43 @@
+// L-BFGS for problems too large for a local model, made to take points it did not ask for.
+#pragma once
+
+#include <memory>
+
+#include "method/method.hpp"
+
+namespace pydfo::detail::automatic {
+
+// Values told before the first ask choose the start. After that a value answers the nearest point
+// that is out, and a point that stays unanswered is asked for again.
+class LbfgsAdapter final : public Method {
+ public:
+  explicit LbfgsAdapter(const Problem& problem) : problem_(problem) {}
+
+  PointSet ask(Demand demand) override;
+  void tell(const double* values) override;
+  bool learns() const override { return true; }
+  void learn(const double* x, double value) override;
+  void estimate(Estimate& estimate) const override;
+  void serialize(Archive& archive) override;
+
+ private:
+  struct Request {
+    Vector x;
+    Index slot;  // Its place in the open set, or kObsolete.
+  };
+  static constexpr Index kObsolete = -1;
+
+  void open_set(Demand demand);
+  void answer(Index request, double value);
+
+  Problem problem_;  // The start may move.
+  double start_value_ = kFailed;
+  std::unique_ptr<Method> method_;
+  Vector values_;  // Of the open set, kUnanswered where missing. Empty between sets.
+  Vector stored_;  // Its points, unless the method makes them one by one.
+  Index issued_ = 0;
+  std::vector<Request> requests_;  // The points that are out, oldest first.
+  Vector asked_;
+};
+
+}  // namespace pydfo::detail::automatic

@@ -1,0 +1,41 @@
+// One descent to a local minimum: a scale search, then a trust-region search.
+#pragma once
+
+#include "methods/auto/local/scale_search.hpp"
+#include "methods/auto/local/search.hpp"
+
+namespace pydfo::detail::automatic {
+
+// Asks, tells and learns as a Method does, but leaves it to its owner to end the run.
+class LocalMethod {
+ public:
+  LocalMethod(const Problem& problem, bool smooths);
+
+  PointSet ask(Demand demand);
+  void tell(const double* values);
+  void learn(const double* x, double value);
+  bool confirm_centre() { return observations_.confirm(centre()); }
+  void estimate(Estimate& estimate) const;
+  void serialize(Archive& archive);
+
+  const Observations& observations() const { return observations_; }
+  const Search& search() const { return search_; }
+  bool searching() const { return searching_; }
+  const Vector& centre() const { return search_.centre(); }
+  const Progress& progress() const { return search_.progress(); }
+  // The steps taken since the last call.
+  Count collect_steps() { return search_.collect_steps(); }
+
+ private:
+  void ask_scale_search(Index width);
+
+  const Problem& problem_;
+  Random random_;
+  Observations observations_;
+  ScaleSearch scale_search_;
+  Search search_;
+  bool searching_ = false;
+  Vector asked_;
+};
+
+}  // namespace pydfo::detail::automatic

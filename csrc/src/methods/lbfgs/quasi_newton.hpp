@@ -1,0 +1,16 @@
+// Noise-tolerant L-BFGS, in the manner of Berahas, Byrd and Nocedal, "Derivative-Free Optimization
+// of Noisy Functions via Quasi-Newton Methods".
+#pragma once
+
+#include <memory>
+
+#include "method/method.hpp"
+#include "pydfo/simplex/settings.hpp"
+
+namespace pydfo::detail::lbfgs {
+
+// The settings are valid and complete: an unset `memory` means a dense matrix, and `model_size` is
+// set if there is a global model.
+std::unique_ptr<Method> start(const LBFGS& settings, const Problem& problem);
+
+}  // namespace pydfo::detail::lbfgs

@@ -1,0 +1,94 @@
+// Arithmetic written once for a double and for a vector of doubles, with one problem in each lane.
+//
+// Code over `Real` makes its choices with `condition ? a : b`, which GCC and Clang apply lane by
+// lane, and uses only operations that IEEE 754 rounds alike at every width. So a lane computes what
+// a double would, bit for bit.
+//
+// The batch compiles the headers of this folder once per instruction set. Every function
+// in them must therefore be static, or belong to a template over the vector type, so that the
+// linker cannot mix the copies.
+#pragma once
+
+#include <cmath>
+#include <type_traits>
+
+#include "pydfo/types.hpp"
+
+// Inlines all that a function calls, so that vectors stay in registers.
+#ifdef __GNUC__
+#define PYDFO_FLATTEN __attribute__((flatten))
+#else
+#define PYDFO_FLATTEN
+#endif
+
+// Put before a loop whose iterations do not touch each other's entries, to spare the checks.
+#if defined(__GNUC__) && !defined(__clang__)
+#define PYDFO_INDEPENDENT _Pragma("GCC ivdep")
+#else
+#define PYDFO_INDEPENDENT
+#endif
+
+namespace pydfo::detail {
+
+// The second argument wins if either is NaN.
+template <class A, class B>
+static inline auto lesser(A a, B b) {
+  return a < b ? a : b;
+}
+
+template <class A, class B>
+static inline auto greater(A a, B b) {
+  return a > b ? a : b;
+}
+
+// NaN becomes `low`.
+template <class Real, class Low, class High>
+static inline Real clip(Real x, Low low, High high) {
+  return lesser(greater(x, low), high);
+}
+
+template <class Real>
+static inline Real magnitude(Real x) {
+  if constexpr (std::is_same_v<Real, double>) {
+    return std::abs(x);
+  } else {
+    using Bits = decltype(x < x);
+    return reinterpret_cast<Real>(reinterpret_cast<Bits>(x) & 0x7fffffffffffffff);
+  }
+}
+
+// False only if the condition is known to hold in no lane. For skipping work that changes nothing.
+template <class Mask>
+static inline bool possibly([[maybe_unused]] Mask condition) {
+  if constexpr (std::is_arithmetic_v<Mask>) {
+    return condition;
+  } else {
+    return true;
+  }
+}
+
+// `value` in every lane.
+template <class Real>
+static inline Real every(double value) {
+  return value - Real{};
+}
+
+template <class Real>
+static inline double lane(const Real& x, [[maybe_unused]] Index k) {
+  if constexpr (std::is_same_v<Real, double>) {
+    return x;
+  } else {
+    return x[k];
+  }
+}
+
+template <class Real>
+static inline void set_lane(Real& x, [[maybe_unused]] Index k, double value) {
+  if constexpr (std::is_same_v<Real, double>) {
+    x = value;
+  } else {
+    x[k] = value;
+  }
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,83 @@
+#include "methods/maps/tuned/method.hpp"
+
+#include "base/errors.hpp"
+#include "methods/maps/tuned/map.hpp"
+
+namespace pydfo::detail {
+namespace tuned {
+namespace {
+
+// How far a scale may be too small: one that was inferred, and one that was given. More finds a
+// fainter effect of a variable, and samples further out along one that has none.
+constexpr double kInferredReach = 1e10, kGivenReach = 30;
+// While tracking, every sample is felt by a running plant, so the dither stays near the scale.
+constexpr double kInferredTrackingReach = 1e2, kGivenTrackingReach = 1;
+// The least amplitude while tracking. More answers a sudden change sooner, and disturbs more.
+constexpr double kTrackingFloor = 1e-2;
+// More averages more noise away, and lags further behind a drift.
+constexpr double kTrackingSweeps = 10;
+
+bool same(MapWeights a, MapWeights b) { return a.first == b.first && a.second == b.second; }
+
+}  // namespace
+
+Rules make_rules(const NonCommutative& settings, const Problem& problem) {
+  if (!same(settings.alpha, kHeun) && !same(settings.alpha, kEuler)) {
+    fail("alpha is (", settings.alpha.first, ", ", settings.alpha.second, "), but the self-tuning ",
+         "map always takes one-point steps: give h as well, or leave alpha out");
+  }
+  Rules rules;
+  rules.n = problem.n;
+  rules.tracking = settings.tracking;
+  rules.tol_given = problem.tol.has_value();
+  rules.reach = problem.scale_given ? kGivenReach : kInferredReach;
+  if (settings.tracking) {
+    rules.reach = problem.scale_given ? kGivenTrackingReach : kInferredTrackingReach;
+    rules.floor = kTrackingFloor;
+    rules.oldest = kTrackingSweeps;
+  }
+  return rules;
+}
+
+}  // namespace tuned
+
+namespace {
+
+class TunedMethod final : public Method {
+ public:
+  TunedMethod(const tuned::Rules& rules, const Problem& problem)
+      : memory_(Map::storage(problem.n)), tracking_(rules.tracking) {
+    map_.reset(rules, memory_.data());
+    map_.place(0, problem);
+  }
+
+  PointSet ask(Demand demand) override {
+    has_budget_ = demand.remaining != kUnlimited;
+    return {1, map_.point(), map_.first_changed(), map_.changed()};
+  }
+
+  PYDFO_FLATTEN void tell(const double* values) override {
+    if (!map_.tell(values[0])) return;
+    iterations = map_.sweeps();
+    if (map_.finished(has_budget_) != 0) status = map_.verdict(0);
+  }
+
+  void estimate(Estimate& estimate) const override { map_.estimate(0, estimate); }
+  void serialize(Archive& archive) override { archive(map_, has_budget_); }
+  bool endless() const override { return tracking_; }
+
+ private:
+  using Map = tuned::Map<double>;
+
+  Vector memory_;
+  Map map_;
+  bool tracking_, has_budget_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Method> make_tuned_map(const NonCommutative& settings, const Problem& problem) {
+  return std::make_unique<TunedMethod>(tuned::make_rules(settings, problem), problem);
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,21 @@
+// What the settings and the options mean to the self-tuning map.
+#pragma once
+
+#include "method/method.hpp"
+#include "pydfo/maps/settings.hpp"
+
+namespace pydfo::detail::tuned {
+
+// The same for all lanes of a vector.
+struct Rules {
+  Index n = 0;
+  bool tracking = false, tol_given = false;
+  double floor = 0;  // The least amplitude, in scales.
+  double reach = 0;  // The greatest amplitude that is tried to see anything at all, in scales.
+  double oldest = kInfinity;  // The most sweeps for which the map settles down and averages.
+};
+
+// Throws std::invalid_argument if the settings do not suit this map.
+Rules make_rules(const NonCommutative& settings, const Problem& problem);
+
+}  // namespace pydfo::detail::tuned
