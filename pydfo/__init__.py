@@ -10,6 +10,7 @@ __path__ = _extend_path(__path__, __name__)
 from pydfo import barycenter, maps, simplex
 from pydfo._auto._settings import Auto
 from pydfo._batch import BatchResult, minimize_batch
+from pydfo._checkpoint import load_history
 from pydfo._gradient import (
     GradientEstimator,
     GradientResult,
@@ -53,6 +54,7 @@ __all__ = [
     "get_library_dir",
     "gradient",
     "jacobian",
+    "load_history",
     "maps",
     "minimize",
     "minimize_batch",

@@ -3,13 +3,15 @@
 import inspect
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from pydfo import _core
-from pydfo._checkpoint import Checkpoint, PathLike, as_path, read_state
+from pydfo._checkpoint import Checkpoint
+from pydfo._files import PathLike
 from pydfo._objective import open_objective
 from pydfo._progress import ProgressBar
 from pydfo._result import Result, Status, attach_partial_result, read_result
@@ -78,7 +80,7 @@ def minimize(
         Whether to show a progress bar with the current estimate.
     checkpoint : path, optional
         Where to save the state as the run goes. The same call resumes from it, and may raise
-        `maxfev`.
+        `maxfev`. `load_history` reads the evaluations in it.
 
     Returns
     -------
@@ -108,45 +110,40 @@ def minimize(
         rng=rng,
         history=history,
     )
-    save = None
-    if checkpoint is not None:
-        driver, save = _resume(driver, checkpoint, any_seed=rng is None)
-    on_iteration = None if callback is None else _adapt_callback(callback, driver)
-    bar = ProgressBar(maxfev) if progress else None
-    show = (lambda: bar.show(read_result(driver, history=False))) if bar else None
-
-    def conclude(unless_done: Status) -> Result:
-        driver.stop(unless_done)
-        seconds = time.perf_counter() - started
-        result = read_result(driver, time=seconds, objective_time=loop.objective_seconds())
-        if bar:
-            bar.show(result, end="\n")
-        return result
-
-    with open_objective(fun, args, workers=workers, vectorized=vectorized) as objective:
+    with ExitStack() as stack:
+        file = None if checkpoint is None else stack.enter_context(Checkpoint(checkpoint))
+        if file:
+            driver = file.resume(driver, any_seed=rng is None)
+        on_iteration = None if callback is None else _adapt_callback(callback, driver)
+        bar = ProgressBar(maxfev) if progress else None
+        show = (lambda: bar.show(read_result(driver, history=False))) if bar else None
+        objective = stack.enter_context(
+            open_objective(fun, args, workers=workers, vectorized=vectorized, stacklevel=5)
+        )
+        save = None
+        if file and not (file.exists and driver.done()):
+            save = partial(file.save, _core.Journal(driver, objective))
         loop = _core.Loop(driver, objective, on_iteration, show, save)
+
+        def conclude(unless_done: Status) -> Result:
+            driver.stop(unless_done)
+            seconds = time.perf_counter() - started
+            result = read_result(driver, time=seconds, objective_time=loop.objective_seconds())
+            if bar:
+                bar.show(result, end="\n")
+            return result
+
         try:
             loop.run()
             if save:
-                save()
+                save(True, last=True)
         except BaseException as error:
             if save:
-                with suppress(OSError):  # The first error is the one to report.
-                    save()
+                with suppress(OSError, RuntimeError):  # The first error is the one to report.
+                    save(True, last=True)
             attach_partial_result(error, conclude(Status.INTERRUPTED))
             raise
     return conclude(Status.CALLBACK)
-
-
-def _resume(
-    fresh: _core.Driver, checkpoint: PathLike, *, any_seed: bool
-) -> tuple[_core.Driver, Callable[[], None]]:
-    """The run to go on with, and how to save it."""
-    path = as_path("checkpoint", checkpoint)
-    driver = (
-        read_state(path, lambda state: fresh.resume(state, any_seed)) if path.exists() else fresh
-    )
-    return driver, Checkpoint(path, driver.save)
 
 
 def _adapt_callback(callback: Callable[..., object], driver: _core.Driver) -> Callable[[], bool]:

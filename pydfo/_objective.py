@@ -54,6 +54,7 @@ def open_objective(
     workers: Any = 1,
     vectorized: bool = False,
     vector_valued: bool = False,
+    stacklevel: int = 4,
 ) -> Iterator[_core.Objective]:
     """The native objective. Any workers started for it last as long as the block."""
     extra = as_args(args)
@@ -67,7 +68,9 @@ def open_objective(
 
     if not (isinstance(workers, int | np.integer) and workers == 1):
         if vectorized:
-            warnings.warn("workers overrides vectorized: fun gets one point a call", stacklevel=4)
+            warnings.warn(
+                "workers overrides vectorized: fun gets one point a call", stacklevel=stacklevel
+            )
         call = Call(function, ()) if function else Call(fun, extra)
         with open_workers(workers, call, convert, threads=bool(function)) as pool:
             yield _core.Objective(pool.evaluate, pool.width)

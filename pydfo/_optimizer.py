@@ -5,7 +5,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from pydfo import _core
-from pydfo._checkpoint import PathLike, as_path, read_state, write_state
+from pydfo._files import PathLike, as_path, read_state, write_state
 from pydfo._result import Result, read_result
 from pydfo._settings import MethodSettings
 from pydfo._setup import as_method, make_driver
@@ -92,7 +92,7 @@ class Optimizer:
 
     @property
     def pending(self) -> FloatArray:
-        """The points that the method is waiting for, one per row."""
+        """The points that have been asked for and not yet told, one per row, oldest first."""
         return self._driver.pending()
 
     def result(self) -> Result:
@@ -121,7 +121,7 @@ class Optimizer:
     def __setstate__(self, state: tuple[bytes, MethodSettings | None]) -> None:
         saved, self._method = state
         native = self._method and self._method._native(_core.Driver.saved_dimension(saved))
-        self._driver = _core.Driver.load(saved, native)
+        self._driver = _core.Driver.load(saved, native, True)
 
     def __repr__(self) -> str:
         result = read_result(self._driver, history=False)

@@ -82,6 +82,9 @@ class Result(OptimizeResult):
         What happened, and what to do about it.
     history : History or None
         Every evaluation, if the call asked for that.
+    warm_start : bool
+        Whether the run was saved by a release whose method differs, and so went on from its
+        estimate and evaluations with a method that started afresh. `message` then says so.
     time, objective_time : float
         From `minimize`: the seconds the call took, and how many of them went to the objective.
     """
@@ -90,6 +93,10 @@ class Result(OptimizeResult):
     def history(self) -> History | None:
         history: History | None = self.get("history")
         return history
+
+    @property
+    def warm_start(self) -> bool:
+        return bool(self.get("warm_start"))
 
     def __repr__(self) -> str:
         def array(name: str) -> str:
@@ -113,6 +120,11 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
     """The driver's result so far."""
     fields = driver.result(history)
     fields["status"] = Status(fields["status"])
+    if "warm_start" in fields:
+        fields["message"] += (
+            " The run was saved by a release whose method differs, so it went on from the saved "
+            "estimate and evaluations, as a warm start."
+        )
     if "history" in fields:
         fields["history"] = History(*fields["history"])
     return Result(**fields, **more)

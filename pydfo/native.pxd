@@ -38,6 +38,9 @@ cdef extern from "pydfo/pydfo.h" nogil:
     int pydfo_get_result(
         const pydfo_optimizer* optimizer, double* x, double* x_error, pydfo_result* result
     )
+    int64_t pydfo_load_history(
+        const void* data, size_t size, int* n, int64_t capacity, double* x, double* fun
+    )
     void pydfo_destroy(pydfo_optimizer* optimizer)
     const char* pydfo_message(int status)
     const char* pydfo_last_error()

@@ -2,6 +2,7 @@
 #include "driver/driver.hpp"
 
 #include "driver/pacing.hpp"
+#include "driver/run_file.hpp"
 #include "objective.hpp"
 #include "settings.hpp"
 
@@ -26,7 +27,7 @@ class Loop {
   // Returns early if on_iteration returns true.
   void run() {
     if (on_iteration_.is_none()) driver_.require_an_end();
-    save_if_due(seconds_now(), 0);
+    save_if_due(seconds_now());
     while (!driver_.done()) {
       objective_.compiled() ? run_compiled() : objective_.takes_sets() ? run_set() : run_python();
       if (report()) return;
@@ -39,58 +40,76 @@ class Loop {
   static constexpr double kProgressSeconds = 0.1;
   static constexpr Index kMostSetEntries = 1 << 22;  // A larger set goes out in pieces.
 
-  void run_python() {
-    const auto call = [this, n = driver_.dimension()](const double* x) {
-      return objective_.value_at({x, n});
+  bool iteration_to_report() const {
+    return !on_iteration_.is_none() && driver_.iterations() != iterations_;
+  }
+
+  // With a checkpoint every evaluation is timed, since any one may be slow.
+  template <class Function>
+  void run_stretch(const Function& function) {
+    const auto timed = [&](const double* x) {
+      const double start = seconds_now(), value = function(x);
+      driver_.set_logging(dear_ = seconds_now() - start >= detail::kDearSeconds);
+      return value;
     };
-    // Any one evaluation may be slow, and so worth saving.
-    if (!save_.is_none()) stretches_.restart();
-    stretches_.run(driver_, call, !on_iteration_.is_none());
+    if (save_.is_none() && on_iteration_.is_none()) {
+      stretches_.run(driver_, function, [] { return false; });
+    } else if (save_.is_none()) {
+      stretches_.run(driver_, function, [&] { return iteration_to_report(); });
+    } else {
+      stretches_.run(driver_, timed, [&] { return dear_ || iteration_to_report(); });
+    }
     now_ = stretches_.end();
-    save_if_due(now_, stretches_.latest_seconds());
+  }
+
+  void run_python() {
+    run_stretch(
+        [this, n = driver_.dimension()](const double* x) { return objective_.value_at({x, n}); });
+    save_if_due(now_);
     check_signals();
   }
 
+  // A worker's evaluation is timed from the start of its set, which can only overstate it.
   void run_set() {
-    const Index most = std::max(objective_.width(), kMostSetEntries / driver_.dimension());
-    const Matrix points = driver_.ask_set(most, objective_.width());
+    const Index n = driver_.dimension(), width = objective_.width();
+    const Matrix points = driver_.ask_set(std::max(width, kMostSetEntries / n), width);
     const double started = now_ = seconds_now();
     objective_.evaluate(points, [&](Index row, VectorView value) {
-      const double arrival = seconds_now();
-      objective_seconds_ += arrival - now_;
-      driver_.tell({points.row(row).data(), 1, points.cols()}, value);
-      // Values that one vectorised call returns together need only one save.
-      if (objective_.width() > 1 || arrival - now_ > 1e-4) save_if_due(arrival, arrival - started);
+      const double arrival = seconds_now(), waited = arrival - now_;
+      objective_seconds_ += waited;
+      if (!save_.is_none()) {
+        dear_ = detail::is_dear(arrival - started, width > 1 ? 1 : points.rows(), n);
+        driver_.set_logging(dear_);
+      }
+      driver_.tell(points.row(row), detail::Evaluation{value[0]});
+      // Values that one vectorised call returns together need only one more save.
+      if (width > 1 || waited > 1e-4) save_if_due(arrival);
       now_ = seconds_now();
     });
-    save_if_due(now_, now_ - started);
+    save_if_due(now_);
   }
 
   void run_compiled() {
-    const bool each_iteration = !on_iteration_.is_none(), saving = !save_.is_none();
     {
       const py::gil_scoped_release released;
       const double poll = seconds_now() + kPollSeconds;
       const auto call = [function = *objective_.compiled(),
                          n = driver_.dimension()](const double* x) { return function(x, n); };
       do {
-        stretches_.run(driver_, call, each_iteration);
-        now_ = stretches_.end();
-      } while (!driver_.done() && now_ < poll &&
-               !(each_iteration && driver_.iterations() != iterations_) &&
-               !(saving && pace_.due(now_, stretches_.latest_seconds())));
+        run_stretch(call);
+      } while (!driver_.done() && now_ < poll && !iteration_to_report() && !dear_);
     }
-    save_if_due(now_, stretches_.latest_seconds());
+    save_if_due(now_);
     check_signals();
   }
 
-  void save_if_due(double now, double evaluation_seconds) {
-    if (save_.is_none() || saved_at_ == driver_.evaluations()) return;
-    if (!pace_.due(now, evaluation_seconds)) return;
+  void save_if_due(double now) {
+    const bool dear = std::exchange(dear_, false), with_state = pace_.due(now);
+    if (save_.is_none() || saved_at_ == driver_.evaluations() || !(dear || with_state)) return;
     const double start = seconds_now();
-    save_();
+    save_(with_state);
     saved_at_ = driver_.evaluations();
-    pace_.saved(start, seconds_now());
+    if (with_state) pace_.saved(start, seconds_now());
   }
 
   bool report() {
@@ -98,7 +117,7 @@ class Loop {
       show_progress_();
       next_progress_ = seconds_now() + kProgressSeconds;
     }
-    if (on_iteration_.is_none() || driver_.iterations() == iterations_) return false;
+    if (!iteration_to_report()) return false;
     iterations_ = driver_.iterations();
     return on_iteration_().cast<bool>();
   }
@@ -108,9 +127,20 @@ class Loop {
   py::object on_iteration_, show_progress_, save_;
   Count iterations_, saved_at_ = -1;
   double now_ = 0, next_progress_ = 0, objective_seconds_ = 0;
+  bool dear_ = false;  // Whether the latest evaluation is one to save at once.
   detail::SavePace pace_;
   detail::Stretches stretches_;
 };
+
+py::tuple to_tuple(History history) {
+  return py::make_tuple(to_array(std::move(history.x)), to_array(history.fun));
+}
+
+detail::SavedRun read_run(std::string_view bytes, py::handle settings) {
+  if (settings.is_none()) return detail::read_run(bytes, nullptr);
+  const MethodSettings functions = to_settings(settings);
+  return detail::read_run(bytes, &functions);
+}
 
 py::dict to_fields(Result result, bool with_history) {
   py::dict fields;
@@ -124,10 +154,8 @@ py::dict to_fields(Result result, bool with_history) {
   fields["success"] = result.success();
   fields["status"] = static_cast<int>(result.status);
   fields["message"] = message(result.status);
-  if (with_history) {
-    fields["history"] =
-        py::make_tuple(to_array(std::move(result.history.x)), to_array(result.history.fun));
-  }
+  if (result.warm_start) fields["warm_start"] = true;
+  if (with_history) fields["history"] = to_tuple(std::move(result.history));
   return fields;
 }
 
@@ -136,8 +164,7 @@ bool tell_one(Driver& driver, py::handle x, py::handle value) {
   if (!PyFloat_Check(value.ptr()) || !Array::check_(x)) return false;
   const auto point = py::reinterpret_borrow<Array>(x);
   if (point.ndim() != 1) return false;
-  const double number = PyFloat_AS_DOUBLE(value.ptr());
-  driver.tell({point.data(), 1, point.shape(0)}, {&number, 1});
+  driver.tell({point.data(), point.shape(0)}, detail::Evaluation{PyFloat_AS_DOUBLE(value.ptr())});
   return true;
 }
 
@@ -176,15 +203,32 @@ void bind_driver(py::module_ module) {
              return to_fields(driver.result(with_history),
                               with_history && driver.options().history);
            })
-      .def("save", [](const Driver& driver) { return py::bytes(driver.save()); })
-      .def("resume", &Driver::resume)
+      .def("save", [](const Driver& driver) { return py::bytes(detail::write_run(driver)); })
+      .def("resume",
+           [](const Driver& driver, std::string_view bytes, bool any_seed) {
+             return driver.resume(detail::read_run(bytes, &driver.settings()), any_seed);
+           })
       .def_static("load",
-                  [](std::string_view bytes, py::handle settings) {
-                    if (settings.is_none()) return Driver::load(bytes, nullptr);
-                    const MethodSettings functions = to_settings(settings);
-                    return Driver::load(bytes, &functions);
+                  [](std::string_view bytes, py::handle settings, bool use_snapshot) {
+                    detail::SavedRun run = read_run(bytes, settings);
+                    if (!use_snapshot) run.state.snapshot.reset();
+                    return Driver::restore(run);
                   })
-      .def_static("saved_dimension", &Driver::saved_dimension);
+      .def_static("saved_dimension", &detail::read_dimension);
+
+  module.def("read_history",
+             [](std::string_view bytes) { return to_tuple(detail::read_history(bytes)); });
+
+  using detail::Journal;
+  py::class_<Journal>(module, "Journal")
+      .def(py::init([](const Driver& driver, const Objective& objective) {
+             return Journal(driver, objective.width());
+           }),
+           py::keep_alive<1, 2>())
+      .def("start", [](Journal& journal) { return py::bytes(journal.start()); })
+      .def("update",
+           [](Journal& journal, bool with_state) { return py::bytes(journal.update(with_state)); })
+      .def("overgrown", &Journal::overgrown);
 
   py::class_<Loop>(module, "Loop")
       .def(py::init<Driver&, Objective&, py::object, py::object, py::object>(),

@@ -62,6 +62,9 @@ class Optimizer {
   std::unique_ptr<detail::Driver> driver_;
 };
 
+// The evaluations in a saved run or a checkpoint, which need not be one that could go on here.
+History load_history(std::string_view bytes);
+
 // Minimises `objective`, which is called as double(VectorView x) and can be inlined. If it throws,
 // so does this; use Optimizer to keep the run in that case.
 template <class Objective>

@@ -3,6 +3,7 @@
 #ifndef PYDFO_PYDFO_H
 #define PYDFO_PYDFO_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 #ifdef __cplusplus
@@ -48,6 +49,12 @@ int pydfo_tell(pydfo_optimizer* optimizer, double value);
 /* The result so far. Any of x, x_error (n entries each) and result may be NULL. */
 int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_error,
                      pydfo_result* result);
+
+/* The evaluations in the `size` bytes of a saved run or a checkpoint. Returns their number, or
+ * PYDFO_ERROR, and sets *n to the number of variables. Writes the first `capacity` points to x, one
+ * after another, and their values to fun. Any of n, x and fun may be NULL. */
+int64_t pydfo_load_history(const void* bytes, size_t size, int* n, int64_t capacity, double* x,
+                           double* fun);
 
 /* Does nothing with NULL. */
 void pydfo_destroy(pydfo_optimizer* optimizer);

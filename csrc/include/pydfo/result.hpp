@@ -44,6 +44,9 @@ struct Result {
   Count nit = 0;
   Status status = Status::running;
   History history;  // Empty unless Options::history was set.
+  // Whether the run was saved by a release whose method differs, and so went on from its estimate
+  // and evaluations, with a method that started afresh.
+  bool warm_start = false;
 
   bool success() const { return is_success(status); }
 };

@@ -67,6 +67,26 @@ Archive::Archive(std::string_view kind, std::string_view bytes) : loading_(true)
   input_ = bytes.substr(kHeader, end - kHeader);
 }
 
+std::string_view Archive::kind_of(std::string_view bytes) {
+  const std::string_view kind = bytes.substr(std::min(kKindAt, bytes.size()), kWord);
+  return kind.substr(0, kind.find('\0'));
+}
+
+std::string_view Archive::leading(std::string_view bytes) {
+  if (bytes.size() < kHeader || bytes.substr(0, kWord) != kSignature) return {};
+  const std::uint64_t total = word_at(bytes, kLengthAt);
+  if (total < kHeader + kWord || total > bytes.size() || total % kWord != 0) return {};
+  const bool intact = checksum(bytes.substr(0, total - kWord)) == word_at(bytes, total - kWord);
+  return bytes.substr(0, intact ? total : 0);
+}
+
+bool Archive::any_intact(std::string_view bytes, std::string_view kind) {
+  for (auto at = bytes.find(kSignature); at != bytes.npos; at = bytes.find(kSignature, at + 1)) {
+    if (kind_of(bytes.substr(at)) == kind && !leading(bytes.substr(at)).empty()) return true;
+  }
+  return false;
+}
+
 std::string Archive::finish_writing() {
   const std::uint64_t total = output_.size() + kWord;
   std::memcpy(output_.data() + kLengthAt, &total, kWord);
@@ -78,7 +98,11 @@ std::string Archive::finish_writing() {
 void Archive::finish_reading() const { require(input_.empty()); }
 
 void Archive::require(bool condition) const {
-  if (loading_ && !condition) fail("the saved state is damaged; use another copy, or start afresh");
+  if (loading_) require_intact(condition);
+}
+
+void require_intact(bool condition) {
+  if (!condition) fail("the saved state is damaged; use another copy, or start afresh");
 }
 
 void Archive::transfer(void* data, std::size_t size) {

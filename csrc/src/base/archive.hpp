@@ -16,13 +16,19 @@ namespace pydfo::detail {
 // input holds, and throws std::invalid_argument on anything out of place.
 class Archive {
  public:
-  // Raise this with any change to what is written, and branch on version() to read the old layout.
-  static constexpr Count kVersion = 2;
+  // The format of files. It rises when a record changes, and not when a method's snapshot does.
+  static constexpr Count kVersion = 3;
 
   // Starts writing. `kind` names what is stored, in at most 8 characters.
   explicit Archive(std::string_view kind);
   // Starts reading, once the kind, the version, the length and the checksum have been checked.
   Archive(std::string_view kind, std::string_view bytes);
+
+  // For bytes that may hold several archives in a row. The kind of the first, unchecked; the first
+  // itself, or nothing unless it is intact; and whether an intact one of some kind starts anywhere.
+  static std::string_view kind_of(std::string_view bytes);
+  static std::string_view leading(std::string_view bytes);
+  static bool any_intact(std::string_view bytes, std::string_view kind);
 
   std::string finish_writing();
   void finish_reading() const;
@@ -57,6 +63,10 @@ class Archive {
   void resizable(Vector& vector);
   void resizable(Matrix& matrix);
   void resizable(std::string& text);
+
+  // Words that only another reader understands: those not read yet, and writing such words.
+  std::string_view unread() const { return input_; }
+  void append(std::string_view words) { output_.append(words); }
 
   // The length of a list whose entries take at least `words` words each, safe to resize to.
   Index length(Index size, Index words = 1);
@@ -96,5 +106,8 @@ class Archive {
   std::string output_;
   std::string_view input_;
 };
+
+// As Archive::require, for what has been read already.
+void require_intact(bool condition);
 
 }  // namespace pydfo::detail

@@ -13,6 +13,7 @@
 #include "base/errors.hpp"
 #include "batch/group.hpp"
 #include "driver/driver.hpp"
+#include "driver/run_file.hpp"
 
 namespace pydfo {
 namespace detail {
@@ -202,7 +203,7 @@ class Crew {
 void check_memory(const Problems& problems) {
   Setup setup;
   problems.load(0, setup);
-  const auto saved = Driver(setup.x0, problems.method(), setup.options).save().size();
+  const auto saved = write_run(Driver(setup.x0, problems.method(), setup.options)).size();
   const double bytes = (kDriverBytes + static_cast<double>(saved)) * problems.size();
   if (bytes > kMostBytes) {
     fail(problems.size(), " problems of this size and method take about ", std::ceil(bytes / 1e9),

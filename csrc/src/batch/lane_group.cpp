@@ -164,7 +164,7 @@ class LaneGroup final : public Group {
     load(members_[k]);
     consult([&](Estimate& estimate) { kernel_->estimate(k, estimate); }, setup_.problem,
             finisher.estimate);
-    finisher.replication = FinalReplication();
+    finisher.replication.clear();
     finisher.noise = setup_.options.noise;
     finisher.sweeps = kernel_->sweeps();
     return finisher;
@@ -185,7 +185,7 @@ class LaneGroup final : public Group {
       finisher.best_point = finisher.estimate.x;
       check_escape(members_[k], finisher);
     }
-    finisher.replication.record(std::isfinite(value) ? value : kFailed);
+    finisher.replication.record(Gate::screened({value}));
     if (finisher.replication.answered()) retire(k);
   }
 

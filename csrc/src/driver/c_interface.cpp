@@ -117,6 +117,22 @@ int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_erro
   });
 }
 
+int64_t pydfo_load_history(const void* bytes, size_t size, int* n, int64_t capacity, double* x,
+                           double* fun) {
+  int64_t count = PYDFO_ERROR;
+  guarded([&] {
+    if (capacity < 0) fail("capacity is ", capacity, ": it must not be negative");
+    const History history = load_history({static_cast<const char*>(present("bytes", bytes)), size});
+    const Index rows = std::min<Count>(capacity, history.x.rows());
+    if (n) *n = static_cast<int>(history.x.cols());
+    if (x) std::copy_n(history.x.data(), rows * history.x.cols(), x);
+    if (fun) std::copy_n(history.fun.data(), rows, fun);
+    count = history.x.rows();
+    return PYDFO_OK;
+  });
+  return count;
+}
+
 void pydfo_destroy(pydfo_optimizer* optimizer) { delete optimizer; }
 
 const char* pydfo_message(int status) { return message(static_cast<Status>(status)); }

@@ -14,18 +14,15 @@ namespace {
 struct NothingToMove final : Method {
   NothingToMove() { status = Status::converged; }
   PointSet ask(Demand) override { return {}; }
-  void tell(const double*) override {}
+  void tell(const Evaluations&) override {}
   void estimate(Estimate&) const override {}
   void serialize(Archive&) override {}
+  std::string snapshot_version() const override { return "nothing to move"; }
 };
 
 std::unique_ptr<Method> start(const MethodSettings& settings, const Problem& problem) {
   if (problem.n == 0) return std::make_unique<NothingToMove>();
   return std::visit([&](const auto& chosen) { return make_method(chosen, problem); }, settings);
-}
-
-auto belief(const Method& method) {
-  return [&method](Estimate& estimate) { method.estimate(estimate); };
 }
 
 }  // namespace
@@ -37,10 +34,23 @@ Driver::Driver(VectorView x0, MethodSettings settings, Options options)
       problem_(make_problem(x0_, options_)),
       gate_(problem_, x0_, options_.lower, options_.upper, options_.history),
       method_(start(settings_, problem_)),
-      values_(std::max<Index>(method_->usual_set_size(), 1)),
       final_estimate_{problem_.x0, problem_.x0} {
+  answers_.reserve(method_->usual_set_size());
   set_budget(options_.maxfev);
   if (method_->status != Status::running) end_search(Status::running);
+}
+
+void Driver::start_method(Vector x0) {
+  problem_.x0 = std::move(x0);
+  method_ = start(settings_, problem_);
+}
+
+void Driver::consult_method(Estimate& estimate) const {
+  if (inherits_estimate_ && method_->iterations == 0) {
+    estimate = final_estimate_;
+  } else {
+    consult([&](Estimate& blank) { method_->estimate(blank); }, problem_, estimate);
+  }
 }
 
 void Driver::set_budget(std::optional<Count> maxfev) {
@@ -75,11 +85,12 @@ void Driver::settle() {
   }
 }
 
-// Gives the method its set as it stands. Values still to come will count as unasked for.
+// Gives the method its set as it stands. It will learn the values that are still to come.
 void Driver::abandon_set() {
-  held_.slot = kNoSlot;
-  parked_.clear();
-  offer_again_ = 0;
+  park();
+  const auto superseded = [](const Parked& point) { return point.superseded; };
+  parked_.erase(std::remove_if(parked_.begin(), parked_.end(), superseded), parked_.end());
+  for (Parked& point : parked_) point.claim.slot = kLate;
   close_set();
 }
 
@@ -91,7 +102,7 @@ void Driver::end_search(Status verdict) {
 }
 
 void Driver::reach_budget() {
-  consult(belief(*method_), problem_, final_estimate_);
+  consult_method(final_estimate_);
   if (const Count needed = needed_reserve(reserve_, final_estimate_); needed < reserve_) {
     reserve_ = needed;
     room_ = unspent() - reserve_;
@@ -102,7 +113,7 @@ void Driver::reach_budget() {
 }
 
 void Driver::begin_replication(Status status, bool by_budget) {
-  consult(belief(*method_), problem_, final_estimate_);
+  consult_method(final_estimate_);
   phase_ = Phase::replicating;
   status_ = by_budget ? final_estimate_.verdict : status;
   ended_by_budget_ = by_budget;
@@ -110,10 +121,10 @@ void Driver::begin_replication(Status status, bool by_budget) {
   if (replication_.answered()) finish(status_);
 }
 
-// The caller has been promised a point, so the run closes at the best one.
+// The caller has been promised a point, so the run ends with repeats of the best one.
 const double* Driver::diverge() {
   const double* best = gate_.narrow(gate_.best_point().data());
-  consult(belief(*method_), problem_, final_estimate_);
+  consult_method(final_estimate_);
   final_estimate_.x.assign(best, best + problem_.n);
   phase_ = Phase::replicating;
   status_ = Status::diverged;
@@ -140,7 +151,7 @@ void Driver::stop(Status status) {
 Estimate Driver::estimate() const {
   if (replication_.begun()) return final_estimate_;
   Estimate estimate;
-  consult(belief(*method_), problem_, estimate);
+  consult_method(estimate);
   return estimate;
 }
 
@@ -150,9 +161,10 @@ Result Driver::result(bool with_history) const {
   const bool ended = done() && !from_outside;
   result.status = ended ? gate_.final_status(status_) : done() ? status_ : Status::running;
   result.nfev = gate_.count();
-  result.nit = method_->iterations;
+  result.nit = iterations();
+  result.warm_start = lineage_ == Lineage::warm_start;
   replication_.report(estimate(), gate_, options_.noise, ended, result);
-  if (with_history && options_.history) result.history = gate_.history();
+  if (with_history && options_.history) result.history = gate_.log().history();
   return result;
 }
 

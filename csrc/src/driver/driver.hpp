@@ -3,20 +3,19 @@
 
 #include <memory>
 #include <new>
-#include <string>
-#include <string_view>
 #include <vector>
 
 #include "driver/final_replication.hpp"
 #include "driver/gate.hpp"
+#include "driver/saved_run.hpp"
 #include "method/method.hpp"
 #include "pydfo/options.hpp"
 
 namespace pydfo::detail {
 
-// A run searches, closes and is done. While it searches, the driver hands out the points of the
-// method's set one by one, and gives the method their values when all are in. The budget counts
-// points as they go out, so it holds however many are being evaluated at once.
+// A run searches, replicates its estimate and is done. While it searches, the driver hands out the
+// points of the method's set one by one, and gives the method their values when all are in. The
+// budget counts points as they go out, so it holds however many are being evaluated at once.
 class Driver {
  public:
   Driver(VectorView x0, MethodSettings settings, Options options);
@@ -39,17 +38,22 @@ class Driver {
   // The next points that belong together, at most `most` of them. There may be none.
   Matrix ask_set(Index most, Index width);
 
-  // The value of the point asked for last.
-  void tell(double value) {
-    if (held_.slot < 0) return tell_with_care(value);
+  // The evaluation of the point asked for last.
+  void tell(const Evaluation& evaluation) {
+    if (held_.slot < 0) return tell_with_care(evaluation);
     const Claim claim = held_;
     held_.slot = kNoSlot;
-    in_flight_ -= in_flight_ > 0;
-    answer(claim.slot, gate_.record(gate_.point(), value, claim.ticket));
+    --in_flight_;
+    answer(claim.slot, gate_.record(gate_.point(), evaluation, claim.ticket));
   }
+  void tell(double value) { tell(Evaluation{value}); }
 
-  // Values of any points, in any order. Throws, having changed nothing, if one cannot be taken.
+  // Any points, in any order. Throws, having changed nothing, if one cannot be taken.
+  void tell(VectorView x, const Evaluation& evaluation);
   void tell(MatrixView points, VectorView values);
+
+  // Whether to log the evaluations to come, even if no history was asked for.
+  void set_logging(bool logging) { gate_.set_logging(logging); }
 
   // Ends the run from outside, unless it has ended.
   void stop(Status status);
@@ -57,29 +61,26 @@ class Driver {
   bool done() const { return phase_ == Phase::done; }
   Index dimension() const { return problem_.dimension; }
   Count evaluations() const { return gate_.count(); }
-  Count iterations() const { return method_->iterations; }
+  Count iterations() const { return earlier_iterations_ + method_->iterations; }
   const Options& options() const { return options_; }
   const MethodSettings& settings() const { return settings_; }
+  Call call() const { return {x0_, options_, settings_}; }
+  const EvaluationLog& log() const { return gate_.log(); }
   Matrix pending() const;
   Result result(bool with_history = true) const;
 
   // Throws if nothing would ever end the run.
   void require_an_end() const;
 
-  // Loading takes any functions in the method's settings from `functions`, which may be null.
-  // Points that were pending are offered again, and may also be told without that.
-  std::string save() const;
-  static std::unique_ptr<Driver> load(std::string_view bytes, const MethodSettings* functions);
-  static Index saved_dimension(std::string_view bytes);
+  // Points that were pending are offered again, and may also be told without that. If the snapshot
+  // is missing or of another version, a new method starts from the record.
+  State state() const;
+  static std::unique_ptr<Driver> restore(const SavedRun& run);
 
   // Loads a run that must differ from this one in nothing but its budget, and perhaps its seed.
-  std::unique_ptr<Driver> resume(std::string_view bytes, bool any_seed) const;
+  std::unique_ptr<Driver> resume(const SavedRun& run, bool any_seed) const;
 
  private:
-  enum class Phase { searching, replicating, done };
-
-  // Where a point's value goes: a place in the method's set, or the final replication repeats.
-  static constexpr Index kNoSlot = -1, kRepeat = -2;
   struct Claim {
     Index slot = kNoSlot;
     Count ticket = 0;
@@ -88,6 +89,7 @@ class Driver {
     Claim claim;
     Vector x;
     bool offer_again = false;
+    bool superseded = false;  // Another point was told in its place, so it is not in flight.
   };
 
   // Whether the whole set is out and some values are not in.
@@ -96,9 +98,9 @@ class Driver {
   const double* issue(Index width) {
     if (set_.size == 0) {
       // In place: a copy would stall on the stores that have just made it.
-      new (&set_) PointSet(method_->ask({width, options_.maxfev ? room_ : kUnlimited}));
-      if (set_.size > 1) values_.assign(set_.size, kUnanswered);
-      values_[0] = kUnanswered;
+      new (&set_) PointSet(method_->ask({width, options_.maxfev ? room_ : kUnlimited,
+                                         parked_.empty() ? nullptr : gather_late()}));
+      answers_.reset(set_.size);
     }
     const double* z = set_.points ? set_.points + issued_ * problem_.n : method_->point(issued_);
     const bool few = set_.changed >= 0 && gate_follows_method_;
@@ -116,25 +118,27 @@ class Driver {
     return gate_.point();
   }
 
-  void answer(Index slot, double value) {
-    values_[slot] = value;
+  void answer(Index slot, const Evaluation& evaluation) {
+    answers_.set(slot, evaluation);
     if (++answered_ == set_.size && phase_ == Phase::searching) close_set();
     if (room_ <= 0 || set_.size > 0) settle();
   }
 
   void close_set() {
     set_.size = issued_ = answered_ = 0;
-    method_->tell(values_.data());
+    method_->tell(answers_);
     const Status verdict = gate_.verdict(must_end_);
     if (verdict != Status::running || method_->status != Status::running) end_search(verdict);
   }
 
   const double* ask_with_care(Index width);
-  void tell_with_care(double value);
-  void tell_parked(Index position, double value);
-  void tell_claimed(Claim claim, const double* x, double value);
-  void tell_unasked(const double* x, double value);
-  void check_tell(MatrixView points, VectorView values) const;
+  const Matrix* gather_late();
+  void tell_with_care(Evaluation evaluation);
+  void tell_checked(VectorView x, const Evaluation& evaluation);
+  void tell_parked(Index position, const Evaluation& evaluation);
+  void tell_claimed(Claim claim, const double* x, Evaluation evaluation);
+  void supersede_nearest(VectorView x);
+  void check_tell(MatrixView points, Index values) const;
   void park();
   const double* offer(Parked& point);
   void abandon_set();
@@ -149,9 +153,15 @@ class Driver {
   void change_budget(std::optional<Count> maxfev);
   Count unspent() const;
   Estimate estimate() const;
-  void serialize(Archive& archive);
-  void serialize_set(Archive& archive);
-  void serialize_pending(Archive& archive);
+  void consult_method(Estimate& estimate) const;
+  void start_method(Vector start);
+
+  void offer_pending_again();
+  void restore_record(const SavedRun& run);
+  void restore_snapshot(const Snapshot& snapshot);
+  bool replay(const EvaluationLog& later, Index width);
+  void start_warm(const SavedRun& run);
+  void replicate_from(const Evaluations& replicates);
 
   Vector x0_;
   MethodSettings settings_;
@@ -161,16 +171,15 @@ class Driver {
   std::unique_ptr<Method> method_;
 
   Phase phase_ = Phase::searching;
-  Status status_ =
-      Status::running;  // What the run ends as, from the time it starts final replication.
+  Status status_ = Status::running;  // What the run ends as, once the search is over.
   bool ended_by_budget_ = false, must_end_ = false;
-  Count reserve_ = 0;  // Evaluations held back for final replication.
+  Count reserve_ = 0;  // Evaluations held back for the final replication.
   Count room_ = 0;     // Evaluations the search may still hand out.
   Count in_flight_ = 0, tickets_ = 0;
 
   PointSet set_{0};  // Of size 0 between sets.
   Index issued_ = 0, answered_ = 0;
-  Vector values_;
+  Evaluations answers_;
   Vector loaded_points_;  // The set, after loading; the method's own copy has no address then.
   bool gate_follows_method_ = false;  // Whether the gate holds the method's previous point.
 
@@ -180,9 +189,16 @@ class Driver {
   std::vector<Parked> parked_;
   Count last_offered_ = -1;  // The ticket of the parked point that was asked for last, if any.
   Index offer_again_ = 0;
+  Matrix late_;  // What Demand::pending points to.
 
   FinalReplication replication_;
   Estimate final_estimate_;
+
+  // After a warm start: whether final_estimate_ holds the record's, which stands until the new
+  // method has made an iteration, and the iterations of the old one.
+  bool inherits_estimate_ = false;
+  Count earlier_iterations_ = 0;
+  Lineage lineage_ = Lineage::unbroken;
 };
 
 }  // namespace pydfo::detail

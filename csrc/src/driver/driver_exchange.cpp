@@ -1,6 +1,7 @@
 // Asking and telling in any way but one point at a time, in turn.
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 #include "base/errors.hpp"
 #include "driver/driver.hpp"
@@ -80,11 +81,20 @@ Matrix Driver::pending() const {
   return {rows, dimension(), std::move(entries)};
 }
 
-void Driver::tell_with_care(double value) {
+const Matrix* Driver::gather_late() {
+  late_ = Matrix(static_cast<Index>(parked_.size()), problem_.n);
+  for (Index k = 0; k < late_.rows(); ++k) {
+    std::copy_n(gate_.narrow(parked_[k].x.data()), problem_.n, &late_(k, 0));
+  }
+  return &late_;
+}
+
+void Driver::tell_with_care(Evaluation evaluation) {
   if (held_.slot == kRepeat) {
     const Claim claim = held_;
     held_.slot = kNoSlot;
-    return tell_claimed(claim, gate_.point(), value);
+    --in_flight_;
+    return tell_claimed(claim, gate_.point(), evaluation);
   }
   const auto last = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
     return point.claim.ticket == last_offered_;
@@ -92,41 +102,57 @@ void Driver::tell_with_care(double value) {
   if (last == parked_.end()) {
     throw std::logic_error("no point is waiting for this value: ask first, or tell the point too");
   }
-  tell_parked(last - parked_.begin(), value);
+  tell_parked(last - parked_.begin(), evaluation);
 }
 
-void Driver::tell_parked(Index position, double value) {
+// If the point was superseded, the one told in its place has turned out to be extra.
+void Driver::tell_parked(Index position, const Evaluation& evaluation) {
   const Parked point = std::move(parked_[position]);
   parked_.erase(parked_.begin() + position);
   offer_again_ -= point.offer_again;
-  tell_claimed(point.claim, point.x.data(), value);
+  point.superseded ? --room_ : --in_flight_;
+  tell_claimed(point.claim, point.x.data(), evaluation);
 }
 
-void Driver::tell_claimed(Claim claim, const double* x, double value) {
-  in_flight_ -= in_flight_ > 0;
-  value = gate_.record(x, value, claim.ticket);
-  if (claim.slot != kRepeat) return answer(claim.slot, value);
-  replication_.record(value);
-  settle();
-}
-
-// While points are out, this is taken for one of them, altered or late. Otherwise it is extra.
-void Driver::tell_unasked(const double* x, double value) {
-  in_flight_ > 0 ? --in_flight_ : --room_;
-  value = gate_.record(x, value, tickets_++);
-  if (phase_ == Phase::searching) {
-    method_->learn(gate_.narrow(x), value);
+void Driver::tell_claimed(Claim claim, const double* x, Evaluation evaluation) {
+  evaluation = gate_.record(x, evaluation, claim.ticket);
+  if (claim.slot >= 0) return answer(claim.slot, evaluation);
+  if (claim.slot == kRepeat) {
+    replication_.record(evaluation);
+  } else if (phase_ == Phase::searching) {
+    method_->learn(gate_.narrow(x), evaluation);
     if (method_->status != Status::running && set_.size == 0) end_search(Status::running);
   }
   settle();
 }
 
-void Driver::check_tell(MatrixView points, VectorView values) const {
+// While points are out, one that was not asked for is taken for the nearest of them, altered.
+void Driver::supersede_nearest(VectorView x) {
+  park();
+  Parked* nearest = nullptr;
+  double least = kInfinity;
+  Count known = 0;
+  for (Parked& point : parked_) {
+    if (point.superseded) continue;
+    double apart = 0;
+    for (Index j = 0; j < problem_.n; ++j) {
+      const Index i = problem_.free[j];
+      apart = std::max(apart, std::abs(x[i] - point.x[i]) / problem_.scale[j]);
+    }
+    if (++known == 1 || apart < least) nearest = &point, least = apart;
+  }
+  // Formats 1 and 2 counted some points in flight without keeping them.
+  if (in_flight_-- > known) return;
+  nearest->superseded = true;
+  offer_again_ -= std::exchange(nearest->offer_again, false);
+}
+
+void Driver::check_tell(MatrixView points, Index values) const {
   if (points.cols() != dimension()) {
     fail("x has ", points.cols(), " entries per point, but there are ", dimension(), " variables");
   }
-  if (points.rows() != values.size()) {
-    fail("there are ", points.rows(), " points and ", values.size(), " values: give one for each");
+  if (points.rows() != values) {
+    fail("there are ", points.rows(), " points and ", values, " values: give one for each");
   }
   if (done() && points.rows() > in_flight_) {
     throw std::logic_error("the run is done and takes no more values: read result()");
@@ -156,28 +182,36 @@ void Driver::check_tell(MatrixView points, VectorView values) const {
   }
 }
 
+void Driver::tell(VectorView x, const Evaluation& evaluation) {
+  if (x.size() == dimension() && parked_.empty() && held_.slot != kNoSlot &&
+      same_point(x, gate_.point())) {
+    return tell(evaluation);
+  }
+  check_tell({x.data(), 1, x.size()}, 1);
+  tell_checked(x, evaluation);
+}
+
 void Driver::tell(MatrixView points, VectorView values) {
-  const auto is_held = [&](VectorView x) {
-    return held_.slot != kNoSlot && same_point(x, gate_.point());
+  if (points.rows() == 1 && values.size() == 1) return tell(points.row(0), Evaluation{values[0]});
+  check_tell(points, values.size());
+  for (Index row = 0; row < points.rows(); ++row) tell_checked(points.row(row), {values[row]});
+}
+
+void Driver::tell_checked(VectorView x, const Evaluation& evaluation) {
+  // Of equal points, one in flight comes before one that was superseded.
+  const auto find = [&](bool superseded) {
+    return std::find_if(parked_.begin(), parked_.end(),
+                        [&](const Parked& point) {
+                          return point.superseded == superseded && same_point(x, point.x.data());
+                        }) -
+           parked_.begin();
   };
-  if (points.rows() == 1 && values.size() == 1 && points.cols() == dimension() && parked_.empty() &&
-      in_flight_ > 0 && is_held(points.row(0))) {
-    return tell(values[0]);
-  }
-  check_tell(points, values);
-  for (Index row = 0; row < points.rows(); ++row) {
-    const VectorView x = points.row(row);
-    const auto parked = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
-      return same_point(x, point.x.data());
-    });
-    if (parked != parked_.end()) {
-      tell_parked(parked - parked_.begin(), values[row]);
-    } else if (is_held(x)) {
-      tell(values[row]);
-    } else {
-      tell_unasked(x.data(), values[row]);
-    }
-  }
+  const auto none = static_cast<Index>(parked_.size());
+  if (const Index k = find(false); k != none) return tell_parked(k, evaluation);
+  if (held_.slot != kNoSlot && same_point(x, gate_.point())) return tell(evaluation);
+  if (const Index k = find(true); k != none) return tell_parked(k, evaluation);
+  in_flight_ > 0 ? supersede_nearest(x) : void(--room_);
+  tell_claimed({kLate, tickets_++}, x.data(), evaluation);
 }
 
 }  // namespace pydfo::detail

@@ -1,150 +1,210 @@
-// Saving, loading and resuming a run.
+// Between a run and its saved form.
 #include <algorithm>
 
 #include "base/errors.hpp"
 #include "driver/driver.hpp"
-#include "method/factory.hpp"
-#include "method/problem.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
 namespace {
 
-constexpr std::string_view kKind = "run";
-
-template <std::size_t K = 0>
-MethodSettings default_settings(std::size_t index) {
-  if constexpr (K + 1 < std::variant_size_v<MethodSettings>) {
-    if (index > K) return default_settings<K + 1>(index);
-  }
-  return MethodSettings(std::in_place_index<K>);
-}
-
-void serialize_method(Archive& archive, MethodSettings& settings) {
-  std::size_t index = settings.index();
-  archive.bounded(index, 0, std::variant_size_v<MethodSettings> - 1);
-  if (index != settings.index()) settings = default_settings(index);
-  std::visit([&](auto& chosen) { serialize_settings(archive, chosen); }, settings);
-}
-
-std::string fingerprint(MethodSettings settings) {
-  Archive archive(kKind);
-  serialize_method(archive, settings);
-  return archive.finish_writing();
-}
-
-void serialize_status(Archive& archive, Status& status) {
-  archive.bounded(status, 0, Status::callback);
-  archive.require(status <= Status::interrupted || status == Status::callback);
-}
-
-void serialize_estimate(Archive& archive, Estimate& estimate) {
-  archive.fixed(estimate.x, estimate.x_error);
-  archive(estimate.fun, estimate.fun_error, estimate.noise, estimate.noise_freedom,
-          estimate.binding);
-  archive.bounded(estimate.randomness, Randomness::unknown, Randomness::random);
-  for (double entry : estimate.x) archive.require(std::isfinite(entry));
-}
+// A warm start tells the method this many of the latest evaluations: more than any remembers.
+constexpr Index kMostRelearnt = 2000;
+// No point is evaluated this far ahead of one that has not been asked for: no set is so large.
+constexpr Count kMostAhead = 1 << 22;
 
 }  // namespace
 
-void Driver::serialize(Archive& archive) {
-  gate_.serialize(archive);
-  archive.bounded(phase_, Phase::searching, Phase::done);
-  serialize_status(archive, status_);
-  archive(ended_by_budget_);
-  archive.bounded(reserve_, 0, kMostRepeats);
-  archive.bounded(in_flight_, 0, options_.maxfev.value_or(kUnlimited / 2) - gate_.count());
-  archive.bounded(tickets_, 0, kUnlimited / 2);
-  replication_.serialize(archive);
-  if (replication_.begun()) serialize_estimate(archive, final_estimate_);
-  archive.require(phase_ != Phase::replicating || !replication_.answered());
-  serialize_set(archive);
-  serialize_pending(archive);
-  archive.bounded(method_->iterations, 0, kUnlimited / 2);
-  serialize_status(archive, method_->status);
+State Driver::state() const {
+  State state;
+  Record& record = state.record;
+  Snapshot& snapshot = state.snapshot.emplace();
+
+  record.tally = gate_.tally(), record.best_point = gate_.best_point();
+  record.iterations = iterations(), record.tickets = tickets_, record.in_flight = in_flight_;
+  record.phase = phase_, record.status = status_;
+  record.ended_by_budget = ended_by_budget_, record.lineage = lineage_;
+  record.estimate = estimate();
+  record.estimate.x = gate_.widen(record.estimate.x, x0_);
+  record.estimate.x_error = gate_.widen(record.estimate.x_error, Vector(dimension()));
+  record.replicates = replication_.replicates();
+
+  const auto add_pending = [&](Claim claim, const double* x, bool superseded) {
+    record.pending.push_back({claim.ticket, Vector(x, x + dimension()), superseded});
+    snapshot.slots.push_back(claim.slot);
+  };
+  for (const Parked& point : parked_) add_pending(point.claim, point.x.data(), point.superseded);
+  if (held_.slot != kNoSlot) add_pending(held_, gate_.point(), false);
+  record.last_offered = held_.slot != kNoSlot ? held_.ticket : last_offered_;
+
+  Samples remembered(problem_.n);
+  if (log().size() < evaluations()) method_->recall(remembered);
+  record.remembered = Samples(dimension());
+  for (Index i = 0; i < remembered.size(); ++i) {
+    const Vector z(remembered.point(i), remembered.point(i) + problem_.n);
+    record.remembered.add(gate_.widen(z, x0_).data(), remembered.evaluation(i));
+  }
+
+  snapshot.start = problem_.x0;
+  snapshot.reserve = reserve_, snapshot.replication = replication_.plan();
+  if (set_.size > 0) snapshot.set = answers_;
+  if (set_.points) snapshot.points.assign(set_.points, set_.points + set_.size * problem_.n);
+  snapshot.issued = issued_, snapshot.answered = answered_;
+  snapshot.inherits_estimate = inherits_estimate_;
+  snapshot.method_iterations = method_->iterations, snapshot.method_status = method_->status;
+  snapshot.method_version = method_->snapshot_version();
+  Archive archive(kMethodKind);
   method_->serialize(archive);
+  snapshot.method_state = archive.finish_writing();
+  return state;
 }
 
-void Driver::serialize_set(Archive& archive) {
-  set_.size = archive.length(set_.size);
-  if (archive.loading()) values_.resize(std::max<Index>(set_.size, values_.size()));
-  archive.doubles(values_.data(), set_.size);
-  archive.bounded(issued_, 0, set_.size);
-  archive.bounded(answered_, 0,
-                  done() ? issued_ : std::min(issued_, std::max<Index>(set_.size - 1, 0)));
-
-  bool stored = set_.size > 0 && set_.points != nullptr;
-  archive(stored);
-  Vector points;
-  if (stored && !archive.loading())
-    points.assign(set_.points, set_.points + set_.size * problem_.n);
-  archive.resizable(points);
-  if (!archive.loading()) return;
-  archive.require(static_cast<Index>(points.size()) == (stored ? set_.size * problem_.n : 0));
-  loaded_points_ = std::move(points);
-  set_.points = stored ? loaded_points_.data() : nullptr;
-}
-
-// The held point is stored as one more parked point.
-void Driver::serialize_pending(Archive& archive) {
-  std::vector<Parked> points = parked_;
-  Count last = last_offered_;
-  if (held_.slot != kNoSlot) {
-    points.push_back({held_, Vector(gate_.point(), gate_.point() + dimension())});
-    last = held_.ticket;
+std::unique_ptr<Driver> Driver::restore(const SavedRun& run) {
+  const auto from_record = [&] {
+    auto driver = std::make_unique<Driver>(run.call.x0, run.call.settings, run.call.options);
+    driver->restore_record(run);
+    return driver;
+  };
+  std::unique_ptr<Driver> driver = from_record();
+  const std::optional<Snapshot>& snapshot = run.state.snapshot;
+  bool exact = snapshot && snapshot->method_version == driver->method_->snapshot_version();
+  if (exact) {
+    driver->restore_snapshot(*snapshot);
+    exact = driver->replay(run.later, run.width);
+    if (!exact) driver = from_record();
   }
-  archive(last);
-  points.resize(archive.length(static_cast<Index>(points.size()), dimension()));
-  Index in_set = 0;
-  for (Parked& point : points) {
-    archive.bounded(point.claim.slot, kRepeat, issued_ - 1);
-    archive(point.claim.ticket);
-    point.x.resize(dimension());
-    archive.fixed(point.x);
-    archive.require(point.claim.slot != kNoSlot && gate_.contains(point.x));
-    in_set += point.claim.slot >= 0;
-    point.offer_again = true;
-  }
-  if (!archive.loading()) return;
-  archive.require(in_set == issued_ - answered_);
-  archive.require(method_->learns() || in_flight_ == static_cast<Count>(points.size()));
-  parked_ = std::move(points);
-  last_offered_ = last;
-  // A point that was told in an altered form is not worth evaluating again.
-  offer_again_ = std::min<Count>(in_flight_, parked_.size());
-  for (std::size_t k = 0; k + offer_again_ < parked_.size(); ++k) parked_[k].offer_again = false;
-}
-
-std::string Driver::save() const {
-  auto& self =
-      const_cast<Driver&>(*this);  // Writing shares its code with reading, and changes nothing.
-  Archive archive(kKind);
-  archive.resizable(self.x0_);
-  serialize_options(archive, self.options_);
-  serialize_method(archive, self.settings_);
-  self.serialize(archive);
-  return archive.finish_writing();
-}
-
-std::unique_ptr<Driver> Driver::load(std::string_view bytes, const MethodSettings* functions) {
-  Archive archive(kKind, bytes);
-  Vector x0;
-  Options options;
-  MethodSettings settings = functions ? *functions : MethodSettings();
-  archive.resizable(x0);
-  serialize_options(archive, options);
-  serialize_method(archive, settings);
-  auto driver = std::make_unique<Driver>(x0, std::move(settings), std::move(options));
-  driver->serialize(archive);
-  archive.finish_reading();
-  driver->room_ = driver->unspent() - driver->reserve_;
+  if (!exact) driver->start_warm(run);
+  driver->offer_pending_again();
   return driver;
 }
 
-Index Driver::saved_dimension(std::string_view bytes) { return Archive(kKind, bytes).length(0); }
+void Driver::restore_record(const SavedRun& run) {
+  const Record& record = run.state.record;
+  gate_.restore(record.tally, record.best_point, run.log);
+  earlier_iterations_ = record.iterations, tickets_ = record.tickets, in_flight_ = record.in_flight;
+  phase_ = record.phase, status_ = record.status;
+  ended_by_budget_ = record.ended_by_budget, lineage_ = record.lineage;
+  final_estimate_ = record.estimate;
+  final_estimate_.x = gate_.narrowed(record.estimate.x);
+  final_estimate_.x_error = gate_.narrowed(record.estimate.x_error);
+  require_intact(all_finite(final_estimate_.x) && unspent() >= 0);
+  replication_.restore({record.replicates.size(), record.replicates.size(), 0}, record.replicates);
 
-std::unique_ptr<Driver> Driver::resume(std::string_view bytes, bool any_seed) const {
-  std::unique_ptr<Driver> saved = load(bytes, &settings_);
+  last_offered_ = record.last_offered;
+  Count known = 0;
+  for (const Record::Pending& point : record.pending) {
+    require_intact(gate_.contains(point.x));
+    parked_.push_back({{kLate, point.ticket}, point.x, false, point.superseded});
+    known += !point.superseded;
+  }
+  require_intact(method_->learns() ? known <= in_flight_ : known == in_flight_);
+}
+
+void Driver::restore_snapshot(const Snapshot& snapshot) {
+  const Index size = snapshot.set.size(), n = problem_.n;
+  const Index most_answered = done() ? size : std::max<Index>(size - 1, 0);
+  require_intact(length(snapshot.start) == n && gate_.contains(gate_.widen(snapshot.start, x0_)) &&
+                 0 <= snapshot.reserve && snapshot.reserve <= kMostRepeats &&
+                 0 <= snapshot.answered && snapshot.issued <= size &&
+                 snapshot.answered <= std::min(snapshot.issued, most_answered) &&
+                 (snapshot.points.empty() || length(snapshot.points) == size * n) &&
+                 snapshot.slots.size() == parked_.size() && 0 <= snapshot.method_iterations &&
+                 snapshot.method_iterations <= earlier_iterations_);
+  if (snapshot.start != problem_.x0) start_method(snapshot.start);
+  Archive archive(kMethodKind, snapshot.method_state);
+  method_->serialize(archive);
+  archive.finish_reading();
+  method_->iterations = snapshot.method_iterations, method_->status = snapshot.method_status;
+  earlier_iterations_ -= method_->iterations;
+  inherits_estimate_ = snapshot.inherits_estimate;
+
+  reserve_ = snapshot.reserve, room_ = unspent() - reserve_;
+  replication_.restore(snapshot.replication, Evaluations(replication_.replicates()));
+  require_intact(phase_ != Phase::replicating || !replication_.answered());
+
+  answers_ = snapshot.set, loaded_points_ = snapshot.points;
+  set_ = {size, loaded_points_.empty() ? nullptr : loaded_points_.data()};
+  issued_ = snapshot.issued, answered_ = snapshot.answered;
+  Index in_set = 0;
+  for (std::size_t k = 0; k < parked_.size(); ++k) {
+    const Index slot = parked_[k].claim.slot = snapshot.slots[k];
+    require_intact(kLate <= slot && slot < issued_ && slot != kNoSlot);
+    in_set += slot >= 0;
+  }
+  require_intact(in_set == issued_ - answered_);
+}
+
+// Asks for the points of these evaluations again. False if the method now wants others, as it may
+// on a machine that rounds differently.
+bool Driver::replay(const EvaluationLog& later, Index width) {
+  set_logging(true);
+  for (Index i = 0; i < later.size(); ++i) {
+    const Count ticket = later.tickets[i];
+    while (tickets_ <= ticket && ticket - tickets_ < kMostAhead && ask_fresh(width)) continue;
+    park();
+    const auto asked = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
+      return point.claim.ticket == ticket &&
+             std::equal(point.x.begin(), point.x.end(), later.samples.point(i));
+    });
+    if (asked == parked_.end()) return false;
+    tell_parked(asked - parked_.begin(), later.samples.evaluation(i));
+  }
+  set_logging(false);
+  return true;
+}
+
+// A new method starts at the record's estimate, and learns what it can of the evaluations.
+void Driver::start_warm(const SavedRun& run) {
+  set_logging(true);
+  for (Index i = 0; i < run.later.size(); ++i) {
+    const Count ticket = run.later.tickets[i];
+    const auto asked = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
+      return point.claim.ticket == ticket;
+    });
+    if (asked != parked_.end()) in_flight_ -= !asked->superseded, parked_.erase(asked);
+    tickets_ = std::max(tickets_, ticket + 1);
+    require_intact(gate_.contains(run.later.samples.points().row(i)));
+    gate_.record(run.later.samples.point(i), run.later.samples.evaluation(i), ticket);
+  }
+  set_logging(false);
+
+  start_method(gate_.narrowed(gate_.widen(final_estimate_.x)));
+  const Samples& remembered = run.state.record.remembered;
+  const Samples& known = remembered.size() > log().size() ? remembered : log().samples;
+  for (Index i = std::max<Index>(known.size() - kMostRelearnt, 0); i < known.size(); ++i) {
+    if (!gate_.contains(known.points().row(i))) continue;
+    method_->learn(gate_.narrow(known.point(i)), Gate::screened(known.evaluation(i)));
+  }
+  method_->iterations = 0;
+  inherits_estimate_ = true;
+  if (lineage_ == Lineage::unbroken) lineage_ = Lineage::replaced;
+  if (phase_ == Phase::searching) lineage_ = Lineage::warm_start;
+
+  set_budget(options_.maxfev);
+  if (phase_ == Phase::replicating) replicate_from(run.state.record.replicates);
+  settle();
+}
+
+// Takes up a final replication of which only the values so far are known.
+void Driver::replicate_from(const Evaluations& replicates) {
+  const Vector x = gate_.widen(final_estimate_.x);
+  Index issued = replicates.size();
+  for (Parked& point : parked_) {
+    if (point.x == x && !point.superseded && issued < kMostRepeats)
+      point.claim.slot = kRepeat, ++issued;
+  }
+  const Index size = issued + std::clamp<Count>(unspent(), 0, kMostRepeats - issued);
+  replication_.restore({size, size, issued}, replicates);
+}
+
+// A point that was told in an altered form is not worth evaluating again.
+void Driver::offer_pending_again() {
+  offer_again_ = 0;
+  for (Parked& point : parked_) offer_again_ += point.offer_again = !point.superseded;
+}
+
+std::unique_ptr<Driver> Driver::resume(const SavedRun& run, bool any_seed) const {
+  std::unique_ptr<Driver> saved = restore(run);
   const Options &ours = options_, &theirs = saved->options_;
   const std::pair<const char*, bool> agreements[] = {
       {"x0", x0_ == saved->x0_},
@@ -172,10 +232,12 @@ void Driver::change_budget(std::optional<Count> maxfev) {
   }
   set_budget(maxfev);
   if (ended_by_budget_ && room_ > 0) {
-    in_flight_ -= std::min<Count>(in_flight_, parked_.size());
-    parked_.clear();
-    offer_again_ = 0;
-    replication_ = FinalReplication();
+    const auto repeat = [](const Parked& point) { return point.claim.slot == kRepeat; };
+    for (const Parked& point : parked_) in_flight_ -= repeat(point) && !point.superseded;
+    parked_.erase(std::remove_if(parked_.begin(), parked_.end(), repeat), parked_.end());
+    offer_pending_again();
+    replication_.clear();
+    if (lineage_ == Lineage::replaced) lineage_ = Lineage::warm_start;
     phase_ = Phase::searching;
     status_ = Status::running;
     ended_by_budget_ = false;

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <iterator>
 
+#include "numerics/statistics.hpp"
+
 namespace pydfo::detail {
 namespace {
 
@@ -38,12 +40,6 @@ Index drop_outliers(Repeats& values, Index count, double known_noise) {
   if (!enough || spread == 0) return count;
   const auto wild = [&](double value) { return std::abs(value - middle) > kWild * spread; };
   return std::remove_if(values.begin(), values.begin() + count, wild) - values.begin();
-}
-
-// Student's quantile for two standard errors, over 2: the Cornish-Fisher series in 1 / freedom.
-double widening(double freedom) {
-  const double r = 1 / freedom;
-  return 1 + r * (1.25 + r * (1.53 + r * (1.43 + r * 1.2)));
 }
 
 // Values near a minimum of zero carry the arithmetic's error in larger ones, such as the first. But
@@ -86,23 +82,31 @@ Level summarize_repeats(VectorView values, const Estimate& estimate, std::option
   if (!(freedom >= 1)) return {mean, estimate.noise, estimate.noise};
   if (borrow) scatter = std::hypot(scatter, std::sqrt(borrowed) * estimate.noise);
   const double pooled = scatter / std::sqrt(freedom);
-  return {mean, widening(freedom) * pooled / std::sqrt(size), pooled};
+  return {mean, student_factor(freedom) * pooled / std::sqrt(size), pooled};
 }
 
 void FinalReplication::begin(const Estimate& estimate, Count spent, Count room, bool use_all) {
-  *this = FinalReplication();
+  clear();
   const Count wanted = use_all ? room : std::max(spent / kEvaluationsPerRepeat, kFreeRepeats);
-  size_ = most_ = std::clamp<Count>(std::min(wanted, room), 0, kMostRepeats);
+  plan_.size = plan_.most = std::clamp<Count>(std::min(wanted, room), 0, kMostRepeats);
   if (use_all || estimate.randomness == Randomness::random) return;
-  size_ = std::min<Index>(most_, estimate.randomness == Randomness::repeatable ? 1 : 2);
+  plan_.size = std::min<Index>(plan_.most, estimate.randomness == Randomness::repeatable ? 1 : 2);
 }
 
-void FinalReplication::record(double value) {
+void FinalReplication::restore(Plan plan, const Evaluations& replicates) {
+  require_intact(0 <= plan.issued && std::max(plan.issued, replicates.size()) <= plan.size &&
+                 plan.size <= plan.most && plan.most <= kMostRepeats);
+  clear();
+  plan_ = plan;
+  for (Index i = 0; i < replicates.size(); ++i)
+    replicates_.push_back(Gate::screened(replicates[i]));
+}
+
+void FinalReplication::record(const Evaluation& evaluation) {
   if (answered()) return;
-  ++answered_;
-  if (value != kFailed) values_[finite_++] = value;
-  const bool agree = finite_ == answered_ && value == values_[0];
-  if (!agree) size_ = most_;
+  replicates_.push_back(evaluation);
+  const bool agree = evaluation.value != kFailed && evaluation.value == replicates_[0].value;
+  if (!agree) plan_.size = plan_.most;
 }
 
 FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate,
@@ -111,15 +115,19 @@ FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate
                                                         bool ended) const {
   const bool random = estimate.randomness == Randomness::random;
   Level level{estimate.fun, estimate.fun_error, noise.value_or(estimate.noise)};
+  Repeats values{};
+  const Vector& all = replicates_.values();
+  const Index finite =
+      std::remove_copy(all.begin(), all.end(), values.begin(), kFailed) - values.begin();
   bool trust_estimate;
-  if (finite_ > 0) {
-    level = summarize_repeats({values_.data(), finite_}, estimate, noise);
+  if (finite > 0) {
+    level = summarize_repeats({values.data(), finite}, estimate, noise);
     const bool repeatable =
-        !random && std::equal(values_.begin() + 1, values_.begin() + finite_, values_.begin());
+        !random && std::equal(values.begin() + 1, values.begin() + finite, values.begin());
     const bool beaten = repeatable && tally.best < level.fun - 3 * level.noise;
     trust_estimate = estimate.binding || !beaten;
   } else {
-    const bool unusable = answered_ > 0 || !std::isfinite(tally.best);
+    const bool unusable = !all.empty() || !std::isfinite(tally.best);
     trust_estimate =
         !unusable && (ended ? random && std::isfinite(level.fun) : random || estimate.binding);
     if (!std::isfinite(level.fun)) level.fun = tally.latest;
@@ -143,16 +151,6 @@ void FinalReplication::report(const Estimate& estimate, const Gate& gate,
   result.fun = level.fun;
   result.fun_error = level.fun_error;
   result.noise = level.noise;
-}
-
-void FinalReplication::serialize(Archive& archive) {
-  archive.bounded(most_, 0, kMostRepeats);
-  archive.bounded(size_, 0, most_);
-  archive.bounded(issued_, 0, size_);
-  archive.bounded(answered_, 0, size_);
-  archive.bounded(finite_, 0, answered_);
-  archive.doubles(values_.data(), finite_);
-  for (Index i = 0; i < finite_; ++i) archive.require(std::isfinite(values_[i]));
 }
 
 }  // namespace pydfo::detail

@@ -60,15 +60,26 @@ Level summarize_repeats(VectorView values, const Estimate& estimate, std::option
 
 class FinalReplication {
  public:
+  struct Plan {
+    Index size = 0, most = 0;  // The size grows to `most` if the first repeats differ.
+    Index issued = 0;
+  };
+
+  FinalReplication() { replicates_.reserve(kMostRepeats); }
+  void restore(Plan plan, const Evaluations& replicates);
+  void clear() { plan_ = {}, replicates_.reset(0); }
+
   // Plans the repeats, at most `room` of them. With `use_all` the budget has ended, and they were
   // held back for this.
   void begin(const Estimate& estimate, Count spent, Count room, bool use_all);
 
-  bool begun() const { return size_ > 0; }
-  bool can_issue() const { return issued_ < size_; }
-  void issue() { ++issued_; }
-  void record(double value);
-  bool answered() const { return answered_ == size_; }
+  bool begun() const { return plan_.size > 0; }
+  bool can_issue() const { return plan_.issued < plan_.size; }
+  void issue() { ++plan_.issued; }
+  void record(const Evaluation& evaluation);
+  bool answered() const { return replicates_.size() == plan_.size; }
+  const Plan& plan() const { return plan_; }
+  const Evaluations& replicates() const { return replicates_; }
 
   // What to report, from whatever is known so far.
   struct Conclusion {
@@ -82,12 +93,9 @@ class FinalReplication {
   void report(const Estimate& estimate, const Gate& gate, std::optional<double> noise, bool ended,
               Result& result) const;
 
-  void serialize(Archive& archive);
-
  private:
-  Index size_ = 0, most_ = 0;  // size_ grows to most_ if the first repeats differ.
-  Index issued_ = 0, answered_ = 0, finite_ = 0;
-  std::array<double, kMostRepeats> values_{};
+  Plan plan_;
+  Evaluations replicates_;
 };
 
 }  // namespace pydfo::detail

@@ -1,7 +1,6 @@
 #include "driver/gate.hpp"
 
 #include <cstring>
-#include <numeric>
 
 namespace pydfo::detail {
 
@@ -14,7 +13,8 @@ Gate::Gate(const Problem& problem, const Vector& x0, const Vector& lower, const 
       best_point_(x0),
       narrowed_(problem.n),
       keep_history_(keep_history),
-      history_(problem.dimension) {}
+      logging_(keep_history),
+      log_(problem.dimension) {}
 
 // No variable is fixed, so the loop vectorises.
 bool Gate::admit_all(const double* z) {
@@ -32,9 +32,8 @@ bool Gate::admit_all(const double* z) {
   return not_finite == 0;
 }
 
-void Gate::remember(const double* x, double value, Count ticket) {
-  history_.add(x, value);
-  tickets_.push_back(ticket);
+void Gate::remember(const double* x, Evaluation evaluation, Count ticket) {
+  log_.add(x, evaluation, ticket);
 }
 
 void Gate::take_best(const double* x) {
@@ -80,33 +79,16 @@ const double* Gate::narrow(const double* x) {
   return narrowed_.data();
 }
 
-History Gate::history() const {
-  std::vector<Index> order(tickets_.size());
-  std::iota(order.begin(), order.end(), 0);
-  if (!std::is_sorted(tickets_.begin(), tickets_.end())) {
-    std::sort(order.begin(), order.end(),
-              [&](Index a, Index b) { return tickets_[a] < tickets_[b]; });
-  }
-  History sorted{Matrix(history_.size(), problem_.dimension), Vector(order.size())};
-  for (Index row = 0; row < history_.size(); ++row) {
-    std::copy_n(history_.point(order[row]), problem_.dimension, &sorted.x(row, 0));
-    sorted.fun[row] = history_.value(order[row]);
-  }
-  return sorted;
+Vector Gate::narrowed(const Vector& x) const {
+  Vector z(problem_.n);
+  for (Index j = 0; j < problem_.n; ++j) z[j] = x[problem_.free[j]];
+  return z;
 }
 
-void Gate::serialize(Archive& archive) {
-  archive.fixed(point_, best_point_);
-  archive.bounded(tally_.count, 0, kUnlimited / 2);
-  archive(tally_.best_ticket, tally_.first, tally_.best, tally_.latest, tally_.varied,
-          tally_.unbounded, history_);
-  tickets_.resize(history_.size());
-  for (Count& ticket : tickets_) archive(ticket);
-  if (archive.loading()) {
-    archive.require(history_.size() == (keep_history_ ? tally_.count : 0));
-    archive.require(contains(point_) && contains(best_point_));
-    stale_count_ = problem_.n;
-  }
+void Gate::restore(const Tally& tally, Vector best_point, EvaluationLog log) {
+  require_intact(contains(best_point) && (!keep_history_ || log.size() == tally.count));
+  tally_ = tally, best_point_ = std::move(best_point), log_ = std::move(log);
+  stale_count_ = problem_.n;
 }
 
 bool Gate::contains(VectorView x) const {

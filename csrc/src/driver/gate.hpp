@@ -5,9 +5,9 @@
 #include <cmath>
 #include <vector>
 
+#include "driver/evaluation_log.hpp"
 #include "driver/tally.hpp"
 #include "method/method.hpp"
-#include "numerics/samples.hpp"
 
 namespace pydfo::detail {
 
@@ -37,12 +37,19 @@ class Gate {
   bool admit(const double* z) { return admit(z, 0, problem_.n); }
   const double* point() const { return point_.data(); }
 
-  // Counts an evaluation at `x`, the `ticket`-th point asked for. Returns the value, or kFailed.
-  double record(const double* x, double value, Count ticket) {
-    if (keep_history_) remember(x, value, ticket);
-    if (tally_.record(value, ticket)) take_best(x);
-    return std::isfinite(value) ? value : kFailed;
+  // Counts an evaluation at `x`, the `ticket`-th point asked for. Returns it as a method sees it.
+  Evaluation record(const double* x, Evaluation evaluation, Count ticket) {
+    if (logging_) remember(x, evaluation, ticket);
+    if (tally_.record(evaluation.value, ticket)) take_best(x);
+    return screened(evaluation);
   }
+  static Evaluation screened(Evaluation evaluation) {
+    if (!std::isfinite(evaluation.value)) evaluation.value = kFailed;
+    return evaluation;
+  }
+
+  // Whether to log the evaluations to come, even if no history was asked for.
+  void set_logging(bool logging) { logging_ = logging || keep_history_; }
 
   Status verdict(bool must_end) const { return tally_.verdict(problem_.n, must_end); }
   Status final_status(Status status) const { return tally_.final_status(problem_.n, status); }
@@ -52,6 +59,7 @@ class Gate {
   Vector widen(const Vector& z, Vector fixed) const;
   Vector widen(const Vector& z) const;
   const double* narrow(const double* x);
+  Vector narrowed(const Vector& x) const;
 
   // Whether `x` is a finite point inside the bounds.
   bool contains(VectorView x) const;
@@ -59,14 +67,15 @@ class Gate {
   const Tally& tally() const { return tally_; }
   Count count() const { return tally_.count; }
   const Vector& best_point() const { return best_point_; }
-  History history() const;
+  const EvaluationLog& log() const { return log_; }
 
-  void serialize(Archive& archive);
+  // Goes on from a saved run.
+  void restore(const Tally& tally, Vector best_point, EvaluationLog log);
 
  private:
   Index next(Index j) const { return j + 1 == problem_.n ? 0 : j + 1; }
   bool admit_all(const double* z);
-  void remember(const double* x, double value, Count ticket);
+  void remember(const double* x, Evaluation evaluation, Count ticket);
   void take_best(const double* x);
   void check_escape(Index count);
 
@@ -79,9 +88,8 @@ class Gate {
   Tally tally_;
   // Whether a best value has fallen steeply, and whether since then its point has been far out.
   bool watching_ = false, far_ = false;
-  bool keep_history_;
-  Samples history_;
-  std::vector<Count> tickets_;  // Of the history's samples.
+  bool keep_history_, logging_;
+  EvaluationLog log_;
 };
 
 }  // namespace pydfo::detail

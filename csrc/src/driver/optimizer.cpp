@@ -2,6 +2,7 @@
 
 #include "base/errors.hpp"
 #include "driver/driver.hpp"
+#include "driver/run_file.hpp"
 
 namespace pydfo {
 
@@ -11,7 +12,7 @@ Optimizer::Optimizer(VectorView x0, const MethodSettings& method, const Options&
     : driver_(std::make_unique<Driver>(x0, method, options)) {}
 Optimizer::Optimizer(std::unique_ptr<Driver> driver) : driver_(std::move(driver)) {}
 Optimizer::Optimizer(const Optimizer& other)
-    : driver_(Driver::load(other.save(), &other.driver_->settings())) {}
+    : driver_(Driver::restore(detail::read_run(other.save(), &other.driver_->settings()))) {}
 Optimizer::Optimizer(Optimizer&& other) noexcept = default;
 Optimizer::~Optimizer() = default;
 
@@ -29,9 +30,7 @@ Matrix Optimizer::ask(Index k) {
 
 void Optimizer::tell(double value) { driver_->tell(value); }
 
-void Optimizer::tell(VectorView x, double value) {
-  driver_->tell(MatrixView(x.data(), 1, x.size()), VectorView(&value, 1));
-}
+void Optimizer::tell(VectorView x, double value) { driver_->tell(x, detail::Evaluation{value}); }
 
 void Optimizer::tell(MatrixView points, VectorView values) { driver_->tell(points, values); }
 
@@ -39,15 +38,17 @@ bool Optimizer::done() const { return driver_->done(); }
 Vector Optimizer::x() const { return driver_->result(false).x; }
 Matrix Optimizer::pending() const { return driver_->pending(); }
 Result Optimizer::result() const { return driver_->result(); }
-std::string Optimizer::save() const { return driver_->save(); }
+std::string Optimizer::save() const { return detail::write_run(*driver_); }
 
 Optimizer Optimizer::load(std::string_view bytes) {
-  return Optimizer(Driver::load(bytes, nullptr));
+  return Optimizer(Driver::restore(detail::read_run(bytes, nullptr)));
 }
 
 Optimizer Optimizer::load(std::string_view bytes, const MethodSettings& method) {
-  return Optimizer(Driver::load(bytes, &method));
+  return Optimizer(Driver::restore(detail::read_run(bytes, &method)));
 }
+
+History load_history(std::string_view bytes) { return detail::read_history(bytes); }
 
 const double* Optimizer::first_point() {
   driver_->require_an_end();

@@ -5,6 +5,7 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
+#include "numerics/statistics.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -69,7 +70,7 @@ double BasePoint::moved(Index variable, double offset) const {
 
 double BasePoint::error_widening(Index output) const {
   const double freedom = noise[output].freedom;
-  return freedom > 0 ? student_stretch(freedom) : 1;
+  return freedom > 0 ? student_factor(freedom) : 1;
 }
 
 double BasePoint::noise_of(Index output) const {

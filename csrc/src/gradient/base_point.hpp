@@ -39,9 +39,6 @@ struct BasePoint {
   bool random = false;            // Whether repeats differ.
 };
 
-// The 97.7% point of Student's t over that of the normal distribution, roughly.
-inline double student_stretch(double freedom) { return 1 + (1.25 + 1.8 / freedom) / freedom; }
-
 // `entries` as one per variable, from one or n positive numbers; empty if they are.
 Vector per_variable(const char* name, const Vector& entries, Index n);
 

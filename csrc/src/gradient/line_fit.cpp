@@ -6,6 +6,7 @@
 #include "base/constants.hpp"
 #include "gradient/base_point.hpp"
 #include "numerics/noise/difference_noise.hpp"
+#include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::derivative {
@@ -243,7 +244,7 @@ double LineFit::half_width(double centre) const {
   auto outside = [&](double width) {
     double sum = 0;
     for (const Hypothesis& hypothesis : hypotheses_) {
-      const double stretch = student_stretch(hypothesis.freedom);
+      const double stretch = student_factor(hypothesis.freedom);
       const double rate = 1.88 / (stretch * hypothesis.deviation);
       const double shift = std::abs(hypothesis.slope - centre);
       sum += hypothesis.weight * (1 / (1 + std::exp(rate * (width - shift))) +

@@ -5,6 +5,7 @@
 
 #include "base/constants.hpp"
 #include "gradient/stencil.hpp"
+#include "numerics/difference_steps.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -53,7 +54,7 @@ Vector Shape::forward_steps(const BasePoint& base) const {
   Vector steps = central_steps(base);
   for (Index i = 0; i < base.n; ++i) {
     for (Index k = 0; k < base.outputs; ++k) {
-      const double step = forward_step(base.noise_of(k), second(k, i));
+      const double step = forward_step(second(k, i), base.noise_of(k));
       steps[i] = std::min(steps[i], step > 0 ? step : least_step(base, i));
     }
   }
@@ -64,7 +65,7 @@ Vector Shape::central_steps(const BasePoint& base) const {
   Vector steps = longest;
   for (Index i = 0; i < base.n; ++i) {
     for (Index k = 0; k < base.outputs; ++k) {
-      const double step = central_step(base.noise_of(k), third(k, i));
+      const double step = central_step(third(k, i), base.noise_of(k));
       steps[i] = std::min(steps[i], step > 0 ? step : least_step(base, i));
     }
   }
@@ -84,7 +85,7 @@ Vector guess_longest_steps(const BasePoint& base, MatrixView hessian) {
   const double noise = base.noise_of(0);
   for (Index i = 0; i < base.n; ++i) {
     const double widest = base.guessed && base.scale[i] < 1 ? steps[i] / base.scale[i] : steps[i];
-    steps[i] = std::clamp(2 * forward_step(noise, hessian(i, i)), steps[i], widest);
+    steps[i] = std::clamp(2 * forward_step(hessian(i, i), noise), steps[i], widest);
   }
   return steps;
 }

@@ -18,14 +18,6 @@ constexpr double kRetreat = 8;     // How much a step shortens once both sides h
 
 }  // namespace
 
-double forward_step(double noise, double curvature) {
-  return curvature == 0 ? kInfinity : std::sqrt(std::sqrt(8.0) * noise / std::abs(curvature));
-}
-
-double central_step(double noise, double third_derivative) {
-  return third_derivative == 0 ? kInfinity : std::cbrt(3 * noise / std::abs(third_derivative));
-}
-
 Stencil::Stencil(Kind kind, Vector lower, Vector upper, Index outputs)
     : kind_(kind),
       lower_(std::move(lower)),

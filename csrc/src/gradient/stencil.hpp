@@ -7,11 +7,6 @@
 
 namespace pydfo::detail {
 
-// (8 noise^2 / curvature^2)^(1/4), which minimises the mean squared error of a forward difference.
-double forward_step(double noise, double curvature);
-// (3 noise / |third derivative|)^(1/3), which does the same for a central difference.
-double central_step(double noise, double third_derivative);
-
 // One gradient, as a state machine:
 //
 //   stencil.start(x, {fx}, {noise}, steps);

@@ -4,10 +4,12 @@
 #include <cstdint>
 #include <limits>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "base/archive.hpp"
 #include "base/constants.hpp"
+#include "numerics/samples.hpp"
 #include "pydfo/result.hpp"
 
 namespace pydfo::detail {
@@ -34,6 +36,8 @@ inline constexpr double kUnanswered = kNaN;  // Only a method that learns() sees
 struct Demand {
   Index width = 1;               // How many points the caller can evaluate at the same time.
   Count remaining = kUnlimited;  // How many evaluations are left for the method; at least 1.
+  // Points of earlier sets whose values are still to come, oldest first; null if there are none.
+  const Matrix* pending = nullptr;
 };
 
 // Points to evaluate together, in any order.
@@ -77,20 +81,25 @@ class Method {
   // Point i of a set too large to store; valid until the next call. i only increases.
   virtual const double* point(Index /*i*/) { return nullptr; }
 
-  // The values of the whole set, in its order. Unless the method learns(), a set that the budget
-  // cuts short is never told.
-  virtual void tell(const double* values) = 0;
+  // The whole set, in its order. Unless the method learns(), a set that the budget cuts short is
+  // never told.
+  virtual void tell(const Evaluations& set) = 0;
 
   // May be called at any time, also before the first tell and between ask and tell.
   virtual void estimate(Estimate& estimate) const = 0;
 
-  // All that the constructor does not rebuild from the settings and the problem.
+  // The snapshot: all that the constructor does not rebuild from the settings and the problem.
   virtual void serialize(Archive& archive) = 0;
+  // Names the snapshot's layout. Change it with what serialize() writes or what that means: a run
+  // saved under another name then goes on from its record, so no old layout need be read.
+  virtual std::string snapshot_version() const = 0;
+  // Adds the evaluations that the method remembers, so that the record outlives the snapshot.
+  virtual void recall(Samples& /*samples*/) const {}
 
   // A method that learns takes points it did not ask for, at any time, and sets that were closed
   // with some values kUnanswered. Those may arrive later through learn(), or never.
   virtual bool learns() const { return false; }
-  virtual void learn(const double* /*x*/, double /*value*/) {}
+  virtual void learn(const double* /*x*/, const Evaluation& /*evaluation*/) {}
 
   // Whether it never stops by itself. Every other method must, when `remaining` is kUnlimited.
   virtual bool endless() const { return false; }

@@ -100,11 +100,4 @@ void make_problem(Vector& x0, Options& options, Problem& problem) {
   problem.n = length(problem.x0);
 }
 
-void serialize_options(Archive& archive, Options& options) {
-  archive.resizable(options.lower);
-  archive.resizable(options.upper);
-  archive.resizable(options.scale);
-  archive(options.maxfev, options.tol, options.noise, options.seed, options.history);
-}
-
 }  // namespace pydfo::detail

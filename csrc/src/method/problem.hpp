@@ -15,7 +15,5 @@ Problem make_problem(Vector& x0, Options& options);
 // The same, reusing the storage of `problem`.
 void make_problem(Vector& x0, Options& options, Problem& problem);
 
-void serialize_options(Archive& archive, Options& options);
-
 }  // namespace detail
 }  // namespace pydfo

@@ -6,6 +6,7 @@
 
 #include "base/checks.hpp"
 #include "base/constants.hpp"
+#include "numerics/difference_steps.hpp"
 #include "numerics/linalg.hpp"
 #include "numerics/vectors.hpp"
 #include "simplex/lengths.hpp"
@@ -50,8 +51,10 @@ void check_hessian(MatrixView hessian) {
 double forward_step(double curvature, double noise, double step) {
   check_noise_and_step(noise, step);
   if (!std::isfinite(curvature)) fail("curvature is ", curvature, ": it must be finite");
-  const double ratio = curvature_ratio(std::abs(curvature), noise, step), capped = std::sqrt(8.0);
-  return ratio <= capped ? step : step * std::sqrt(capped / ratio);
+  if (noise == 0 && curvature != 0) return step * detail::forward_step(1, kEpsilon);
+  // By the roots, since the ratio of the two may overflow or vanish.
+  return std::min(step,
+                  detail::forward_step(curvature, 1) * (curvature == 0 ? 1 : std::sqrt(noise)));
 }
 
 Vector forward_steps(VectorView curvatures, double noise, double step) {

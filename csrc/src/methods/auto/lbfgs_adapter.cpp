@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "method/factory.hpp"
+#include "methods/lbfgs/quasi_newton.hpp"
 #include "numerics/dense.hpp"
-#include "pydfo/simplex/settings.hpp"
 
 namespace pydfo::detail::automatic {
 namespace {
@@ -58,13 +58,14 @@ PointSet LbfgsAdapter::ask(Demand demand) {
   return {count, asked_.data()};
 }
 
-void LbfgsAdapter::tell(const double* values) {
+void LbfgsAdapter::tell(const Evaluations& set) {
   for (Index k = 0; k * problem_.n < length(asked_); ++k) {
-    if (!std::isnan(values[k])) learn(asked_.data() + k * problem_.n, values[k]);
+    if (!std::isnan(set[k].value)) learn(asked_.data() + k * problem_.n, set[k]);
   }
 }
 
-void LbfgsAdapter::learn(const double* x, double value) {
+void LbfgsAdapter::learn(const double* x, const Evaluation& evaluation) {
+  const double value = evaluation.value;
   if (!method_) {
     if (value < start_value_) start_value_ = value, problem_.x0.assign(x, x + problem_.n);
     return;
@@ -91,7 +92,9 @@ void LbfgsAdapter::answer(Index request, double value) {
   values_[slot] = value;
   const auto needed = [](const Request& other) { return other.slot != kObsolete; };
   if (issued_ < length(values_) || std::any_of(requests_.begin(), requests_.end(), needed)) return;
-  method_->tell(values_.data());
+  Evaluations set;
+  for (double told : values_) set.push_back({told});
+  method_->tell(set);
   values_.clear(), stored_.clear();
   issued_ = 0;
   iterations = method_->iterations, status = method_->status;
@@ -100,6 +103,14 @@ void LbfgsAdapter::answer(Index request, double value) {
 void LbfgsAdapter::estimate(Estimate& estimate) const {
   estimate.x = problem_.x0;
   if (method_) method_->estimate(estimate);
+}
+
+std::string LbfgsAdapter::snapshot_version() const {
+  return std::string("adapter 1 to ") + lbfgs::kSnapshotVersion;
+}
+
+void LbfgsAdapter::recall(Samples& samples) const {
+  if (method_) method_->recall(samples);
 }
 
 void LbfgsAdapter::serialize(Archive& archive) {

@@ -14,11 +14,13 @@ class LbfgsAdapter final : public Method {
   explicit LbfgsAdapter(const Problem& problem) : problem_(problem) {}
 
   PointSet ask(Demand demand) override;
-  void tell(const double* values) override;
+  void tell(const Evaluations& set) override;
   bool learns() const override { return true; }
-  void learn(const double* x, double value) override;
+  void learn(const double* x, const Evaluation& evaluation) override;
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
+  std::string snapshot_version() const override;
+  void recall(Samples& samples) const override;
 
  private:
   struct Request {

@@ -7,8 +7,7 @@
 namespace pydfo::detail {
 namespace {
 
-// The most variables for the local model, whose time per evaluation grows as n^2. It decides what
-// saved state holds, so it can change only with Archive::kVersion.
+// The most variables for the local model, whose time per evaluation grows as n^2.
 constexpr Index kMostModelled = 64;
 
 }  // namespace

@@ -52,7 +52,8 @@ PointSet AdaptiveSearch::ask(Demand demand) {
   return {points_.size(), points_.x(0)};
 }
 
-void AdaptiveSearch::tell(const double* values) {
+void AdaptiveSearch::tell(const Evaluations& set) {
+  const double* values = set.values().data();
   spent_ += points_.size();
   for (Index k = 0; k < points_.size(); ++k) noise_.add_value(values[k]);
   if (points_.repeats() > 0) take_repeats(values);
@@ -133,7 +134,8 @@ void AdaptiveSearch::take_generation(const double* values) {
   if (generation_.size() == 0 && visitor_value_ != kFailed) descent_.scale_curiosity(2);
 }
 
-void AdaptiveSearch::learn(const double* x, double value) {
+void AdaptiveSearch::learn(const double* x, const Evaluation& evaluation) {
+  const double value = evaluation.value;
   noise_.add_value(value);
   const bool repeat = learnt_value_ != kFailed && std::equal(learnt_.begin(), learnt_.end(), x);
   if (repeat) noise_.add_pair(learnt_value_, value);

@@ -13,11 +13,12 @@ class AdaptiveSearch final : public Method {
   AdaptiveSearch(const AdaptiveSearch&) = delete;  // Its parts refer to its plan.
 
   PointSet ask(Demand demand) override;
-  void tell(const double* values) override;
+  void tell(const Evaluations& set) override;
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
+  std::string snapshot_version() const override { return "barycenter 1"; }
   bool learns() const override { return true; }
-  void learn(const double* x, double value) override;
+  void learn(const double* x, const Evaluation& evaluation) override;
   bool endless() const override { return plan_.tracks(); }
   bool detects_stall() const override { return true; }
   Index usual_set_size() const override { return plan_.largest_set(); }

@@ -36,16 +36,16 @@ PointSet PaperSearch::ask(Demand demand) {
   return {size, points_.data()};
 }
 
-void PaperSearch::tell(const double* values) {
+void PaperSearch::tell(const Evaluations& set) {
   for (Index k = 0; k * plan_.n < static_cast<Index>(points_.size()); ++k) {
-    if (!std::isnan(values[k])) learn(&points_[k * plan_.n], values[k]);
+    if (!std::isnan(set[k].value)) learn(&points_[k * plan_.n], set[k]);
   }
 }
 
-void PaperSearch::learn(const double* x, double value) {
+void PaperSearch::learn(const double* x, const Evaluation& evaluation) {
   const Problem& problem = plan_.problem;
   barycenter_.forget(std::log(plan_.forgetting));
-  barycenter_.add(x, value);
+  barycenter_.add(x, evaluation.value);
   ++iterations;
   for (Index i = 0; i < plan_.n && barycenter_.is_complex(); ++i) {
     const double lowest = std::min(0.0, barycenter_.lowest_coordinates()[i]);

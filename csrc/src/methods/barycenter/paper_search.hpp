@@ -11,11 +11,12 @@ class PaperSearch final : public Method {
   explicit PaperSearch(SearchPlan plan);
 
   PointSet ask(Demand demand) override;
-  void tell(const double* values) override;
+  void tell(const Evaluations& set) override;
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
+  std::string snapshot_version() const override { return "paper barycenter 1"; }
   bool learns() const override { return true; }
-  void learn(const double* x, double value) override;
+  void learn(const double* x, const Evaluation& evaluation) override;
   bool endless() const override { return true; }
   Index usual_set_size() const override { return plan_.largest_set(); }
 

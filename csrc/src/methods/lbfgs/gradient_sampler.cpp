@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/errors.hpp"
+#include "numerics/difference_steps.hpp"
 #include "numerics/noise/difference_noise.hpp"
 
 namespace pydfo::detail::lbfgs {
@@ -110,7 +111,7 @@ VectorXd GradientSampler::limits(const VectorXd& longest) const {
 
 VectorXd GradientSampler::forward_steps(double noise) const {
   return reading_.frame.curvatures.unaryExpr(
-      [&](double curvature) { return forward_step(noise, curvature); });
+      [&](double curvature) { return forward_step(curvature, noise); });
 }
 
 void GradientSampler::start_central(const Spacing& spacing) {

@@ -40,6 +40,7 @@ class GradientSampler final : public Probe {
   // Whether gradients are read in the metric's frame.
   bool follows_metric() const { return settings_.curvature == LBFGS::Curvature::quasi_newton; }
   const Iterate& lowest() const { return lowest_; }  // Of the samples.
+  const Samples& modelled() const { return history_.samples(); }
 
   void serialize(Archive& archive);
 

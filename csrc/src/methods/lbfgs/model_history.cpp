@@ -48,7 +48,7 @@ void ModelHistory::smooth(const Iterate& iterate, Reading& reading) const {
 }
 
 void ModelHistory::serialize(Archive& archive) {
-  archive(samples_);
+  samples_.serialize_values(archive);
   archive.require(samples_.size() <= capacity_);
   archive.bounded(oldest_, 0, std::max<Index>(samples_.size() - 1, 0));
 }

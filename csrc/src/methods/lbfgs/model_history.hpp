@@ -16,6 +16,7 @@ class ModelHistory {
   ModelHistory(Index n, Index capacity) : capacity_(capacity), samples_(n) {}
 
   bool active() const { return capacity_ > 0; }
+  const Samples& samples() const { return samples_; }
   void add(const VectorXd& x, double value);
 
   // The model of all samples, as in Algorithm 5 of Lengyel et al.; nothing if they are too few.

@@ -72,7 +72,8 @@ class QuasiNewton final : public Method {
     return point_.allFinite() ? point_.data() : iterate_.x.data();
   }
 
-  void tell(const double* values) override {
+  void tell(const Evaluations& set) override {
+    const double* values = set.values().data();
     if (probing()) probe().tell(values);
     if (phase_ == Phase::seeking) seek(values[0]);
     while (status == Status::running && phase_ > Phase::planning && !probing()) next_phase();
@@ -93,6 +94,13 @@ class QuasiNewton final : public Method {
     std::copy_n(error.data(), error.size(), estimate.x_error.begin());
   }
 
+  void recall(Samples& samples) const override {
+    const Samples& modelled = sampler_.modelled();
+    for (Index i = 0; i < modelled.size(); ++i) samples.add(modelled.point(i), modelled.value(i));
+    if (iterate_.value != kFailed) samples.add(iterate_.x.data(), iterate_.value);
+  }
+
+  std::string snapshot_version() const override { return kSnapshotVersion; }
   void serialize(Archive& archive) override {
     archive.bounded(phase_, Phase::seeking, Phase::bounding);
     archive(random_, iterate_, last_iterate_, last_reading_, *metric_, bounds_, gauge_, sampler_,

@@ -9,6 +9,8 @@
 
 namespace pydfo::detail::lbfgs {
 
+inline constexpr const char* kSnapshotVersion = "lbfgs 1";
+
 // The settings are valid and complete: an unset `memory` means a dense matrix, and `model_size` is
 // set if there is a global model.
 std::unique_ptr<Method> start(const LBFGS& settings, const Problem& problem);

@@ -42,13 +42,14 @@ void LocalMethod::ask_scale_search(Index width) {
   }
 }
 
-void LocalMethod::tell(const double* values) {
+void LocalMethod::tell(const Evaluations& set) {
   for (Index k = 0; k * problem_.n < length(asked_); ++k) {
-    if (!std::isnan(values[k])) learn(asked_.data() + k * problem_.n, values[k]);
+    if (!std::isnan(set[k].value)) learn(asked_.data() + k * problem_.n, set[k]);
   }
 }
 
-void LocalMethod::learn(const double* x, double value) {
+void LocalMethod::learn(const double* x, const Evaluation& evaluation) {
+  const double value = evaluation.value;
   if (searching_) return search_.observe(x, value);
   observations_.record(x, value, false);
   observations_.thin();

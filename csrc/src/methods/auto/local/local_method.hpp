@@ -12,8 +12,8 @@ class LocalMethod {
   LocalMethod(const Problem& problem, bool smooths);
 
   PointSet ask(Demand demand);
-  void tell(const double* values);
-  void learn(const double* x, double value);
+  void tell(const Evaluations& set);
+  void learn(const double* x, const Evaluation& evaluation);
   bool confirm_centre() { return observations_.confirm(centre()); }
   void estimate(Estimate& estimate) const;
   void serialize(Archive& archive);

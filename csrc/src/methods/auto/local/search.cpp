@@ -372,12 +372,7 @@ void Search::serialize(Archive& archive) {
   for (Count* count : {&steps_, &evaluations_}) archive.bounded(*count, 0, kMostCount);
   for (Count* count : {&last_move_, &last_rebuild_}) archive.bounded(*count, 0, evaluations_);
   archive.bounded(samples_due_, 0, kMostCount);
-  if (archive.version() >= 2) {
-    archive(step_.blocked, probes_, kinks_, mean_centre_);
-  } else {
-    kinks_.begin(level_);
-    mean_centre_ = MeanCentre(centre_);
-  }
+  archive(step_.blocked, probes_, kinks_, mean_centre_);
 }
 
 }  // namespace pydfo::detail::automatic

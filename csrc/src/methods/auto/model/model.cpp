@@ -45,8 +45,7 @@ constexpr double kLeastSmoothing = 0.1;
 // Limits that keep every power in the covariance finite.
 constexpr double kFarthest = 1e6, kHighest = 1e50, kLeastError = 1e-290;
 
-// More sites see more of the higher terms, at a cost per evaluation of sites^3 / n. Saved state
-// depends on this number and on the room for additions: lower neither without a new version.
+// More sites see more of the higher terms, at a cost per evaluation of sites^3 / n.
 Index sites_kept(Index n) {
   const Index coefficients = (n + 1) * (n + 2) / 2;  // Of a quadratic.
   const Index generous = 2 * coefficients + 36;      // While fits are cheap.
@@ -303,7 +302,7 @@ void Model::serialize(Archive& archive) {
   archive(frame_, trend_, prior_, process_, level_, unit_, measured_roughness_,
           displaced_influence_);
   archive.bounded(fitted_, 0, process_.size());
-  if (archive.version() >= 2) archive(kink_nugget_);
+  archive(kink_nugget_);
 }
 
 }  // namespace pydfo::detail::automatic

@@ -260,7 +260,7 @@ void Observations::serialize(Archive& archive) {
   archive(repeats_, lowest_repeats_, lowest_level_);
   for (Count* count : {&outliers_, &recoveries_, &relapses_})
     archive.bounded(*count, 0, kMostCount);
-  if (archive.version() >= 2) archive.bounded(unresolved_, 0, kMostCount);
+  archive.bounded(unresolved_, 0, kMostCount);
 }
 
 }  // namespace pydfo::detail::automatic

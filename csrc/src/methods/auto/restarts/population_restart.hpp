@@ -16,8 +16,8 @@ class PopulationRestart {
   PopulationRestart(Problem problem, Index population_size);
 
   PointSet ask(Demand demand);
-  void tell(const double* values) { search_.tell(values); }
-  void learn(const double* x, double value) { search_.learn(x, value); }
+  void tell(const Evaluations& set) { search_.tell(set); }
+  void learn(const double* x, const Evaluation& evaluation) { search_.learn(x, evaluation); }
   Count collect_steps() { return std::exchange(search_.iterations, 0); }
 
   const Problem& problem() const { return problem_; }

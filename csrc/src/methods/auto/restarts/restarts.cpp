@@ -62,27 +62,28 @@ PointSet Restarts::ask(Demand demand) {
   return set;
 }
 
-void Restarts::tell(const double* values) {
+void Restarts::tell(const Evaluations& set) {
+  const double* values = set.values().data();
   best_sample_.tell(values);
   if (rays_.out()) {
     rays_.tell(values, incumbent_->method);
     deadline_ = std::min(spent_ + kSecondLook * (problem_.n + 2), kMostCount);
     review_incumbent();
   } else if (population_restart_) {
-    population_restart_->tell(values);
+    population_restart_->tell(set);
     iterations += population_restart_->collect_steps();
     review_population();
   } else {
-    active().tell(values);
+    active().tell(set);
     iterations += active().collect_steps();
     candidate_ ? review_candidate() : review_incumbent();
   }
 }
 
-void Restarts::learn(const double* x, double value) {
-  if (!population_restart_) return active().learn(x, value);
-  population_restart_->learn(x, value);
-  best_sample_.learn(x, value);
+void Restarts::learn(const double* x, const Evaluation& evaluation) {
+  if (!population_restart_) return active().learn(x, evaluation);
+  population_restart_->learn(x, evaluation);
+  best_sample_.learn(x, evaluation.value);
 }
 
 // At a kink or a boundary the population restart is the better local method too, and goes on when
@@ -232,6 +233,15 @@ void Restarts::estimate(Estimate& estimate) const {
   estimate.binding = binding();
 }
 
+void Restarts::recall(Samples& samples) const {
+  for (const Attempt* attempt : {incumbent_.get(), candidate_.get()}) {
+    if (!attempt) continue;
+    for (const Site& site : attempt->method.observations().sites()) {
+      if (!site.suspect) samples.add(site.x.data(), site.value);
+    }
+  }
+}
+
 bool Restarts::binding() const {
   if (binding_ || incumbent_->estimate().binding) return true;
   if (!candidate_) return false;
@@ -263,7 +273,6 @@ void Restarts::serialize(Archive& archive) {
   archive.bounded(remaining_, 0, kUnlimited);
   serialize(archive, incumbent_);
   if (has_candidate) serialize(archive, candidate_);
-  if (archive.version() < 2) return plan_.begin(RestartPlan::plain, spent_);
   archive(plan_, rays_, best_sample_, thorough_, fall_, has_population);
   if (has_population) serialize_population(archive);
 }

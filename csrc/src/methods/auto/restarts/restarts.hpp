@@ -22,11 +22,13 @@ class Restarts final : public Method {
   explicit Restarts(const Problem& problem);
 
   PointSet ask(Demand demand) override;
-  void tell(const double* values) override;
+  void tell(const Evaluations& set) override;
   bool learns() const override { return true; }
-  void learn(const double* x, double value) override;
+  void learn(const double* x, const Evaluation& evaluation) override;
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
+  std::string snapshot_version() const override { return "auto 2"; }
+  void recall(Samples& samples) const override;
 
  private:
   // A descent from a start of its own.

@@ -49,9 +49,10 @@ class FixedStepMap final : public Method {
     return {1, point_.data(), changed_.first, changed_.last - changed_.first};
   }
 
-  void tell(const double* values) override {
-    if (stage_ == Stage::repeat) return compare_repeat(values[0]);
-    if (!take(values[0])) return;
+  void tell(const Evaluations& set) override {
+    const double value = set.values()[0];
+    if (stage_ == Stage::repeat) return compare_repeat(value);
+    if (!take(value)) return;
     if (stage_ == Stage::iterate && alpha_.second != 0) return move_to_trial();
     if (stage_ == Stage::iterate) first_ = latest_;
     stage_ = Stage::iterate;
@@ -71,6 +72,7 @@ class FixedStepMap final : public Method {
   bool endless() const override { return tracking_; }
   bool detects_stall() const override { return true; }
 
+  std::string snapshot_version() const override { return "paper map 1"; }
   void serialize(Archive& archive) override {
     archive.fixed(x_, point_, last_good_);
     archive(first_.f, first_.g, latest_.f, latest_.g, root_h_, failures_, repeated_, budgeted_);

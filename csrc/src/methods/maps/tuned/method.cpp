@@ -56,14 +56,15 @@ class TunedMethod final : public Method {
     return {1, map_.point(), map_.first_changed(), map_.changed()};
   }
 
-  PYDFO_FLATTEN void tell(const double* values) override {
-    if (!map_.tell(values[0])) return;
+  PYDFO_FLATTEN void tell(const Evaluations& set) override {
+    if (!map_.tell(set.values()[0])) return;
     iterations = map_.sweeps();
     if (map_.finished(has_budget_) != 0) status = map_.verdict(0);
   }
 
   void estimate(Estimate& estimate) const override { map_.estimate(0, estimate); }
   void serialize(Archive& archive) override { archive(map_, has_budget_); }
+  std::string snapshot_version() const override { return "tuned map 1"; }
   bool endless() const override { return tracking_; }
 
  private:

@@ -1,0 +1,40 @@
+#include "driver/evaluation_log.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace pydfo::detail {
+
+void EvaluationLog::add(const double* x, const Evaluation& evaluation, Count ticket) {
+  samples.add(x, evaluation);
+  tickets.push_back(ticket);
+}
+
+void EvaluationLog::extend(const EvaluationLog& other, Index first) {
+  for (Index i = first; i < other.size(); ++i) {
+    add(other.samples.point(i), other.samples.evaluation(i), other.tickets[i]);
+  }
+}
+
+History EvaluationLog::history() const {
+  std::vector<Index> order(size());
+  std::iota(order.begin(), order.end(), 0);
+  if (!std::is_sorted(tickets.begin(), tickets.end())) {
+    std::sort(order.begin(), order.end(),
+              [&](Index a, Index b) { return tickets[a] < tickets[b]; });
+  }
+  History sorted{Matrix(size(), samples.dimension()), Vector(size())};
+  for (Index row = 0; row < size(); ++row) {
+    std::copy_n(samples.point(order[row]), samples.dimension(), &sorted.x(row, 0));
+    sorted.fun[row] = samples.value(order[row]);
+  }
+  return sorted;
+}
+
+void EvaluationLog::serialize(Archive& archive) {
+  archive(samples);
+  tickets.resize(size());
+  for (Count& ticket : tickets) archive(ticket);
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,45 @@
+// Saved runs as bytes: one archive, or a journal that grows by one archive for each save.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "driver/saved_run.hpp"
+
+namespace pydfo::detail {
+
+class Driver;
+
+std::string write_run(const Driver& driver);
+
+// Reads any format. Functions in the method's settings come from `functions`, which may be null.
+SavedRun read_run(std::string_view bytes, const MethodSettings* functions);
+Index read_dimension(std::string_view bytes);
+History read_history(std::string_view bytes);
+
+// The bytes of a checkpoint. An update costs the same however long the run, and one that is torn
+// leaves all before it readable.
+class Journal {
+ public:
+  // `width` is how many points are evaluated at the same time.
+  Journal(const Driver& driver, Index width) : driver_(driver), width_(width) {}
+
+  // A new file, with the whole run so far.
+  std::string start();
+  // What to append to it: the evaluations logged since, and the state if that is wanted or if they
+  // are not enough to rebuild it.
+  std::string update(bool with_state);
+  // Whether states that are out of date make up most of the file, so that start() would pay.
+  bool overgrown() const;
+
+ private:
+  void mark();
+
+  const Driver& driver_;
+  Index width_;
+  Index logged_ = 0;     // At the last save, the size of the driver's log,
+  Count evaluated_ = 0;  // and the count of its evaluations.
+  std::size_t file_bytes_ = 0, state_bytes_ = 0, outdated_bytes_ = 0;
+};
+
+}  // namespace pydfo::detail
