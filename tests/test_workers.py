@@ -43,7 +43,7 @@ def test_every_kind_of_workers_gives_one_run_even_of_a_lambda(client):
     for run in runs:
         assert_array_equal(run.history.x, runs[0].history.x)
         assert_allclose(run.history.fun, np.sum((run.history.x - 1) ** 2, axis=1))
-    assert_allclose(runs[0].x, 1, atol=1e-2)
+    assert_allclose(runs[0].x, 1, atol=1e-7)
 
 
 def test_gradients_run_on_a_cluster(client):

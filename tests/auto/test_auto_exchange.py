@@ -48,7 +48,7 @@ def test_enough_earlier_values_determine_a_quadratic():
     for _ in range(10):
         x = optimizer.ask()
         optimizer.tell(x, bowl(x))
-    assert bowl(optimizer.x) < 1e-3 * min(map(bowl, earlier))
+    assert bowl(optimizer.x) < 1e-10
 
 
 def test_a_flood_of_earlier_values_is_not_all_kept():

@@ -29,7 +29,7 @@ def with_noise(fun, sigma, seed=0):
 def test_a_rotated_ill_conditioned_quadratic_converges(n):
     matrix = stretched(n, 1e4)
     result = pydfo.minimize(lambda x: np.sum((matrix @ (x - 1)) ** 2), np.zeros(n), rng=0)
-    assert result.status == pydfo.Status.CONVERGED and result.nfev < 150 * (n + 1)
+    assert result.status == pydfo.Status.CONVERGED and result.nfev < (40 + 3 * n) * (n + 1)
     assert_allclose(result.x, 1, atol=1e-7)
 
 
@@ -45,20 +45,20 @@ def test_a_curved_valley_is_followed(seed):
 def test_the_scale_of_the_objective_does_not_matter(power, sigma):
     fun = with_noise(bowl, sigma)
     result = pydfo.minimize(lambda x: 2.0**power * fun(x), [0.2, -0.5, 3], maxfev=400, rng=0)
-    assert_allclose(result.x, 1, atol=1e-7 + 2 * sigma)
+    assert_allclose(result.x, 1, atol=1e-7 + 0.6 * sigma)
 
 
 def test_an_offset_costs_only_the_digits_that_it_rounds_away():
     result = pydfo.minimize(lambda x: 1e8 + bowl(x), [0.2, -0.5, 3], rng=0)
     assert result.success
-    assert_allclose(result.x, 1, atol=1e-3)
+    assert_allclose(result.x, 1, atol=1e-4)  # Values round alike that near the minimum.
 
 
 @pytest.mark.parametrize("x0", [[1e-9, 1e-9], [1e-9, 3], [1e7, -1e7], [1e7, 0], [1e-30, 1e5]])
 @pytest.mark.parametrize("sigma", [0, 1e-3])
 def test_a_start_of_the_wrong_size_is_survived(x0, sigma):
     result = pydfo.minimize(with_noise(bowl, sigma), x0, maxfev=600, rng=0)
-    assert_allclose(result.x, 1, atol=1e-6 + 20 * sigma)
+    assert_allclose(result.x, 1, atol=1e-7 + 10 * sigma)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -71,7 +71,7 @@ def test_active_bounds_give_the_bounded_least_squares_solution(seed):
         lambda x: np.sum((matrix @ x - target) ** 2), np.zeros(8), bounds=[(-1, 1)] * 8, rng=seed
     )
     assert result.status == pydfo.Status.CONVERGED
-    assert_allclose(result.x, expected, atol=1e-5)
+    assert_allclose(result.x, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e25])
@@ -90,7 +90,7 @@ def test_under_noise_the_answer_is_on_the_near_side_of_a_failing_edge():
     for seed in range(20):
         fun = with_noise(lambda x: bowl(x) if x.sum() <= 1.5 else np.nan, 0.01, seed)
         result = pydfo.minimize(fun, [-0.5, 0.3, 0.4], maxfev=400, rng=seed)
-        assert result.x.sum() <= 1.5 and bowl(result.x) < 0.75 + 0.05
+        assert result.x.sum() <= 1.5 and bowl(result.x) < 0.75 + 0.02
 
 
 def test_a_failing_layer_is_crossed_without_a_restart():
@@ -116,7 +116,7 @@ def test_outliers_on_either_side_are_outvoted(seed, sigma):
         return fun(x) + (rng.normal(scale=100) if rng.random() < 0.04 else 0)
 
     result = pydfo.minimize(wild, [0.2, -0.5, 3], maxfev=400, rng=seed)
-    assert_allclose(result.x, 1, atol=1e-6 + 10 * sigma)
+    assert_allclose(result.x, 1, atol=1e-7 + 10 * sigma)
 
 
 def test_kinks_are_descended():
@@ -124,7 +124,7 @@ def test_kinks_are_descended():
     result = pydfo.minimize(
         lambda x: np.abs(matrix @ (x - 1)).sum(), np.zeros(4), maxfev=1500, rng=0
     )
-    assert_allclose(result.x, 1, atol=1e-5)
+    assert_allclose(result.x, 1, atol=1e-7)
 
 
 def test_ten_kinks_that_meet_at_the_minimum_are_descended():
@@ -134,7 +134,7 @@ def test_ten_kinks_that_meet_at_the_minimum_are_descended():
         return np.abs(matrix @ (x - 1)).sum()
 
     values = [pydfo.minimize(fun, np.zeros(10), maxfev=1100, rng=k).fun for k in range(5)]
-    assert np.median(values) < 1e-4
+    assert np.median(values) < 1e-5
 
 
 def test_a_plateau_is_left():
@@ -146,7 +146,7 @@ def test_rounded_values_are_seen_through():
     """Every point within 0.07 of the minimiser gives exactly 5.00."""
     result = pydfo.minimize(lambda x: round(5 + bowl(x), 2), [0.2, -0.5, 3], maxfev=400, rng=0)
     assert_allclose(result.x, 1, atol=0.01)
-    assert 1e-4 < result.noise < 0.01
+    assert 0.5 < result.noise / (0.01 / 12**0.5) < 2  # Uniform over one step.
 
 
 def test_noise_that_repeats_itself_is_found():
@@ -155,7 +155,7 @@ def test_noise_that_repeats_itself_is_found():
 
     result = pydfo.minimize(fun, [0.2, -0.5, 3], rng=0)
     assert result.status == pydfo.Status.NOISE_LIMITED
-    assert 1e-4 < result.noise < 3e-3 and bowl(result.x) < 3e-3
+    assert 0.5 < result.noise / (1e-3 / 2**0.5) < 2 and bowl(result.x) < 1e-5
 
 
 @pytest.mark.parametrize("fun", [np.sum, lambda x: -x @ x, lambda x: x[0] + x[1] ** 2])

@@ -21,7 +21,7 @@ def noisy(seed, deviation=lambda value: 0.01, offset=0):
 def test_without_a_budget_it_stops_once_noise_hides_progress():
     runs = [pydfo.minimize(noisy(seed), X0, rng=seed) for seed in range(20)]
     assert all(run.status == pydfo.Status.NOISE_LIMITED and run.nfev < 600 for run in runs)
-    assert np.median([bowl(run.x) for run in runs]) < 0.1 * 0.01
+    assert np.median([bowl(run.x) for run in runs]) < 2e-5
 
 
 def test_a_larger_budget_buys_accuracy_far_below_the_noise():
@@ -30,7 +30,7 @@ def test_a_larger_budget_buys_accuracy_far_below_the_noise():
         assert all(run.nfev == maxfev for run in runs)
         return np.median([bowl(run.x) for run in runs])
 
-    assert gap(2000) < min(0.3 * gap(100), 0.01 * 0.01)
+    assert gap(2000) < min(0.3 * gap(100), 3e-6)
 
 
 @pytest.mark.parametrize("offset", [0, 1])
@@ -46,7 +46,7 @@ def test_the_noise_at_the_minimum_is_known_within_a_factor_of_two_whatever_its_l
 
 def test_relative_noise_vanishes_with_the_objective():
     result = pydfo.minimize(noisy(0, lambda f: 0.05 * f), X0, maxfev=1000, rng=0)
-    assert bowl(result.x) < 1e-12
+    assert bowl(result.x) < 1e-16
 
 
 def test_noise_that_multiplies_the_value_severalfold_does_not_trap_the_search():
@@ -55,7 +55,7 @@ def test_noise_that_multiplies_the_value_severalfold_does_not_trap_the_search():
         result = pydfo.minimize(lambda x: bowl(x) * rng.lognormal(0, 0.5), X0, maxfev=600, rng=seed)
         return bowl(result.x)
 
-    assert np.median([gap(seed) for seed in range(10)]) < 1e-6
+    assert np.median([gap(seed) for seed in range(10)]) < 1e-14
 
 
 def test_x_error_covers_the_minimiser_and_follows_the_curvature():
@@ -104,4 +104,4 @@ def test_a_minimum_is_found_where_noise_hides_the_slope_at_the_start():
             (pydfo.minimize(fun, np.ones(4), maxfev=500, rng=seed).x / minimiser - 1) ** 2
         )
 
-    assert np.median([gap(seed) for seed in range(7)]) < 1e-3
+    assert np.median([gap(seed) for seed in range(7)]) < 1e-4

@@ -45,7 +45,7 @@ def test_a_dimpled_funnel_is_descended_with_or_without_noise(bounds, sigma):
         return ackley(pydfo.minimize(fun, start, bounds=box, scale=0.3, rng=seed, **options).x)
 
     assert np.median([run(seed) for seed in range(5)]) > 1.8
-    assert np.median([run(seed, maxfev=1500) for seed in range(5)]) < 1e-6 + 10 * sigma
+    assert np.median([run(seed, maxfev=1500) for seed in range(5)]) < 1e-8 + sigma
 
 
 @pytest.mark.parametrize("sigma", [0, 0.01])

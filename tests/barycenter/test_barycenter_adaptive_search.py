@@ -66,7 +66,7 @@ def test_with_a_scale_the_run_ignores_the_offset_of_x():
 )
 def test_a_guessed_scale_may_be_wrong_by_orders_of_magnitude(x0, best, sigma):
     result = search(with_noise(lambda x: q(x - best + 1), sigma), x0, maxfev=700)
-    assert_allclose(result.x - best, 0, atol=0.02 if sigma else 1e-4)
+    assert_allclose(result.x - best, 0, atol=0.02 if sigma else 1e-6)
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1e8])
@@ -84,7 +84,7 @@ def test_learns_the_shape_of_a_rotated_ill_conditioned_bowl():
 def test_settles_on_a_face_or_in_a_corner(active):
     upper = np.where(np.arange(10) < active, 0.5, 3)
     result = search(q, np.full(10, -1.0), bounds=[(-2, end) for end in upper], maxfev=3000)
-    assert_allclose(result.x, np.minimum(upper, 1), atol=1e-5)
+    assert_allclose(result.x, np.minimum(upper, 1), atol=1e-6)
 
 
 @pytest.mark.parametrize("bad", [np.nan, 1e25])
@@ -92,14 +92,14 @@ def test_follows_a_thin_slab_in_which_the_objective_works(bad):
     def slab(x):
         return q(x) if abs(x[0] - x[1]) < 0.01 else bad
 
-    assert_allclose(search(slab, [4, 4, 4], maxfev=3000).x, 1, atol=1e-4)
+    assert_allclose(search(slab, [4, 4, 4], maxfev=3000).x, 1, atol=1e-7)
 
 
 @pytest.mark.parametrize("wild", [1e25, 1e4, -1e4])
 def test_a_wild_first_value_is_not_taken_for_noise(wild):
     first = [wild]
     assert_allclose(
-        search(lambda x: first.pop() if first else q(x), [3, -2, 5], maxfev=1500).x, 1, atol=1e-3
+        search(lambda x: first.pop() if first else q(x), [3, -2, 5], maxfev=1500).x, 1, atol=1e-7
     )
 
 
@@ -110,7 +110,7 @@ def test_among_ripples_converged_means_a_local_minimum(seed):
 
     result = search(rastrigin, [3, -4, 2], BarycenterSearch(restarts=0), rng=seed, scale=2)
     assert result.success
-    assert_allclose(2 * result.x + 20 * np.pi * np.sin(2 * np.pi * result.x), 0, atol=1e-3)
+    assert_allclose(2 * result.x + 20 * np.pi * np.sin(2 * np.pi * result.x), 0, atol=2e-5)
 
 
 def test_steps_grow_geometrically_on_an_unbounded_function():
@@ -136,12 +136,12 @@ def test_averages_the_noise_away_as_the_budget_grows():
         runs = [search(with_noise(q, 1, k), [3, -2, 5], rng=k, maxfev=maxfev) for k in range(7)]
         return np.median([q(run.x) for run in runs])
 
-    assert error(8000) < error(500) / 4 < 0.05
+    assert error(8000) < error(500) / 4 < 0.01
 
 
 def test_finds_the_middle_of_the_lowest_step_of_a_staircase():
     result = search(lambda x: np.floor(q(x)), [9, -7, 5], maxfev=1500)
-    assert result.fun == 0 and q(result.x) < 0.1
+    assert result.fun == 0 and q(result.x) < 0.01
 
 
 @pytest.mark.parametrize("sigma", [0, 0.1])
@@ -152,12 +152,12 @@ def test_restarts_find_the_global_minimum_that_one_descent_misses(sigma):
         return search(fun, np.ones(4), settings, bounds=[(-32, 32)] * 4, scale=0.05, maxfev=4000)
 
     assert run(0).fun > 15
-    assert_allclose(run(None).x, 17, atol=0.05)
+    assert_allclose(run(None).x, 17, atol=0.02)
 
 
 def test_restarts_look_beyond_the_first_basin_without_bounds_or_a_budget():
     result = search(lambda x: min(q(x), q(x - 4) - 3), [0.5, 0.5])
-    assert_allclose(result.x, 5, atol=1e-5)
+    assert_allclose(result.x, 5, atol=1e-7)
 
 
 def test_a_mixture_finds_a_distant_deeper_minimum_without_restarts():
@@ -165,8 +165,8 @@ def test_a_mixture_finds_a_distant_deeper_minimum_without_restarts():
         settings = BarycenterSearch(mixture=mixture, restarts=0)
         return search(lambda x: min(q(x), 0.1 * q(x - 9) - 9), [1.1, 1.1], settings, scale=0.1).x
 
-    assert_allclose(run(None), 1, atol=1e-5)
-    assert_allclose(run([(0.5, 100)]), 10, atol=1e-5)
+    assert_allclose(run(None), 1, atol=1e-7)
+    assert_allclose(run([(0.5, 100)]), 10, atol=1e-7)
 
 
 def test_is_usable_with_a_thousand_variables():
@@ -193,14 +193,14 @@ def test_moves_to_a_better_basin_that_it_is_told_of():
             break
         x = np.array([501.3, 500.8]) if count == 60 else optimizer.ask()
         optimizer.tell(x, wells(x))
-    assert_allclose(optimizer.x, 501, atol=1e-5)
+    assert_allclose(optimizer.x, 501, atol=1e-7)
 
 
 def test_a_given_curiosity_is_kept_while_nu_adapts():
     result = search(q, [3, -2], BarycenterSearch(curiosity=[0.3, 0.1]), maxfev=2000, history=True)
     pairs = result.history.x[2:182].reshape(-1, 2, 2)
     assert_allclose(np.std(pairs[:, 0] - pairs[:, 1], axis=0) / 2, [0.3, 0.1], rtol=0.25)
-    assert_allclose(result.x, 1, atol=0.01)
+    assert_allclose(result.x, 1, atol=1e-7)
 
 
 def test_a_given_nu_is_kept_while_the_curiosity_adapts():
@@ -224,7 +224,7 @@ def test_the_cautious_mode_never_strays(paper, max_step):
         setting, x = optimizer.x, optimizer.ask()
         assert np.linalg.norm((x - setting) / max_step) <= 1
         optimizer.tell(x, fun(x))
-    assert q(optimizer.x) < 0.05
+    assert q(optimizer.x) < 0.01
 
 
 @pytest.mark.parametrize("sigma", [0, 0.01])
@@ -247,7 +247,7 @@ def identification_error(seed):
 @pytest.mark.parametrize(
     ("method", "tolerance"),
     [
-        ("barycenter", 1e-3),
+        ("barycenter", 1e-7),
         (BarycenterSearch(3, 0.5, None, 0.999), 0.1),
         (BarycenterSearch(3 + 3j, 0.5, None, 0.999), 0.1),
     ],

@@ -41,7 +41,7 @@ def test_neither_the_form_nor_the_threads_change_a_bit(library, method, count):
     options = {"method": method, "rng": 0, "maxfev": 400}
     targets, starts = TARGETS[:count], STARTS[:count]
     singles = [pydfo.minimize(library.point, np.ones(3), (row,), **options) for row in targets]
-    np.testing.assert_allclose([single.x for single in singles], targets, atol=0.05)
+    np.testing.assert_allclose([single.x for single in singles], targets, atol=3e-4)
     for fun in (library.point, library.block):
         for workers in (1, 3, -1):
             batch = pydfo.minimize_batch(fun, starts, data=targets, workers=workers, **options)
@@ -56,7 +56,7 @@ def test_shared_data_arrives_from_args_or_from_the_callable(library):
         result = pydfo.minimize_batch(fun, STARTS, args, data=TARGETS)
         np.testing.assert_allclose(result.fun, 7, atol=1e-9)
     result = pydfo.minimize_batch(library.point, STARTS, (TARGETS[0],))
-    np.testing.assert_allclose(result.x - TARGETS[0], 0, atol=1e-5)
+    np.testing.assert_allclose(result.x - TARGETS[0], 0, atol=1e-7)
 
 
 def test_rows_of_data_may_be_records_or_integers(library):
@@ -64,7 +64,7 @@ def test_rows_of_data_may_be_records_or_integers(library):
     records["target"] = integers = np.arange(12).reshape(4, 3)
     for data in (records, integers):
         result = pydfo.minimize_batch(library.point, STARTS[:4], data=data)
-        np.testing.assert_allclose(result.x, integers, atol=1e-4)
+        np.testing.assert_allclose(result.x, integers, atol=1e-7)
 
 
 @pytest.mark.parametrize("name", ["slow_point", "slow_block"])

@@ -168,4 +168,4 @@ def test_points_may_be_rounded_before_they_are_tried(learning_method, q, maxfev)
         x = optimizer.ask().round(4)
         optimizer.tell(x, q(x))
     assert optimizer.done
-    assert_allclose(optimizer.x, 1, atol=1e-2)
+    assert_allclose(optimizer.x, 1, atol=1e-4)

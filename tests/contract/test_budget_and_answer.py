@@ -64,9 +64,9 @@ def test_the_answer_under_heavy_noise_is_an_estimate_with_an_honest_error(method
 def test_declared_noise_is_used(method, noisy, q):
     result = pydfo.minimize(noisy(0.01), X0, method=method, noise=0.01, maxfev=600, rng=0)
     assert result.noise == 0.01 and 0 < result.fun_error < 0.01
-    assert_allclose(result.x, 1, atol=0.1)
+    assert_allclose(result.x, 1, atol=0.05)
     exact = pydfo.minimize(q, X0, method=method, noise=0, rng=0)
-    assert exact.success and exact.fun == q(exact.x) < 1e-8 and exact.fun_error == 0
+    assert exact.success and exact.fun == q(exact.x) < 1e-14 and exact.fun_error == 0
 
 
 def test_a_looser_tolerance_stops_sooner(method):

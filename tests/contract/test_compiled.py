@@ -64,9 +64,9 @@ def test_a_compiled_objective_gives_the_run_of_a_python_one(method, fun):
 def test_data_comes_from_user_data_or_from_args(method):
     centre = np.array([3.0, 1.0, -2.0])
     with_data = LowLevelCallable(shifted.ctypes, ctypes.c_void_p(centre.ctypes.data))
-    assert_allclose(pydfo.minimize(with_data, X0, method=method, rng=0).x, centre, atol=1e-4)
+    assert_allclose(pydfo.minimize(with_data, X0, method=method, rng=0).x, centre, atol=1e-7)
     threaded = pydfo.minimize(shifted, X0, (centre,), method, rng=0, workers=2)
-    assert_allclose(threaded.x, centre, atol=1e-4)
+    assert_allclose(threaded.x, centre, atol=1e-7)
 
 
 def test_a_callback_sees_the_same_iterations(method):

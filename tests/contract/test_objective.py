@@ -16,14 +16,14 @@ X0 = [0.2, -0.5, 0.6]
 def test_finds_the_minimum_and_stops_by_itself(method, q):
     result = pydfo.minimize(q, X0, method=method, rng=0)
     assert result.success and result.status == pydfo.Status.CONVERGED
-    assert_allclose(result.x, 1, atol=1e-4)
+    assert_allclose(result.x, 1, atol=1e-7)
     assert result.fun == q(result.x) and result.fun_error == 0 and result.noise == 0
 
 
 def test_stops_by_itself_under_noise_and_says_so(method, noisy):
     result = pydfo.minimize(noisy(0.01), X0, method=method, rng=0)
     assert result.status == pydfo.Status.NOISE_LIMITED and result.nfev < 20_000
-    assert_allclose(result.x, 1, atol=0.1)
+    assert_allclose(result.x, 1, atol=0.05)
     assert 0.003 < result.noise < 0.03
 
 
@@ -40,7 +40,7 @@ def test_steps_away_from_a_failing_region(method, q, bad):
     result = pydfo.minimize(
         lambda x: bad if x[0] > 1.2 else q(x), [1.15, -2, 4], method=method, maxfev=3000, rng=0
     )
-    assert_allclose(result.x, 1, atol=1e-3)
+    assert_allclose(result.x, 1, atol=1e-7)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e25])
@@ -50,15 +50,15 @@ def test_survives_a_random_tenth_of_calls_failing(method, q, bad, seed):
     result = pydfo.minimize(
         lambda x: bad if rng.random() < 0.1 else q(x), X0, method=method, maxfev=3000, rng=seed
     )
-    assert_allclose(result.x, 1, atol=1e-2)
-    assert abs(result.fun) < 1e-3
+    assert_allclose(result.x, 1, atol=1e-7)
+    assert abs(result.fun) < 1e-13
 
 
 def test_survives_a_failure_at_the_start(method, q):
     result = pydfo.minimize(
         lambda x: np.nan if np.array_equal(x, X0) else q(x), X0, method=method, maxfev=3000, rng=0
     )
-    assert_allclose(result.x, 1, atol=1e-3)
+    assert_allclose(result.x, 1, atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_calls_nest_and_share_threads(method, q):
 def test_the_scale_and_offset_of_values_do_not_matter(method, q, factor, offset):
     result = pydfo.minimize(lambda x: factor * q(x) + offset, X0, method=method, rng=0)
     assert result.success
-    assert_allclose(result.x, 1, atol=1e-4)
+    assert_allclose(result.x, 1, atol=1e-6)
 
 
 @pytest.mark.parametrize("maxfev", [None, 5000])
@@ -179,7 +179,7 @@ def test_says_that_the_objective_is_unbounded(method, fun):
 
 def test_passes_extra_arguments(method):
     result = pydfo.minimize(lambda x, a, b: b * (x[0] - a) ** 2, [1.0], (3, 2), method, rng=0)
-    assert_allclose(result.x, 3, atol=1e-4)
+    assert_allclose(result.x, 3, atol=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(12))

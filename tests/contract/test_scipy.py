@@ -59,4 +59,4 @@ def test_works_inside_basinhopping(settings):
 
     local = {"method": settings, "options": {"rng": 0}}
     found = scipy.optimize.basinhopping(double_well, [1.0], 12, 1, 2, local, seed=0)
-    assert_allclose(found.x, np.roots([4, 0, -4, 0.3]).min(), atol=1e-3)
+    assert_allclose(found.x, np.roots([4, 0, -4, 0.3]).min(), atol=1e-7)

@@ -38,7 +38,7 @@ def test_every_form_of_start_gives_the_same_run(method, q, form):
 def test_one_variable_may_be_a_scalar(method, q):
     result = pydfo.minimize(q, 3, method=method, rng=0)
     assert result.x.shape == (1,)
-    assert_allclose(result.x, 1, atol=1e-4)
+    assert_allclose(result.x, 1, atol=1e-7)
 
 
 @pytest.mark.parametrize("x0", [[], [[1, 2], [3, 4]], [1, np.nan], [np.inf], "one", [1j], None])
@@ -50,11 +50,11 @@ def test_a_bad_start_is_named(method, q, x0):
 def test_a_start_outside_is_moved_inside_with_a_warning(method, q):
     with pytest.warns(OptimizeWarning, match="x0"):
         result = pydfo.minimize(q, [5, -5], (), method, bounds=[(0, 2)] * 2, rng=0, history=True)
-    assert_allclose(result.x, 1, atol=1e-4)
+    assert_allclose(result.x, 1, atol=1e-7)
     assert result.history.x.min() >= 0 and result.history.x.max() <= 2
 
 
-@pytest.mark.parametrize(("sigma", "tolerance"), [(0, 1e-4), (1e-3, 0.05)])
+@pytest.mark.parametrize(("sigma", "tolerance"), [(0, 1e-7), (1e-3, 0.02)])
 @pytest.mark.parametrize(
     ("bounds", "minimiser"),
     [
@@ -76,7 +76,7 @@ def test_fixed_variables_stay_fixed(method, q):
     bounds = [(3, 3), (None, None), (-2, -2), (0, 5)]
     result = pydfo.minimize(q, [3, 0, -2, 4], method=method, bounds=bounds, rng=0, history=True)
     assert (result.history.x[:, [0, 2]] == [3, -2]).all()
-    assert_allclose(result.x, [3, 1, -2, 1], atol=1e-4)
+    assert_allclose(result.x, [3, 1, -2, 1], atol=1e-7)
 
 
 def test_all_variables_may_be_fixed(method, q):
@@ -96,10 +96,10 @@ def test_huge_bounds_are_the_same_as_none(method, q):
 def test_variables_of_very_different_sizes_are_found_alike(method, q):
     minimiser = np.array([3e-9, 2e9])
     result = pydfo.minimize(lambda x: q(x / minimiser), [1e-9, 1e9], method=method, rng=0)
-    assert_allclose(result.x, minimiser, rtol=1e-4)
+    assert_allclose(result.x, minimiser, rtol=1e-7)
 
 
-@pytest.mark.parametrize(("sigma", "tolerance"), [(0, 1e-3), (1e-3, 0.1)])
+@pytest.mark.parametrize(("sigma", "tolerance"), [(0, 1e-7), (1e-3, 0.01)])
 @pytest.mark.parametrize("x0", [[1e-6, 1e-6], [1e-6, 2.0], [1e4, -1e4]])
 def test_a_start_says_little_about_the_scale(method, noisy, x0, sigma, tolerance):
     result = pydfo.minimize(noisy(sigma), x0, method=method, maxfev=3000, rng=0)

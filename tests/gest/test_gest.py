@@ -43,7 +43,7 @@ def test_every_method_finds_the_minimum(method, batch_size):
     generator = Generator(make_vocs(), method=method, batch_size=batch_size, maxfev=600, rng=0)
     assert isinstance(generator, gest_api.Generator)
     drive(generator).finalize()
-    assert generator.best == pytest.approx({"a": 1, "b": 2, "f": 5}, abs=0.05)
+    assert generator.best == pytest.approx({"a": 1, "b": 2, "f": 5}, abs=1e-5)
     assert generator.result().nfev <= 600
 
 
@@ -113,7 +113,7 @@ def test_failed_evaluations_are_survived():
         count += 1
         failure = {3: {"f": None}, 7: {"f": float("nan")}}.get(count % 10, {})
         generator.ingest([result | failure for result in evaluate(points)])
-    assert generator.best["a"] == pytest.approx(1, abs=1e-2)
+    assert generator.best["a"] == pytest.approx(1, abs=1e-7)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda g: pickle.loads(pickle.dumps(g))])

@@ -51,7 +51,7 @@ def test_the_tolerance_of_an_ode_solver_is_seen():
         return odeint(lambda y, t: p[0] * y * (1 - y), 0.1, (0, 10), rtol=1e-6, atol=1e-6)[-1, 0]
 
     noises = [pydfo.estimate_noise(population, 0.5, rng=seed).noise for seed in range(9)]
-    assert 1e-9 < np.median(noises) < 1e-5
+    assert 1e-9 < np.median(noises) < 1e-6
 
 
 def test_rounding_is_found_from_a_tiny_x():

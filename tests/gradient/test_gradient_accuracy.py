@@ -61,7 +61,7 @@ def test_variables_of_very_different_sizes_get_the_same_relative_accuracy():
 def test_a_small_parameter_without_effect_is_pinned_down_without_changing_its_sign():
     fun, seen = noisy(lambda x: np.exp(x[0]), 1e-4), []
     result = pydfo.gradient(lambda x: seen.append(x[1]) or fun(x), [1.0, 3e-4], rng=0)
-    assert abs(result.df[1]) < 0.01
+    assert abs(result.df[1]) < 1e-4
     assert min(seen[:20]) > 0
 
 
@@ -114,7 +114,7 @@ def test_a_larger_budget_buys_a_smaller_error():
 
 
 def test_a_huge_budget_is_not_spent_on_a_function_without_noise():
-    assert pydfo.gradient(smooth, X, maxfev=1e12, rng=0).nfev < 1000
+    assert pydfo.gradient(smooth, X, maxfev=1e12, rng=0).nfev < 400
 
 
 @pytest.mark.parametrize("n", [1, 2, 5, 12])

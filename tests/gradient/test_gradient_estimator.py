@@ -89,7 +89,7 @@ def test_lbfgsb_gets_further_than_with_its_own_differences(corrupt):
         return rosen(minimize(fun, [-1.2, 1.0], jac=jac, method="L-BFGS-B").x)
 
     ours, theirs = (np.median([solve(flag, seed) for seed in range(5)]) for flag in (True, False))
-    assert ours < theirs / 10
+    assert ours < theirs / 100
 
 
 def test_noise_that_shrinks_with_the_function_is_followed():

@@ -74,7 +74,7 @@ def test_failures_near_x_turn_or_shorten_the_steps(method, bad, domain):
         return cubic(x) if domain[0] <= x[0] <= domain[1] else bad
 
     result = pydfo.gradient(fun, [1, 2], method=method, rng=0)
-    np.testing.assert_allclose(result.df, [3, 12], rtol=1e-3)
+    np.testing.assert_allclose(result.df, [3, 12], rtol=2e-5)
 
 
 @pytest.mark.parametrize("bad", [np.nan, 1e25])
@@ -85,7 +85,7 @@ def test_chance_failures_cost_little(bad):
         def fun(x, rng=rng):
             return bad if rng.random() < 0.1 else cubic(x) + 1e-6 * rng.standard_normal()
 
-        np.testing.assert_allclose(pydfo.gradient(fun, [1, 2], rng=seed).df, [3, 12], atol=2e-3)
+        np.testing.assert_allclose(pydfo.gradient(fun, [1, 2], rng=seed).df, [3, 12], atol=2e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -110,7 +110,7 @@ def test_maxfev_is_never_exceeded(method, noise):
             assert maxfev < (26 if method == "casg" else 7)
         else:
             assert result.nfev == len(fun.points) <= maxfev
-            np.testing.assert_allclose(result.df, [3, 12, 27], rtol=0.2)
+            np.testing.assert_allclose(result.df, [3, 12, 27], rtol=0.03)
 
 
 def test_without_room_to_measure_the_noise_the_error_is_unknown():
@@ -149,7 +149,7 @@ def test_an_exception_comes_out_with_the_result_so_far(kind, calls, call):
     partial = caught.value.partial_result
     assert partial.nfev == calls
     if calls == 19:
-        np.testing.assert_allclose(partial.df.ravel(), [3, 12], atol=0.01)
+        np.testing.assert_allclose(partial.df.ravel(), [3, 12], atol=3e-4)
     else:
         assert np.isinf(partial.error).all()
 

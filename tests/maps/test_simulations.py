@@ -36,7 +36,7 @@ def test_the_first_iterates_on_the_parabola(alpha, iterates):
 @pytest.mark.parametrize("h", [0.5, 0.1, 0.01, 0.001])
 def test_the_filter_ends_at_the_minimum_while_the_dither_is_of_order_root_h(h, alpha):
     result = coordinate.simulate(h, alpha)
-    assert_allclose(result.x, 2, atol=1e-3)
+    assert_allclose(result.x, 2, atol=1e-6)
     assert 0.3 < coordinate.dither(result) / h**0.5 < 1
 
 

@@ -87,12 +87,12 @@ def test_offsets_do_not_change_the_path():
 def test_mends_an_inferred_scale_that_is_far_off(origin, start):
     result = minimize(lambda x: rosen(x - origin), origin + np.array(start))
     assert result.status == Status.CONVERGED
-    np.testing.assert_allclose(result.x - origin, 1, atol=1e-3)
+    np.testing.assert_allclose(result.x - origin, 1, atol=1e-5)
 
 
 @pytest.mark.parametrize("start", [1e-6, 1e6])
 def test_mends_it_under_noise_too(start):
-    assert median_excess(bowl, np.full(3, start), 0.01) < 1e-3
+    assert median_excess(bowl, np.full(3, start), 0.01) < 2e-4
 
 
 def test_averaging_gets_far_below_the_noise():
@@ -124,7 +124,7 @@ def test_sees_noise_that_repeats_do_not():
     def rough(x):
         return bowl(x) + 0.02 * zlib.crc32(x.tobytes()) / 2**32
 
-    assert bowl(minimize(rough, np.zeros(4)).x) < 5e-3
+    assert bowl(minimize(rough, np.zeros(4)).x) < 5e-4
     assert bowl(minimize(lambda x: round(bowl(x), 2), np.zeros(4)).x) < 5e-3
 
 
@@ -136,7 +136,7 @@ def test_counts_that_tie_by_chance_are_not_a_plateau():
             lambda x, rng=rng: rng.poisson(1 + min(bowl(x), 1e6)), [3, 3], maxfev=1500
         )
         excess.append(bowl(result.x))
-    assert np.median(excess) < 0.1
+    assert np.median(excess) < 0.03
 
 
 def test_a_variable_without_effect_stays_near_its_start():

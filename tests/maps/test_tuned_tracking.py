@@ -41,7 +41,7 @@ def test_answers_a_jump_after_a_long_rest(deviation):
 
 def test_a_drift_of_the_values_does_not_move_the_estimate():
     errors, _ = track(lambda step: np.ones(2), 3000, level=lambda step: 0.001 * step)
-    assert errors[50:].max() < 0.05
+    assert errors[50:].max() < 0.007
 
 
 def test_waits_on_a_flat_objective_with_a_dither_no_larger_than_the_scale():
@@ -53,7 +53,7 @@ def test_waits_on_a_flat_objective_with_a_dither_no_larger_than_the_scale():
     for _ in range(300):
         x = optimizer.ask()
         optimizer.tell(x, np.sum((x - 1) ** 2))
-    np.testing.assert_allclose(optimizer.x, 1, atol=0.01)
+    np.testing.assert_allclose(optimizer.x, 1, atol=1e-6)
 
 
 def test_leaves_a_bound_when_the_minimum_comes_back():

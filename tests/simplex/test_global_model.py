@@ -55,8 +55,8 @@ def test_repeats_weigh_against_smoothing_as_separate_points_do():
 def test_a_history_that_converges_to_a_point_still_fits():
     points = 0.3 + cloud(400, 2) * np.geomspace(1, 1e-12, 400)[:, None]
     model = GlobalModel(points, wave(points))
-    assert_allclose(model(points), wave(points), atol=1e-5)
-    assert_allclose(model.gradient([0.3, 0.3]), 0.6 + np.cos(0.45) * np.array([0.5, 1]), atol=1e-3)
+    assert_allclose(model(points), wave(points), atol=1e-10)
+    assert_allclose(model.gradient([0.3, 0.3]), 0.6 + np.cos(0.45) * np.array([0.5, 1]), atol=1e-7)
 
 
 def test_points_on_a_line_give_the_slope_along_it():

@@ -42,7 +42,7 @@ def with_noise(fun, sigma, seed=0):
 def test_every_estimator_solves_rosenbrock_and_stops(method):
     result = pydfo.minimize(rosen, [-1.2, 1], method=method, rng=0)
     assert result.status == pydfo.Status.CONVERGED and result.nfev < 1500
-    assert_allclose(result.x, 1, atol=1e-5)
+    assert_allclose(result.x, 1, atol=1e-7)
 
 
 @pytest.mark.parametrize("method", AUTOMATIC + EXPLICIT, ids=repr)
@@ -63,7 +63,7 @@ def test_bounded_least_squares_agrees_with_an_active_set_solver(method, seed):
     expected = lsq_linear(A, A.sum(axis=1), (lower, upper), method="bvls", tol=1e-14).x
     result = pydfo.minimize(fun, lower, method=method, bounds=np.c_[lower, upper], rng=0)
     assert result.success
-    assert_allclose(result.x, expected, atol=1e-5)
+    assert_allclose(result.x, expected, atol=3e-7)
 
 
 @pytest.mark.parametrize("method", AUTOMATIC + EXPLICIT, ids=repr)
@@ -111,7 +111,7 @@ def test_a_thousand_variables_take_linear_memory(gradient, tmp_path):
 
     method = LBFGS(gradient)
     result = pydfo.minimize(fun, np.zeros(n), method=method, maxfev=16 * n, rng=0, checkpoint=path)
-    assert fun(result.x) < 1e-6 * fun(np.zeros(n))
+    assert fun(result.x) < 1e-16 * fun(np.zeros(n))
     assert path.stat().st_size < 8 * 100 * n
 
 
@@ -194,7 +194,7 @@ def test_units_and_origins_do_not_matter(unit, origin, factor, level, sigma):
         rng=0,
     )
     assert result.success
-    assert_allclose(result.x / unit - origin, 1, atol=1e-2 if sigma else 1e-4)
+    assert_allclose(result.x / unit - origin, 1, atol=3e-3 if sigma else 1e-6)
 
 
 @pytest.mark.parametrize("x0", [[1e-12, 2], [1e-12, 1e-12], [1e8, 1e-8]])
@@ -204,7 +204,7 @@ def test_the_inferred_scale_may_be_far_off(x0):
 
 def test_rounded_values_are_seen_as_noise():
     result = pydfo.minimize(lambda x: round(rosen(x), 3), [-1.2, 1], method="lbfgs", rng=0)
-    assert result.status == pydfo.Status.NOISE_LIMITED and rosen(result.x) < 1e-3
+    assert result.status == pydfo.Status.NOISE_LIMITED and rosen(result.x) < 2e-4
 
 
 def test_leaves_a_saddle_point():
@@ -217,7 +217,7 @@ def test_leaves_a_saddle_point():
 @pytest.mark.parametrize("bad", [np.nan, 1e25])
 def test_slides_along_the_edge_of_a_failing_region(bad):
     result = pydfo.minimize(lambda x: bad if x[0] > 0.5 else q(x), [0, 3, 5], method="lbfgs", rng=0)
-    assert result.nfev < 3000
+    assert result.nfev < 2000
     assert_allclose(result.x, [0.5, 1, 1], atol=1e-6)
 
 
@@ -232,7 +232,7 @@ def test_leaves_a_start_on_a_penalty():
     result = pydfo.minimize(
         lambda x: 1e25 if x[0] > 1.2 else rosen(x), [1.5, 1], method="lbfgs", rng=0
     )
-    assert_allclose(result.x, 1, atol=1e-5)
+    assert_allclose(result.x, 1, atol=1e-7)
 
 
 @pytest.mark.parametrize("sigma", [0, 1e-3])
