@@ -1,4 +1,4 @@
-"""Building C and C++ against the installed package."""
+"""Time limits, Ctrl-C, and building C and C++ against the installed package."""
 
 import os
 import subprocess
@@ -8,6 +8,14 @@ from pathlib import Path
 import pytest
 
 import pydfo
+
+BUILD_SECONDS = 600  # Below faulthandler_timeout in pyproject.toml.
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shell" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.timeout(BUILD_SECONDS))
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +30,7 @@ def shell():
             env={**os.environ, "PATH": path, "MPLBACKEND": "Agg"},
             capture_output=True,
             text=True,
-            timeout=600,
+            timeout=BUILD_SECONDS,
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
