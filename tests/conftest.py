@@ -1,8 +1,10 @@
 """Time limits, Ctrl-C, and building C and C++ against the installed package."""
 
 import os
+import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -16,6 +18,26 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "shell" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.timeout(BUILD_SECONDS))
+
+
+@pytest.fixture
+def press_ctrl_c():
+    """Sends this process SIGINT after some seconds, from a thread that needs the GIL to do so.
+
+    A job started in the background ignores SIGINT, and Python then installs no handler for it.
+    """
+    timers = []
+
+    def press(after):
+        timers.append(threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)))
+        timers[-1].start()
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield press
+    for timer in timers:
+        timer.cancel()
+        timer.join()
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,9 @@
 """minimize_batch with compiled objectives, on threads."""
 
-import _thread
 import ctypes
 import os
 import shlex
 import subprocess
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -68,11 +66,10 @@ def test_rows_of_data_may_be_records_or_integers(library):
 
 
 @pytest.mark.parametrize("name", ["slow_point", "slow_block"])
-def test_ctrl_c_ends_the_threads_with_the_results_so_far(library, name):
+def test_ctrl_c_ends_the_threads_with_the_results_so_far(library, name, press_ctrl_c):
     """Left alone, the batch would take days."""
-    timer = threading.Timer(0.3, _thread.interrupt_main)
-    timer.start()
     with pytest.raises(KeyboardInterrupt) as caught:
+        press_ctrl_c(after=0.3)
         pydfo.minimize_batch(
             getattr(library, name),
             STARTS,

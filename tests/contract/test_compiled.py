@@ -1,10 +1,6 @@
 """Compiled objectives, which run without the GIL."""
 
 import ctypes
-import os
-import signal
-import threading
-import time
 
 import numba
 import numpy as np
@@ -89,16 +85,8 @@ def test_what_cannot_be_called_is_refused():
         pydfo.minimize(3, X0)
 
 
-def test_ctrl_c_ends_a_compiled_loop_which_lets_other_threads_run():
-    def interrupt():
-        time.sleep(0.3)
-        os.kill(os.getpid(), signal.SIGINT)
-
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt) as caught:
-            threading.Thread(target=interrupt).start()
-            pydfo.minimize(plain, X0, method=pydfo.NonCommutative(tracking=True), maxfev=1e15)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+def test_ctrl_c_ends_a_compiled_loop_which_lets_other_threads_run(press_ctrl_c):
+    with pytest.raises(KeyboardInterrupt) as caught:
+        press_ctrl_c(after=0.3)
+        pydfo.minimize(plain, X0, method=pydfo.NonCommutative(tracking=True), maxfev=1e15)
     assert caught.value.partial_result.nfev > 0

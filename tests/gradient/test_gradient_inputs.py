@@ -1,8 +1,6 @@
 """What every differentiating call promises, whatever it is given."""
 
-import _thread
 import ctypes
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -154,17 +152,13 @@ def test_an_exception_comes_out_with_the_result_so_far(kind, calls, call):
         assert np.isinf(partial.error).all()
 
 
-def test_ctrl_c_ends_a_long_run():
-    timer = threading.Timer(0.1, _thread.interrupt_main)
-    rng = np.random.default_rng(0)
-
-    def fun(x):
-        if timer.ident is None:
-            timer.start()
-        return x[0] + 0.1 * rng.standard_normal()
-
+def test_ctrl_c_ends_a_long_run_of_a_compiled_function(press_ctrl_c):
+    """A Python function would notice the signal by itself. C's drand48 is pure noise."""
+    signature = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double))
+    noise = ctypes.cast(ctypes.CDLL(None).drand48, signature)
     with pytest.raises(KeyboardInterrupt) as caught:
-        pydfo.gradient(fun, [1.0], maxfev=1e15)
+        press_ctrl_c(after=0.1)
+        pydfo.gradient(noise, [1.0], maxfev=1e15, rng=0)
     assert caught.value.partial_result.nfev > 0
 
 
