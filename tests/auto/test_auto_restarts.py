@@ -1,5 +1,7 @@
 """What the default method does with a budget that outlasts its first descent."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -59,10 +61,31 @@ def test_a_tolerance_keeps_the_run_near_its_first_minimum(sigma):
     assert_allclose(pydfo.minimize(fun, [7.1, -5.9], **options).history.x - [7, -6], 0, atol=1.5)
 
 
-@pytest.mark.parametrize("when", range(60, 260, 4))
-def test_one_low_outlier_is_never_the_answer_whoever_meets_it(when):
-    calls = iter(range(10**6))
-    result = pydfo.minimize(
-        lambda x: bowl(x) - 100 * (next(calls) == when), [0.2, -0.5, 3], maxfev=1000, rng=0
-    )
-    assert_allclose(result.x, 1, atol=1e-6)
+def run_with_low_outlier(when):
+    """Lowers the value of call number `when`, counted from 0, by 100. None lowers none."""
+    calls = itertools.count()
+
+    def fun(x):
+        return bowl(x) - 100 * (next(calls) == when)
+
+    result = pydfo.minimize(fun, [0.2, -0.5, 3], maxfev=1000, rng=0, history=True)
+    assert np.flatnonzero(result.history.fun < 0).tolist() == ([] if when is None else [when])
+    return result
+
+
+@pytest.fixture(scope="module")
+def clean_calls():
+    """A run is the clean one up to its outlier, so it reaches each of this many calls."""
+    return run_with_low_outlier(None).nfev
+
+
+@pytest.mark.parametrize("place", range(50))
+def test_one_low_outlier_does_not_move_the_answer_whoever_meets_it(place, clean_calls):
+    assert_allclose(run_with_low_outlier(place * (clean_calls - 1) // 49).x, 1, atol=1e-7)
+
+
+@pytest.mark.xfail(strict=True, reason="an outlier at the end of a descent is reported as fun")
+def test_one_low_outlier_is_never_the_reported_value(clean_calls):
+    for when in reversed(range(clean_calls)):
+        result = run_with_low_outlier(when)
+        assert result.fun == bowl(result.x) < 1e-13, f"outlier at call {when}"
