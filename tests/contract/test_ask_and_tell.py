@@ -87,17 +87,26 @@ def test_the_order_of_telling_does_not_matter(method, rough):
 
 
 def test_values_may_lag_behind_asking(method, q):
-    optimizer, queue, asked = pydfo.Optimizer(X0, method, maxfev=1500, rng=0), [], 0
-    while not optimizer.done:
+    maxfev = 1200 if method == "barycenter" else 120
+    optimizer, queue, asked = pydfo.Optimizer(X0, method, maxfev=maxfev, rng=0), [], 0
+    longest = 0
+    while queue or not optimizer.done:
         points = optimizer.ask(4 - len(queue))
         queue.extend(points)
-        asked += len(points)
+        asked, longest = asked + len(points), max(longest, len(queue))
         x = queue.pop(0)
         optimizer.tell(x, q(x))
-    for x in queue:  # Paid for, so still taken.
-        optimizer.tell(x, q(x))
-    assert asked == optimizer.result().nfev <= 1500
-    assert_allclose(optimizer.x, 1, atol=1e-2)
+    assert longest == (1 if method == "noncommutative" else 4)  # The map needs each value at once.
+    assert asked == optimizer.result().nfev <= maxfev
+    assert_allclose(optimizer.x, 1, atol=1e-6)
+
+
+def test_a_value_asked_for_is_still_taken_after_the_run_ends(learning_method, q):
+    optimizer = pydfo.Optimizer(X0, learning_method, tol=1e-3, rng=0)
+    late = optimizer.ask()
+    before = finish(optimizer, q).nfev
+    optimizer.tell(late, q(late))
+    assert optimizer.result().nfev == before + 1
 
 
 def test_a_bad_tell_leaves_the_state_intact(method, q):
