@@ -1,5 +1,7 @@
 """What a run may spend, and what it reports."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -37,17 +39,23 @@ def test_a_huge_budget_allocates_nothing_that_size(method, q):
     assert result.history.x.shape == (result.nfev, 3)
 
 
-def test_state_does_not_grow_with_the_evaluations(method, noisy, tmp_path):
-    optimizer, fun, sizes = pydfo.Optimizer(X0, method, maxfev=1e6, rng=0), noisy(0.1), []
-    for count in (3000, 12_000):
+def test_state_does_not_grow_with_the_evaluations(method, noisy):
+    optimizer, fun = pydfo.Optimizer(X0, method, maxfev=1e6, rng=0), noisy(0.1)
+
+    def advance(count):
         for _ in range(count):
-            if not optimizer.done:
-                x = optimizer.ask()
-                optimizer.tell(x, fun(x))
-        optimizer.save(tmp_path / "state")
-        sizes.append((tmp_path / "state").stat().st_size)
-    # A set of points may be out, and sets vary in size. The evaluations would take 480 kB.
-    assert sizes[1] < max(1.5 * sizes[0], 100_000)
+            x = optimizer.ask()
+            optimizer.tell(x, fun(x))
+        return len(pickle.dumps(optimizer))
+
+    def typical_size():
+        """A median, since a set of points may be out, and sets vary in size."""
+        return np.median([advance(100) for _ in range(15)])
+
+    advance(5000)  # The barycenter's population grows until it reaches its cap.
+    early = typical_size()
+    advance(7000)
+    assert typical_size() / early < 1.2
 
 
 def test_the_answer_under_heavy_noise_is_an_estimate_with_an_honest_error(method, noisy, q):
