@@ -66,7 +66,8 @@ def test_careless_users_still_converge(n, habit):
     for _ in range(100 * (n + 1)):
         if optimizer.done or (rng.random() < 0.05 and bowl(optimizer.x) < 1e-6):
             break
-        queue.append(optimizer.ask().round(12 if habit == "rounds" else 99))
+        x = optimizer.ask()
+        queue.append(x.round(12) if habit == "rounds" else x)
         if habit == "lags" and len(queue) < 5:
             continue
         x = queue.pop(0)

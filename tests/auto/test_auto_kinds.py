@@ -95,10 +95,12 @@ def test_under_noise_the_answer_is_on_the_near_side_of_a_failing_edge():
 
 def test_a_failing_layer_is_crossed_without_a_restart():
     def fun(x):
-        return np.nan if 0 < x[0] < 0.3 else bowl(x)
+        return np.nan if 0 < x[0] < 0.6 else bowl(x)
 
     for seed in range(5):
-        assert_allclose(pydfo.minimize(fun, [-1, 0.3, 0.6], rng=seed).x, 1, atol=1e-6)
+        result = pydfo.minimize(fun, [-1, 0.3, 0.6], rng=seed, history=True)
+        assert np.isnan(result.history.fun).any()
+        assert_allclose(result.x, 1, atol=1e-6)
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e25])
@@ -115,7 +117,9 @@ def test_outliers_on_either_side_are_outvoted(seed, sigma):
     def wild(x):
         return fun(x) + (rng.normal(scale=100) if rng.random() < 0.04 else 0)
 
-    result = pydfo.minimize(wild, [0.2, -0.5, 3], maxfev=400, rng=seed)
+    result = pydfo.minimize(wild, [0.2, -0.5, 3], maxfev=400, rng=seed, history=True)
+    errors = result.history.fun - [bowl(x) for x in result.history.x]
+    assert errors.min() < -1 and errors.max() > 1
     assert_allclose(result.x, 1, atol=1e-7 + 10 * sigma)
 
 

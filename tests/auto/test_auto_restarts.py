@@ -57,8 +57,13 @@ def test_a_tolerance_keeps_the_run_near_its_first_minimum(sigma):
     def fun(x):
         return ackley(x) + sigma * rng.normal()
 
-    options = {"maxfev": 1000, "tol": 1e-6, "scale": 0.05, "rng": 0, "history": True}
-    assert_allclose(pydfo.minimize(fun, [7.1, -5.9], **options).history.x - [7, -6], 0, atol=1.5)
+    def reach(tol):
+        result = pydfo.minimize(
+            fun, [7.1, -5.9], maxfev=1000, tol=tol, scale=0.05, rng=0, history=True
+        )
+        return abs(result.history.x - [7, -6]).max()
+
+    assert reach(1e-6) < 1.5 < reach(None)
 
 
 def run_with_low_outlier(when):

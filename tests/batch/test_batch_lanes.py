@@ -88,6 +88,7 @@ def together(bounds=None, **options):
 @pytest.mark.parametrize("case", CASES)
 def test_every_path_repeats_the_single_runs(case, monkeypatch):
     singles, paths = zip(*(alone(k, **CASES[case]) for k in EACH), strict=True)
+    assert "portable" in lane_kernels()
     for kernel in lane_kernels():
         monkeypatch.setenv("PYDFO_LANES", kernel)
         result, points = together(**CASES[case])

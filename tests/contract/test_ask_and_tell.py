@@ -75,12 +75,13 @@ def test_copies_and_files_go_on_alike(method, rough, tmp_path):
 
 def test_the_order_of_telling_does_not_matter(method, rough):
     def run(order):
-        optimizer = pydfo.Optimizer(X0, method, maxfev=300, rng=0, history=True)
+        optimizer, sizes = pydfo.Optimizer(X0, method, maxfev=300, rng=0, history=True), set()
         while not optimizer.done:
             points = optimizer.ask(5)
-            assert 1 <= len(points) <= 5
+            sizes.add(len(points))
             assert_array_equal(optimizer.pending, points)
             optimizer.tell(points[order], [rough(x) for x in points[order]])
+        assert min(sizes) >= 1 and max(sizes) == (1 if method == "noncommutative" else 5)
         return optimizer.result()
 
     assert_same_run(run(slice(None, None, -1)), run(slice(None)))
@@ -158,14 +159,14 @@ def test_a_method_that_cannot_learn_says_so(strict_method, q):
 
 
 def test_earlier_experiments_give_a_warm_start(learning_method, q):
-    def after_30_more(points):
-        optimizer = pydfo.Optimizer([-4, 6, -3], learning_method, maxfev=len(points) + 30, rng=0)
-        optimizer.tell(points, [q(x) for x in points])
-        return q(finish(optimizer, q).x)
-
     earlier = np.random.default_rng(0).normal(1, 0.3, (40, 3))
-    warm = after_30_more(earlier)
-    assert warm <= min(map(q, earlier)) and warm <= max(after_30_more(earlier[:0]), 1e-12)
+    values = [q(x) for x in earlier]
+    optimizer = pydfo.Optimizer([-4, 6, -3], learning_method, maxfev=70, rng=0, history=True)
+    optimizer.tell(earlier, values)
+    result = finish(optimizer, q)
+    assert q(result.x) < min(values)
+    # The search itself goes on from there, and not from x0, where the value is 66.
+    assert np.median(result.history.fun[40:50]) < 1
 
 
 @pytest.mark.parametrize("maxfev", [None, 800])

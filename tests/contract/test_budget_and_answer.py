@@ -96,6 +96,14 @@ def test_a_seed_repeats_the_run_and_leaves_the_global_generator_alone(method, no
     np.testing.assert_equal(np.random.get_bit_generator().state["state"], before)
 
 
+def test_another_seed_gives_another_run(learning_method, q):
+    a, b = (
+        pydfo.minimize(q, X0, method=learning_method, maxfev=40, rng=seed, history=True).history.x
+        for seed in (0, 1)
+    )
+    assert not np.array_equal(a, b)
+
+
 def test_a_callback_sees_each_iteration_and_may_stop_the_run(method, q):
     points, results = [], []
 

@@ -69,6 +69,7 @@ def test_a_callback_sees_the_same_iterations(method):
     seen = [[], []]
     for points, fun in zip(seen, (plain, lambda x: distance(x.size, x)), strict=True):
         pydfo.minimize(fun, X0, method=method, maxfev=300, rng=0, callback=points.append)
+    assert len(seen[0]) >= 5
     assert_array_equal(*seen)
 
 

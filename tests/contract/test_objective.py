@@ -37,9 +37,11 @@ def test_never_finite_stops_early(method, bad):
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e25])
 def test_steps_away_from_a_failing_region(method, q, bad):
-    result = pydfo.minimize(
-        lambda x: bad if x[0] > 1.2 else q(x), [1.15, -2, 4], method=method, maxfev=3000, rng=0
-    )
+    def fun(x):
+        return bad if x[0] > 1.2 else q(x)
+
+    result = pydfo.minimize(fun, [1.15, -2, 4], method=method, maxfev=3000, rng=0, history=True)
+    assert (result.history.x[:, 0] > 1.2).any()
     assert_allclose(result.x, 1, atol=1e-7)
 
 
@@ -55,9 +57,11 @@ def test_survives_a_random_tenth_of_calls_failing(method, q, bad, seed):
 
 
 def test_survives_a_failure_at_the_start(method, q):
-    result = pydfo.minimize(
-        lambda x: np.nan if np.array_equal(x, X0) else q(x), X0, method=method, maxfev=3000, rng=0
-    )
+    def fun(x):
+        return np.nan if np.array_equal(x, X0) else q(x)
+
+    result = pydfo.minimize(fun, X0, method=method, maxfev=3000, rng=0, history=True)
+    assert np.isnan(result.history.fun).any()
     assert_allclose(result.x, 1, atol=1e-7)
 
 

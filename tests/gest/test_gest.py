@@ -104,7 +104,9 @@ def test_earlier_evaluations_give_a_warm_start():
     earlier = [{"a": a, "b": b} for a in (-2, 0, 1.1, 3) for b in (0.5, 2.1, 4)]
     generator = Generator(make_vocs(), {"a": -4, "b": 6}, maxfev=20, rng=0)
     generator.ingest(evaluate(earlier))
-    assert drive(generator).best["f"] <= bowl(1.1, 2.1)
+    assert generator.best == {"a": 1.1, "b": 2.1, "f": bowl(1.1, 2.1)}
+    # Twelve values fix the six coefficients of the quadratic.
+    assert drive(generator).best == pytest.approx({"a": 1, "b": 2, "f": 5}, abs=1e-5)
 
 
 def test_failed_evaluations_are_survived():

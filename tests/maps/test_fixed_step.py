@@ -240,14 +240,17 @@ def test_bounds_and_fixed_variables(sequence, x0, bounds, least):
 def test_failed_evaluations_do_not_end_the_descent(sequence, fails):
     rng = np.random.default_rng(0)
     failed = {
-        "beyond a wall": lambda x: x[0] > 1.08,
+        "beyond a wall": lambda x: x[0] > 1.05,
         "at random": lambda x: rng.random() < 0.1,
         "at the start": lambda x: x[0] < 0.01,
     }[fails]
     method = NonCommutative(0.01, sequence=sequence)
-    result = pydfo.minimize(
-        lambda x: math.nan if failed(x) else bowl(x), [0, 1], method=method, maxfev=20_000
-    )
+
+    def fun(x):
+        return math.nan if failed(x) else bowl(x)
+
+    result = pydfo.minimize(fun, [0, 1], method=method, maxfev=20_000, history=True)
+    assert np.isnan(result.history.fun).any()
     assert_allclose(result.x, [1, 2], atol=0.06)
 
 

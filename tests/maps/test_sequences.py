@@ -340,7 +340,7 @@ def test_the_norms_with_corners_give_squares(norm, least):
 def test_another_norm_improves_on_the_two_norm_solution(target, alpha, norm):
     W, start = (maps.optimal_sequence(target, 9, alpha, p) for p in (norm, 2))
     assert_solves(W, target, alpha)
-    assert np.linalg.norm(W.ravel(), norm) <= np.linalg.norm(start.ravel(), norm)
+    assert np.linalg.norm(W.ravel(), norm) < 0.99 * np.linalg.norm(start.ravel(), norm)
 
 
 def test_every_period_from_the_shortest_on_has_a_sequence():

@@ -72,6 +72,7 @@ def test_path_contours_are_those_of_fun_within_the_range_of_the_run(ax):
 
     plot.path(run_with([0, 0], [[0, 5, 0], [2, 1, 8]]), fun=fun, ax=ax)
     (contours,) = ax.collections
+    assert sum(len(curve.vertices) > 0 for curve in contours.get_paths()) >= 3
     for level, curve in zip(contours.levels, contours.get_paths(), strict=True):
         np.testing.assert_allclose(curve.vertices @ [1, 10], level)
 
@@ -117,6 +118,7 @@ def test_sample_set_lies_over_the_contours_of_its_plane(ax):
     np.testing.assert_array_equal(line(ax, "set"), S[[0, 2]].T)
     (contours,) = ax.collections
     assert contours.levels[0] < 0 < contours.levels[-1]
+    assert sum(len(curve.vertices) > 0 for curve in contours.get_paths()) >= 3
     for level, curve in zip(contours.levels, contours.get_paths(), strict=True):
         a, b = curve.vertices.T
         np.testing.assert_allclose(a * a + a * b - 2 * b * b, level, rtol=0.05)
