@@ -137,7 +137,7 @@ def test_an_exception_carries_the_results_so_far(kind, method):
 
     budgets = np.where(np.arange(len(STARTS)) < 5, 30, 1000)
     with pytest.raises(kind) as caught:
-        pydfo.minimize_batch(fun, STARTS, method=method, maxfev=budgets)
+        pydfo.minimize_batch(fun, STARTS, method=method, maxfev=budgets, rng=0)
     partial = caught.value.partial_result
     assert np.array_equal(partial.nfev, np.minimum(budgets, 60))
     assert np.array_equal(partial.status == Status.INTERRUPTED, budgets > 60)

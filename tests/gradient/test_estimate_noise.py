@@ -10,18 +10,22 @@ from scipy.optimize import bisect
 import pydfo
 
 UNIFORM = 12**-0.5  # The standard deviation of rounding to a grid of spacing 1.
-RNG = np.random.default_rng(0)
 
 
 def smooth(x):
     return 2 + np.sin(x[0]) * np.exp(-(x[1] ** 2))  # Between 2 and 3 where it is tested.
 
 
+def with_noise(fun, sigma):
+    rng = np.random.default_rng(0)
+    return lambda x: fun(x) + sigma * rng.standard_normal()
+
+
 @pytest.mark.parametrize(
     ("fun", "noise", "random"),
     [
-        (lambda x: smooth(x) + 1e-10 * RNG.standard_normal(), 1e-10, True),
-        (lambda x: smooth(x) + 10 * RNG.standard_normal(), 10, True),
+        (with_noise(smooth, 1e-10), 1e-10, True),
+        (with_noise(smooth, 10), 10, True),
         (lambda x: smooth(x) + 1e-3 * zlib.crc32(x.tobytes()) / 2**32, 1e-3 * UNIFORM, False),
         (lambda x: smooth(x) + 1e-6 * np.sin(1e8 * x[0]), 1e-6 / 2**0.5, False),
         (lambda x: round(smooth(x), 2), 1e-2 * UNIFORM, False),
@@ -60,7 +64,7 @@ def test_rounding_is_found_from_a_tiny_x():
 
 
 def test_a_larger_budget_sharpens_the_estimate():
-    result = pydfo.estimate_noise(lambda x: RNG.standard_normal(), [0.0], maxfev=10_000)
+    result = pydfo.estimate_noise(with_noise(lambda x: 0, 1), [0.0], maxfev=10_000, rng=0)
     assert (result.nfev, result.freedom) == (10_000, 9_999)
     assert result.noise == pytest.approx(1, rel=0.03)
 

@@ -34,14 +34,14 @@ def test_any_kind_of_x_is_the_float_array(x):
 
 
 def test_one_input_and_one_output_keep_their_axes():
-    assert pydfo.gradient(cubic, 2).df == pytest.approx([12])
+    assert pydfo.gradient(cubic, 2, rng=0).df == pytest.approx([12])
     assert pydfo.gradient(cubic, 2).error.shape == (1,)
     assert pydfo.jacobian(cubic, [1, 2]).df.shape == (1, 2)
     assert pydfo.jacobian(lambda x: [x[0], x[0] ** 2, 1], 3).df.shape == (3, 1)
 
 
 def test_args_reach_the_function():
-    assert pydfo.gradient(lambda x, a, b: a * x[0] + b, 1, (3, 4)).df == pytest.approx([3])
+    assert pydfo.gradient(lambda x, a, b: a * x[0] + b, 1, (3, 4), rng=0).df == pytest.approx([3])
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -184,7 +184,7 @@ def test_every_way_of_evaluating_gives_the_same_result():
 
 
 def test_a_vectorized_jacobian_returns_outputs_in_rows():
-    result = pydfo.jacobian(lambda x: np.array([x[0] * x[1], x[1]]), [2, 3], vectorized=True)
+    result = pydfo.jacobian(lambda x: np.array([x[0] * x[1], x[1]]), [2, 3], vectorized=True, rng=0)
     np.testing.assert_allclose(result.df, [[3, 2], [0, 1]], atol=1e-10)
 
 
