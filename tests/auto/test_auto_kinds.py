@@ -123,6 +123,20 @@ def test_outliers_on_either_side_are_outvoted(seed, sigma):
     assert_allclose(result.x, 1, atol=1e-7 + 10 * sigma)
 
 
+@pytest.mark.xfail(strict=True, reason="a penalty that strikes at the minimum is reported as fun")
+def test_a_chance_penalty_is_never_the_reported_value():
+    def run(seed):
+        rng = np.random.default_rng(seed)
+
+        def fun(x):
+            return 1e25 if rng.random() < 0.1 else bowl(x)
+
+        return pydfo.minimize(fun, [0.2, -0.5, 0.6], maxfev=3000, rng=seed)
+
+    for seed in range(60):
+        assert run(seed).fun < 1e-13, f"seed {seed}"
+
+
 def test_kinks_are_descended():
     matrix = stretched(4, 10)
     result = pydfo.minimize(
