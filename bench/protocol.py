@@ -38,7 +38,7 @@ SUITES = {
         Suite("long", more_wild.problems, effort=500),
         Suite("bounded", bounded.problems),
         Suite("large", synthetic.large, slow_subset=slice(5)),
-        Suite("unseen", synthetic.unseen),
+        Suite("synthetic", synthetic.problems),
         Suite("kinked", awkward.kinked),
         Suite("edges", awkward.edges),
         Suite("minima", awkward.minima, effort=200),

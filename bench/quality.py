@@ -1,6 +1,6 @@
 """Correct digits for a fixed budget: run solvers and print them beside the stored scores.
 
-python -m bench.quality auto lbfgs --suite standard unseen --seeds 3
+python -m bench.quality auto lbfgs --suite standard synthetic --seeds 3
 python -m bench.quality auto --regimes swamped --problems cube meyer --by-problem
 python -m bench.quality auto --suite all --seeds 3 --store
 python -m bench.quality fast-peers --store --resume

@@ -1,4 +1,4 @@
-"""Made-up problems with a known minimum: the `large` and `unseen` suites.
+"""Made-up problems with a known minimum: the `large` and `synthetic` suites.
 
 Each is a shape, least at z = 0 where it is 0, seen through a change of variables
 z = A (x - x_best) / units. A may rotate and stretch; `units` scales variables badly.
@@ -127,8 +127,8 @@ def large() -> tuple[Problem, ...]:
 
 
 @cache
-def unseen() -> tuple[Problem, ...]:
-    """Problems unlike Moré and Wild's, by increasing n: a check against overfitting to those."""
+def problems() -> tuple[Problem, ...]:
+    """Problems unlike Moré and Wild's, by increasing n."""
     return (
         disguise(_spiral, 2, condition=4),
         disguise(_largest, 2, condition=10, height=20),
