@@ -25,6 +25,7 @@ nav:
       - barycenter.md
   - Benchmarks:
       - benchmarks/quality.md
+      - benchmarks/protocol.md
       - benchmarks/auto.md
       - benchmarks/maps.md
       - benchmarks/sequences.md

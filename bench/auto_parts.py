@@ -32,7 +32,7 @@ def true_hessian(problem: Problem, x: np.ndarray) -> np.ndarray:
 
 
 def is_sample(optimizer: pydfo.Optimizer, x: np.ndarray) -> bool:
-    """Whether x, just asked for, follows the survey and is no step. A step counts in `nit`."""
+    """Whether x, just asked for, is after the scale search and no step. A step counts in `nit`."""
     trial = copy.copy(optimizer)
     trial.tell(x, np.nan)
     return 0 < optimizer.result().nit == trial.result().nit
@@ -86,7 +86,7 @@ def compare_samples() -> None:
 def compare_restarts() -> None:
     solvers = {
         "none": one_descent,
-        "sweeps and descents (the default)": pydfo_solver("auto"),
+        "population and local (the default)": pydfo_solver("auto"),
         "the barycenter search alone": pydfo_solver("barycenter"),
     }
     rows = [[name] for name in solvers]

@@ -5,6 +5,7 @@ python -m bench.quality auto --regimes swamped --problems cube meyer --by-proble
 python -m bench.quality auto --suite all --seeds 3 --store
 python -m bench.quality fast-peers --store --resume
 python -m bench.quality --suite all
+python -m bench.quality --summary
 """
 
 import argparse
@@ -43,7 +44,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--by-problem", action="store_true", help="show where each solver loses to the best peer")
     add("--store", action="store_true", help="write the scores to bench/scores as they come")
     add("--resume", action="store_true", help="skip the runs whose scores are stored")
+    add("--summary", action="store_true", help="print one table of all the stored scores")
     options = parser.parse_args(argv)
+    if options.summary and options != parser.parse_args(["--summary"]):
+        parser.error("--summary covers all the stored scores, and takes no other argument")
     if unknown := set(options.solvers) - set(solvers):
         parser.error(f"no solver {unknown.pop()!r}: choose from {', '.join(solvers)}")
     for key in ("solvers", "suite", "regimes"):
@@ -111,6 +115,9 @@ def compare(suite: Suite, options: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = parse_arguments(argv)
+    if options.summary:
+        print(report.summary_table(SUITES.values()))
+        return
     for name in options.suite:
         compare(SUITES[name], options)
 

@@ -1,13 +1,13 @@
 """Markdown tables of quality scores."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bench.peers import PEERS
 from bench.problem import Problem
 from bench.protocol import METHODS, NOISY, Suite
-from bench.store import Scores
+from bench.store import Scores, load
 from bench.timing import table
 
 NOTABLE_LOSS = 0.3  # digits; less than this is mostly the luck of the seed
@@ -57,16 +57,18 @@ def means_table(by_solver: dict[str, np.ndarray], regimes: Sequence[str], form="
     return table(header, [[name, *map(form.format, means)] for name, *means in rows])
 
 
+def _by_size(problems: Sequence[Problem]) -> dict[int, list[Problem]]:
+    sizes = sorted({problem.n for problem in problems})
+    return {n: [problem for problem in problems if problem.n == n] for n in sizes}
+
+
 def digits_tables(
     suite: Suite, scores: Scores, regimes: Sequence[str], problems: Sequence[Problem]
 ) -> str:
     """Mean digits. Every row of a table is over the same problems, which its caption names."""
     groups = [(f"{len(problems)} problems", regimes, problems)]
     if suite.name == "large":
-        groups = [
-            (f"n = {n}", regimes, [problem for problem in problems if problem.n == n])
-            for n in sorted({problem.n for problem in problems})
-        ]
+        groups = [(f"n = {n}", regimes, members) for n, members in _by_size(problems).items()]
     if suite.slow_subset is not None:
         subset = [problem for problem in suite.problems()[suite.slow_subset] if problem in problems]
         noisy = [regime for regime in regimes if regime in NOISY]
@@ -90,6 +92,40 @@ def coverage_table(covered: Scores, regimes: Sequence[str], problems: Sequence[P
         return ""
     caption = "Runs in which `fun` ± 2 `fun_error` covers the true value:"
     return f"{caption}\n\n{means_table(by_solver, noisy, '{:.0%}')}"
+
+
+def summary_table(suites: Iterable[Suite]) -> str:
+    """Each method's stored scores on each suite, beside those of the peer with the best mean."""
+    rows = []
+    for suite in suites:
+        groups = {f"`{suite.name}`": suite.problems()}
+        if suite.name == "large":
+            groups = {f"`large`, n = {n}": part for n, part in _by_size(suite.problems()).items()}
+        digits, covered = load(suite), load(suite, "covered")
+        for name, problems in groups.items():
+            smooth, noisy = _means(digits, ["smooth"], problems), _means(digits, NOISY, problems)
+            coverage = _means(covered, NOISY, problems)
+            rows += [
+                [
+                    name,
+                    method,
+                    *_beside_best_peer(method, noisy),
+                    *_beside_best_peer(method, smooth),
+                    f"{coverage[method]:.0%}" if method in coverage else None,
+                ]
+                for method in METHODS
+                if method in smooth and method in noisy
+            ]
+    return table(["Suite", "Method", "Noisy", "Best peer", "Smooth", "Best peer", "Covered"], rows)
+
+
+def _means(scores: Scores, regimes: Sequence[str], problems: Sequence[Problem]) -> dict[str, float]:
+    return {solver: grid.mean() for solver, grid in complete(scores, regimes, problems).items()}
+
+
+def _beside_best_peer(method: str, means: dict[str, float]) -> tuple[str, str | None]:
+    best = max((solver for solver in means if solver in PEERS), key=means.get, default=None)
+    return f"{means[method]:.2f}", f"{label(best)} {means[best]:.2f}" if best else None
 
 
 def problems_table(

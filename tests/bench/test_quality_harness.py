@@ -1,6 +1,7 @@
 """The quality benchmark measures what it says it does."""
 
 import math
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from bench import awkward, bounded, more_wild, quality, report, store
 from bench.problem import Problem, digits
-from bench.protocol import SUITES, BudgetSpent, corrupt, run
+from bench.protocol import REGIMES, SUITES, BudgetSpent, Suite, corrupt, run
 
 BOWL = Problem("bowl", lambda x: 2 + x @ x, np.array([10.0, 0.0]), f_best=2.0)
 
@@ -99,6 +100,42 @@ def test_tables_average_seeds_and_leave_out_solvers_with_gaps():
     }
     text = report.digits_tables(SUITES["standard"], scores, ["smooth"], problems)
     assert "3.00" in text and "CMA" not in text
+
+
+def test_the_summary_names_the_peer_with_the_best_mean_among_those_without_gaps(monkeypatch):
+    def runs(solver, smooth, noisy):
+        return {(solver, r, 0): smooth if r == "smooth" else noisy for r in REGIMES}
+
+    digits = {
+        **runs("auto", {"a": 6, "b": 8}, {"a": 4, "b": 5}),
+        **runs("cma", {"a": 8, "b": 0}, {"a": 3, "b": 3}),
+        **runs("spsa", {"a": 5, "b": 5}, {"a": 1, "b": 4}),
+        **runs("sbplx", {"a": 8}, {"a": 8}),
+    }
+    covered = runs("auto", {"a": 0, "b": 0}, {"a": 1, "b": 0})
+    monkeypatch.setattr(report, "load", lambda suite, field=None: covered if field else digits)
+    suite = Suite("pair", lambda: [Problem(name, BOWL.fun, BOWL.x0, 2.0) for name in "ab"])
+    (row,) = report.summary_table([suite]).splitlines()[2:]
+    cells = [cell.strip() for cell in row.strip("|").split("|")]
+    assert cells == ["`pair`", "auto", "4.50", "CMA-ES 3.00", "7.00", "SPSA 5.00", "50%"]
+
+
+def test_the_manual_shows_the_summary_of_the_stored_scores(capsys):
+    quality.main(["--summary"])
+    page = Path(__file__).parents[2] / "docs" / "benchmarks" / "quality.md"
+    assert f"\n\n{capsys.readouterr().out}\n" in page.read_text()
+
+
+def test_the_summary_refuses_arguments_that_it_would_ignore():
+    with pytest.raises(SystemExit):
+        quality.main(["auto", "--summary"])
+
+
+def test_every_suite_prints_its_tables_from_the_stored_scores(capsys):
+    quality.main(["--suite", "all"])
+    printed = capsys.readouterr().out
+    assert all(f"Mean digits, `{name}`" in printed for name in SUITES)
+    assert printed.count("covers the true value") == len(SUITES)
 
 
 def test_scores_are_stored_and_resumed(tmp_path, monkeypatch, capsys):
