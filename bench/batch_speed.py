@@ -1,4 +1,4 @@
-"""The throughput of minimize_batch, beside loops over pydfo, NLopt and SciPy.
+"""The throughput of minimize_batch, beside loops over pydfo and NLopt.
 
 Run as ``python -m bench.batch_speed``, or name some of: compiled, threads, scaling, fits.
 """
@@ -21,7 +21,7 @@ from pydfo._core.batch import lane_kernels
 
 PROBLEMS, VARIABLES, MAXFEV = 100_000, 4, 500
 LOOPED = 5_000  # The slower contestants take this many of the problems.
-FITS, FITS_LOOPED, NOISE = 10_000, 200, 0.05
+FITS, FITS_CHECKED, NOISE = 10_000, 200, 0.05
 TIMES = np.linspace(0, 4, 32)
 
 
@@ -117,11 +117,8 @@ def _fit_rows(model, limits, start) -> list[list[object]]:
         return np.einsum("...i,...i", residuals, residuals)
 
     ways = {
-        "SciPy minimize in a loop": lambda: np.array(
-            [scipy.optimize.minimize(misfit, start, (y,)).x for y in measured[:FITS_LOOPED]]
-        ),
-        "minimize_batch, data=": lambda: pydfo.minimize_batch(misfit, starts, data=measured).x,
-        "minimize_batch, args=": lambda: pydfo.minimize_batch(misfit, starts, (measured,)).x,
+        "`data`": lambda: pydfo.minimize_batch(misfit, starts, data=measured).x,
+        "`args`": lambda: pydfo.minimize_batch(misfit, starts, (measured,)).x,
     }
 
     def timed(name):
@@ -129,7 +126,7 @@ def _fit_rows(model, limits, start) -> list[list[object]]:
         return len(fitted[name])
 
     least = interleaved({name: partial(timed, name) for name in ways}, 2, per_unit=True)
-    y, truth = measured[:FITS_LOOPED], truth[:FITS_LOOPED]
+    y, truth = measured[:FITS_CHECKED], truth[:FITS_CHECKED]
     tight = {"method": "lm", "xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15}
     exact = np.array(
         [
@@ -139,20 +136,19 @@ def _fit_rows(model, limits, start) -> list[list[object]]:
     )
 
     def distance(name, goal):
-        return np.median(np.linalg.norm(fitted[name][:FITS_LOOPED] - goal, axis=1))
+        return np.median(np.linalg.norm(fitted[name][:FITS_CHECKED] - goal, axis=1))
 
-    loop = least["SciPy minimize in a loop"]
     return [
-        [name, duration(each), loop / each, f"{distance(name, truth):.5f}", distance(name, exact)]
+        [name, duration(each), f"{distance(name, truth):.5f}", distance(name, exact)]
         for name, each in least.items()
     ]
 
 
 def fits() -> None:
-    header = ["Way", "Per fit", "Speed-up", "Median error", "Median distance to least squares"]
-    for name, model in MODELS.items():
-        title = f"{name}: {FITS:,} fits to {len(TIMES)} noisy values each, with a NumPy objective"
-        print_table(header, _fit_rows(*model), title)
+    errors = ["Median error", "Median distance to least squares"]
+    rows = [[name, *row] for name, model in MODELS.items() for row in _fit_rows(*model)]
+    title = f"{FITS:,} fits to {len(TIMES)} noisy values each, with a NumPy objective"
+    print_table(["Model", "Values passed as", "Per fit", *errors], rows, title)
 
 
 if __name__ == "__main__":
