@@ -10,6 +10,7 @@ nav:
       - minimize.md
       - choosing.md
       - gradients.md
+      - gradient-estimator.md
       - ask-and-tell.md
       - parallel.md
       - batch.md
@@ -18,19 +19,33 @@ nav:
       - embedding.md
   - Methods:
       - auto.md
-      - maps.md
       - self-tuning-map.md
-      - simplex.md
+      - maps.md
+      - sequences.md
       - lbfgs.md
+      - simplex.md
       - barycenter.md
+      - barycenter-estimate.md
+  - Theory:
+      - theory/auto.md
+      - theory/restarts.md
+      - theory/self-tuning-map.md
+      - theory/maps.md
+      - theory/sequences.md
+      - theory/lbfgs.md
+      - theory/simplex.md
+      - theory/barycenter.md
+      - theory/gradients.md
   - Benchmarks:
       - benchmarks/quality.md
       - benchmarks/protocol.md
+      - benchmarks/rough.md
       - benchmarks/auto.md
       - benchmarks/maps.md
       - benchmarks/sequences.md
       - benchmarks/gradients.md
       - benchmarks/simplex.md
+      - benchmarks/lbfgs.md
       - benchmarks/barycenter.md
       - benchmarks/batch.md
       - benchmarks/driver.md
