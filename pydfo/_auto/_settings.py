@@ -8,15 +8,15 @@ from pydfo._settings import MethodSettings
 
 @dataclass(frozen=True)
 class Auto(MethodSettings):
-    """The default method: trust-region steps on a Gaussian-process model of the history.
+    """The default method: trust-region steps on a Gaussian process fitted to the observations.
 
     It measures the noise, the scales of the variables and the smoothness of the objective as it
     goes, so it has no settings. The object serves as a method for `scipy.optimize.minimize`. With
     more than 64 variables it runs `LBFGS`.
 
     Without `maxfev` it stops when it has converged, or when noise hides further progress. With
-    `maxfev` it goes on while that helps: it averages noise, and looks for lower minima unless `tol`
-    is given.
+    `maxfev` it goes on while that helps: it averages noise and, unless `tol` is given, looks for
+    lower minima by restarts, some of which run a `BarycenterSearch`.
 
     Examples
     --------

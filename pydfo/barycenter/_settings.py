@@ -14,11 +14,14 @@ from pydfo.barycenter._estimate import as_nu
 
 @dataclass(frozen=True)
 class BarycenterSearch(MethodSettings):
-    """Pait's barycenter search: the method for rough functions and functions with many minima.
+    """The barycenter search: the method for rough functions and functions with many minima.
 
     Each test point is the barycenter of the earlier ones plus a random *curiosity*. With `nu` and
-    `curiosity` both given, the paper's iteration (4), (5) runs exactly, until `maxfev`. Whichever
-    is left out is adapted, and the search then restarts while budget remains.
+    `curiosity` both given, Pait's iteration (4), (5) runs exactly, until `maxfev`. Whichever is
+    left out is adapted, and the search then restarts while budget remains.
+
+    With neither, the search is close to CMA-ES: it draws generations of points and adapts their
+    step size and covariance by Hansen's rules, with Pait's weights in place of weights by rank.
 
     Parameters
     ----------

@@ -41,11 +41,14 @@ def _as_flag(name: str, value: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class NonCommutative(MethodSettings):
-    """Minimisation by non-commutative maps, whose steps add up to a gradient step each period.
+    """Minimisation by non-commutative maps: parabolic line steps, or the papers' iteration.
 
-    Without `h` the map tunes itself. With `h` it runs Algorithm 1 of Feiling, Belabbas and
-    Ebenbauer exactly; the result's `x` is then the mean of the last period's iterates, and `nit`
-    counts periods.
+    Without `h` the map tunes itself, and is a line-search method: each period is a parabolic step,
+    from differences of three values, along an axis or one of Powell's conjugate directions.
+
+    With `h` it runs Algorithm 1 of Feiling, Belabbas and Ebenbauer exactly, which takes no
+    differences. The result's `x` is then the mean of the last period's iterates, and `nit` counts
+    periods.
 
     Parameters
     ----------

@@ -20,6 +20,10 @@ _QUASI_NEWTON, _MODEL, _GIVEN = range(3)
 class LBFGS(MethodSettings):
     """Quasi-Newton minimisation on estimated gradients, with a line search that allows for noise.
 
+    By default it is full BFGS up to 250 variables. Under noise it takes mostly central differences,
+    along the eigenvectors of its matrix: the simplex gradients of Lengyel et al. serve only while
+    an iteration gains far more than the noise. Give `step` to keep to the simplex throughout.
+
     Parameters
     ----------
     gradient : {"casg", "forward", "central", "adaptive", "model"}
