@@ -85,16 +85,16 @@ def parallel() -> None:
 
 def checkpoints() -> None:
     """Times the saves themselves: two whole runs differ by more than that through chance alone."""
-    save, spent = Checkpoint.__call__, []
+    save, spent = Checkpoint.save, []
 
-    def timed_save(checkpoint: Checkpoint) -> None:
+    def timed_save(*args: object, **keywords: object) -> None:
         start = time.perf_counter()
-        save(checkpoint)
+        save(*args, **keywords)
         spent.append(time.perf_counter() - start)
 
     rows, rng = [], np.random.default_rng(0)
     budgets = {"auto": 40_000, "noncommutative": 400_000, "lbfgs": 300_000, "barycenter": 300_000}
-    with tempfile.TemporaryDirectory() as folder, patch.object(Checkpoint, "__call__", timed_save):
+    with tempfile.TemporaryDirectory() as folder, patch.object(Checkpoint, "save", timed_save):
         for method, maxfev in budgets.items():
             spent.clear()
             result = pydfo.minimize(

@@ -32,7 +32,8 @@ def load_history(path: PathLike) -> History:
     """The evaluations in a checkpoint, or in a file from `Optimizer.save`.
 
     A run with ``history=True`` keeps them all. Any other checkpoint keeps those that took a
-    millisecond or more. The run may still be going.
+    millisecond or more. A file with neither gives those that the method remembers, if any, with
+    repeats averaged and in no particular order. The run may still be going.
 
     Examples
     --------

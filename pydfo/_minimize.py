@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from pydfo import _core
 from pydfo._checkpoint import Checkpoint
+from pydfo._evaluation._objective import open_objective
 from pydfo._files import PathLike
-from pydfo._objective import open_objective
 from pydfo._progress import ProgressBar
 from pydfo._result import Result, Status, attach_partial_result, read_result
-from pydfo._settings import MethodSettings
-from pydfo._setup import as_method, make_driver
+from pydfo._settings import MethodSettings, as_method
+from pydfo._setup import make_driver
 
 
 def minimize(

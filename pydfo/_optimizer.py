@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from pydfo import _core
 from pydfo._files import PathLike, as_path, read_state, write_state
 from pydfo._result import Result, read_result
-from pydfo._settings import MethodSettings
-from pydfo._setup import as_method, make_driver
+from pydfo._settings import MethodSettings, as_method
+from pydfo._setup import make_driver
 from pydfo._validate import FloatArray, as_count, as_floats
 
 

@@ -1,17 +1,20 @@
 """What the settings objects of all methods share."""
 
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from functools import cache
 from typing import Any, Self
-
-from numpy.typing import ArrayLike
-
-from pydfo._result import Result
 
 
 class MethodSettings(ABC):
-    """The base of the frozen dataclasses that choose and configure a method."""
+    """The base of the frozen dataclasses that choose and configure a method.
+
+    A subclass that gives a `name` can be chosen by that name.
+    """
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        super().__init_subclass__()
+        if name:
+            METHODS[name] = cls
 
     def __new__(cls, *_: Any, **settings: Any) -> Self:
         valid = getattr(cls, "__dataclass_fields__", {})
@@ -24,34 +27,22 @@ class MethodSettings(ABC):
     def _native(self, n: int) -> object:
         """The C++ settings, for a problem with n variables, fixed ones included."""
 
-    def __call__(
-        self,
-        fun: Callable[..., Any],
-        x0: ArrayLike,
-        args: Any = (),
-        *,
-        jac: object = None,
-        hess: object = None,
-        hessp: object = None,
-        constraints: Any = (),
-        disp: bool = False,
-        **options: Any,
-    ) -> Result:
-        """Runs as the `method` of `scipy.optimize.minimize`.
 
-        SciPy's `options` may hold `disp` and any keyword argument of `pydfo.minimize`.
-        """
-        from pydfo._minimize import minimize  # Which in turn needs every method's settings.
+METHODS: dict[str, type[MethodSettings]] = {}
 
-        valid = sorted([*(minimize.__kwdefaults__ or ()), "disp"])
-        for name in options.keys() - valid:
-            raise TypeError(f"options has {name!r}: the valid ones are {', '.join(valid)}")
-        if constraints:
-            raise ValueError("constraints are not supported: give bounds, or add a penalty to fun")
-        for name, given in (("jac", jac), ("hess", hess), ("hessp", hessp)):
-            if given is not None:
-                warnings.warn(f"pydfo does not use {name}", RuntimeWarning, stacklevel=3)
-        result = minimize(fun, x0, args, self, **options)
-        if disp:
-            print(result)
-        return result
+
+@cache
+def _defaults(name: str) -> MethodSettings:
+    return METHODS[name]()
+
+
+def as_method(method: object) -> MethodSettings:
+    """The settings that a name stands for, or the settings given."""
+    if isinstance(method, MethodSettings):
+        return method
+    if isinstance(method, str) and method.lower() in METHODS:
+        return _defaults(method.lower())
+    raise (ValueError if isinstance(method, str) else TypeError)(
+        f"method is {method!r}: give one of {', '.join(map(repr, sorted(METHODS)))}, or a settings "
+        "object such as pydfo.Auto()"
+    )

@@ -1,7 +1,6 @@
 """From the arguments that describe a minimisation to the native driver."""
 
 import warnings
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,36 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
 from pydfo import _core
-from pydfo._auto._settings import Auto
 from pydfo._settings import MethodSettings
 from pydfo._validate import as_bounds, as_count, as_number, as_scale, as_seed, as_vector
-from pydfo.barycenter._settings import BarycenterSearch
-from pydfo.maps._settings import NonCommutative
-from pydfo.simplex._settings import LBFGS
-
-METHODS: dict[str, type[MethodSettings]] = {
-    "auto": Auto,
-    "noncommutative": NonCommutative,
-    "lbfgs": LBFGS,
-    "barycenter": BarycenterSearch,
-}
-
-
-@cache
-def _defaults(name: str) -> MethodSettings:
-    return METHODS[name]()
-
-
-def as_method(method: object) -> MethodSettings:
-    """The settings that a name stands for, or the settings given."""
-    if isinstance(method, MethodSettings):
-        return method
-    if isinstance(method, str) and method.lower() in METHODS:
-        return _defaults(method.lower())
-    raise (ValueError if isinstance(method, str) else TypeError)(
-        f"method is {method!r}: give one of {', '.join(map(repr, METHODS))}, or a settings "
-        "object such as pydfo.Auto()"
-    )
 
 
 def make_driver(

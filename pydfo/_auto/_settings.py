@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from pydfo._core import auto as _native
-from pydfo._settings import MethodSettings
+from pydfo._scipy import SciPyMethod
 
 
 @dataclass(frozen=True)
-class Auto(MethodSettings):
+class Auto(SciPyMethod, name="auto"):
     """The default method: trust-region steps on a Gaussian process fitted to the observations.
 
     It measures the noise, the scales of the variables and the smoothness of the objective as it

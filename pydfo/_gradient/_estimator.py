@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydfo._core import gradient as _native
+from pydfo._evaluation._objective import open_objective
 from pydfo._gradient._options import as_hessian, as_method, native_options
 from pydfo._gradient._results import (
     GradientResult,
@@ -19,7 +20,6 @@ from pydfo._gradient._results import (
     first_output,
     read_jacobian,
 )
-from pydfo._objective import open_objective
 from pydfo._validate import FloatArray, as_args, as_count, as_matrix, as_vector
 
 _USUAL_MEMORY = 2000  # Evaluations: a model can draw on more of them, and each takes 8n bytes.

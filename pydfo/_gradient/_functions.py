@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from numpy.typing import ArrayLike
 
 from pydfo._core import gradient as _native
+from pydfo._evaluation._objective import open_objective
 from pydfo._gradient._options import native_options
 from pydfo._gradient._results import (
     GradientResult,
@@ -16,7 +17,6 @@ from pydfo._gradient._results import (
     first_output,
     read_jacobian,
 )
-from pydfo._objective import open_objective
 from pydfo._validate import as_vector
 
 _Result = TypeVar("_Result")

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydfo._core import barycenter as _native
-from pydfo._settings import MethodSettings
+from pydfo._scipy import SciPyMethod
 from pydfo._validate import as_count, as_floats, as_number, as_vector
 from pydfo.barycenter._estimate import as_nu
 
 
 @dataclass(frozen=True)
-class BarycenterSearch(MethodSettings):
+class BarycenterSearch(SciPyMethod, name="barycenter"):
     """The barycenter search: the method for rough functions and functions with many minima.
 
     Each test point is the barycenter of the earlier ones plus a random *curiosity*. With `nu` and

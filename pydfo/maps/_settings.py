@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydfo._core import maps as _native
-from pydfo._settings import MethodSettings
+from pydfo._scipy import SciPyMethod
 from pydfo._validate import as_matrix, as_number
 from pydfo.maps._generators import Custom, Function, Generators
 from pydfo.maps._sequences import StreamedSequence, as_alpha, native_weights
@@ -40,7 +40,7 @@ def _as_flag(name: str, value: object) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class NonCommutative(MethodSettings):
+class NonCommutative(SciPyMethod, name="noncommutative"):
     """Minimisation by non-commutative maps: parabolic line steps, or the papers' iteration.
 
     Without `h` the map tunes itself, and is a line-search method: each period is a parabolic step,

@@ -8,7 +8,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from pydfo._core import simplex as _native
-from pydfo._settings import MethodSettings
+from pydfo._scipy import SciPyMethod
 from pydfo._validate import FloatArray, as_count, as_matrix, as_number
 
 # In the order of the C++ enumerations.
@@ -17,7 +17,7 @@ _QUASI_NEWTON, _MODEL, _GIVEN = range(3)
 
 
 @dataclass(frozen=True)
-class LBFGS(MethodSettings):
+class LBFGS(SciPyMethod, name="lbfgs"):
     """Quasi-Newton minimisation on estimated gradients, with a line search that allows for noise.
 
     By default it is full BFGS up to 250 variables. Under noise it takes mostly central differences,

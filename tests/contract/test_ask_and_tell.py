@@ -179,3 +179,10 @@ def test_points_may_be_rounded_before_they_are_tried(learning_method, q, maxfev)
         optimizer.tell(x, q(x))
     assert optimizer.done
     assert_allclose(optimizer.x, 1, atol=1e-4)
+
+
+def test_every_point_in_flight_is_pending_also_after_pickling(learning_method):
+    optimizer = pydfo.Optimizer([0.5, 0.5], learning_method, rng=0)
+    points = [optimizer.ask() for _ in range(8)]
+    assert_array_equal(optimizer.pending, points)
+    assert_array_equal(pickle.loads(pickle.dumps(optimizer)).pending, points)

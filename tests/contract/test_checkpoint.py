@@ -83,6 +83,7 @@ def test_a_checkpoint_of_another_method_is_refused(run):
 
 def test_a_file_that_cannot_be_read_says_why_and_is_left_alone(run, path):
     run()
+    pydfo.Optimizer.load(path).save(path)
     intact = path.read_bytes()
     for contents, complaint in [
         (b"", "cut short"),
@@ -97,8 +98,9 @@ def test_a_file_that_cannot_be_read_says_why_and_is_left_alone(run, path):
         assert path.read_bytes() == contents
 
 
-def test_every_cut_or_altered_file_is_refused(run, path):
+def test_every_cut_or_altered_save_is_refused(run, path):
     run(maxfev=40)
+    pydfo.Optimizer.load(path).save(path)
     intact, rng = path.read_bytes(), np.random.default_rng(0)
     for _ in range(150):
         altered = bytearray(intact)

@@ -9,7 +9,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pydfo
-from pydfo._setup import METHODS
+from pydfo._settings import METHODS
 
 
 @pytest.fixture

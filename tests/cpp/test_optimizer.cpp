@@ -154,3 +154,19 @@ TEST_CASE("altered state with a valid checksum is refused, or runs within its pr
     CHECK(refused > 0 && accepted > 0);
   }
 }
+
+TEST_CASE("the history of a saved run is read from C++ and from C") {
+  Options options = budget(200);
+  options.history = true;
+  Optimizer optimizer(kStart, LBFGS(), options);
+  step(optimizer, 20, 0.01);
+  const History wanted = optimizer.result().history;
+  const std::string bytes = optimizer.save();
+  CHECK(wanted.fun.size() == 20 && load_history(bytes).fun == wanted.fun);
+
+  int n = 0;
+  double x[7] = {}, fun[3] = {};
+  CHECK(pydfo_load_history(bytes.data(), bytes.size(), &n, 2, x, fun) == 20 && n == 3);
+  CHECK(fun[1] == wanted.fun[1] && x[5] == wanted.x(1, 2) && fun[2] == 0 && x[6] == 0);
+  CHECK(pydfo_load_history(bytes.data(), 40, nullptr, 0, nullptr, nullptr) == PYDFO_ERROR);
+}

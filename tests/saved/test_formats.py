@@ -4,6 +4,7 @@ import pickle
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -49,3 +50,15 @@ def test_the_current_format_has_samples(tmp_path):
     assert {path.stem for path in SAMPLES if path.read_bytes()[:24] == header} == set(
         MADE["SETTINGS"]
     )
+
+
+@pytest.mark.parametrize(
+    "sample", sorted(HERE.glob("format*/stages.pickle")), ids=lambda path: path.parent.name
+)
+def test_the_default_method_hands_on_its_observations(sample, tmp_path):
+    for optimizer in pickle.loads(sample.read_bytes()):
+        optimizer.save(tmp_path / "run")
+        history = pydfo.load_history(tmp_path / "run")
+        assert len(history.fun) >= 5
+        wanted = [MADE["awkward"](x) for x in history.x]
+        assert_allclose(np.nan_to_num(wanted, nan=np.inf), history.fun, atol=1e-9)

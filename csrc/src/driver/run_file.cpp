@@ -103,6 +103,11 @@ History read_history(std::string_view bytes) {
   const MethodSettings functions = stand_ins(bytes);
   SavedRun run = read_run(bytes, &functions);
   run.log.extend(run.later);
+  if (run.log.size() > 0) return run.log.history();
+  const Samples& remembered = run.state.record.remembered;
+  for (Index i = 0; i < remembered.size(); ++i) {
+    run.log.add(remembered.point(i), remembered.evaluation(i), i);
+  }
   return run.log.history();
 }
 

@@ -26,7 +26,7 @@ class Reader {
  private:
   void read_method(const Auto&) { n_ > kMostModelled ? read_adapter() : read_restarts(); }
   void read_method(const NonCommutative& settings) {
-    settings.h ? read_paper_map(settings) : read_tuned_map();
+    settings.h ? read_paper_map(settings) : read_tuned_map(settings);
   }
   void read_method(const BarycenterSearch& settings) {
     const bool correlated = settings.covariance.rows() > 0, sized = !settings.curiosity.empty();
@@ -45,9 +45,9 @@ class Reader {
     return freedom > 0 ? std::sqrt(squares / freedom) : kNaN;
   }
 
+  // Repeats that agree leave the noise unknown: the values may be rough or rounded.
   static void set_noise(double noise, Estimate& estimate) {
-    estimate.noise = noise;
-    if (noise >= 0) estimate.randomness = noise > 0 ? Randomness::random : Randomness::repeatable;
+    if (noise > 0) estimate.noise = noise, estimate.randomness = Randomness::random;
   }
 
   void read_restarts() {
@@ -77,7 +77,10 @@ class Reader {
     words_.skip_arrays(words_.length());  // Re-evaluations that are due.
     set_noise(read_repeats(), estimate);
     read_repeats();
-    words_.skip(words_.version() == 1 ? 4 : 5);
+    words_.skip(1);
+    const Count outliers = words_.count();
+    estimate.binding = estimate.noise > 0 || outliers > 0;
+    words_.skip(words_.version() == 1 ? 2 : 3);
   }
 
   void skip_model() {
@@ -115,7 +118,7 @@ class Reader {
       words_.skip(1);
       if (estimate.noise > 0 && !near_boundary) centre = mean_centre;
     }
-    if (words_.flag()) estimate.x = centre, estimate.fun = level, estimate.binding = true;
+    if (words_.flag()) estimate.x = centre, estimate.fun = level;
     words_.skip_arrays(1);
     return estimate;
   }
@@ -175,7 +178,8 @@ class Reader {
     return numbers;
   }
 
-  void read_tuned_map() {
+  void read_tuned_map(const NonCommutative& settings) {
+    facts_.estimate.binding = settings.tracking;
     facts_.snapshot_version = "tuned map 1";
     const bool started = words_.count() > 0;
     words_.skip(2 + n_);

@@ -16,7 +16,7 @@ PointSet LocalMethod::ask(Demand demand) {
               width = static_cast<Index>(std::min<Count>(demand.width, demand.remaining));
   asked_.clear();
   if (!searching_) ask_scale_search(width);
-  if (searching_) search_.propose(width, asked_);
+  if (searching_) search_.propose(width, demand.pending, asked_);
   if (asked_.empty() || !all_finite(asked_)) {  // Something overflowed: start again from here.
     if (searching_) scale_search_.begin(search_.centre(), problem_.scale);
     asked_ = searching_ ? search_.centre() : problem_.x0;

@@ -87,9 +87,10 @@ void Search::begin(const Start& start) {
 }
 
 // Everything that goes into a set of points, in order of urgency.
-void Search::propose(Index width, Vector& points) {
-  if (!refresh_model(width)) return;
+void Search::propose(Index width, const Matrix* pending, Vector& points) {
+  if (!refresh_model(width + (pending ? pending->rows() : 0))) return;
   Proposals set{points, width};
+  if (pending) anticipate(*pending, set);
   add_reevaluations(set);
   add_replicate(set);
   const Vector around = add_steps(set);
@@ -119,6 +120,15 @@ bool Search::refresh_model(Index width) {
   return true;
 }
 
+// Samples go where the points in flight will leave the model in doubt.
+void Search::anticipate(const Matrix& pending, Proposals& set) {
+  for (Index k = std::max<Index>(pending.rows() - model_.room() / 2, 0); k < pending.rows(); ++k) {
+    const Vector x(pending.row(k).begin(), pending.row(k).end());
+    model_.anticipate(local(x), observations_.noise(level_));
+    set.step_in_flight |= awaiting_step_ && x == step_.x;
+  }
+}
+
 // The model counts on the point's value while the rest of the set is planned.
 bool Search::add(Proposals& set, const std::optional<Vector>& x) {
   if (!x) return false;
@@ -137,8 +147,10 @@ void Search::add_replicate(Proposals& set) {
 
 // Returns where to sample: workers that would be idle do so where the next step will start.
 Vector Search::add_steps(Proposals& set) {
-  if (set.room == 0 || samples_due_ > 0 || !add(set, plan_step())) return centre_;
-  if (set.room > 1) add(set, plan_leap());
+  if (!set.step_in_flight) {
+    if (set.room == 0 || samples_due_ > 0 || !add(set, plan_step())) return centre_;
+    if (set.room > 1) add(set, plan_leap());
+  }
   if (set.room > 0) keep_samples_apart(kAheadSampleShare * step_.length);
   return step_.x;
 }

@@ -20,7 +20,7 @@ class Search {
 
   void begin(const Start& start);
   // Appends `width` points to `points`, or none if the model has broken down.
-  void propose(Index width, Vector& points);
+  void propose(Index width, const Matrix* pending, Vector& points);
   void observe(const double* point, double value);
 
   const Vector& centre() const { return centre_; }
@@ -42,10 +42,12 @@ class Search {
   struct Proposals {
     Vector& points;
     Index room;  // For more of them.
+    bool step_in_flight = false;
   };
 
   // The phases of propose().
   bool refresh_model(Index width);
+  void anticipate(const Matrix& pending, Proposals& set);
   void add_reevaluations(Proposals& set);
   void add_replicate(Proposals& set);
   Vector add_steps(Proposals& set);

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pydfo._compiled import Compiled, find_compiled, point_function
 from pydfo._core.batch import Batch
+from pydfo._evaluation._compiled import Compiled, find_compiled, point_function
 from pydfo._validate import FloatArray, as_count, as_floats
 
 _BLOCK_SIGNATURE = re.compile(r"void\(int(32|64),int\1,double\*,double\*,double\*,\w+\*\)")

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pydfo import _core
-from pydfo._processes import Processes
+from pydfo._evaluation._processes import Processes
 from pydfo._validate import FloatArray
 
 Deliver: TypeAlias = Callable[[int, FloatArray], None]

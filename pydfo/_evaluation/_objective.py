@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pydfo import _core
-from pydfo._compiled import find_compiled, point_function
+from pydfo._evaluation._compiled import find_compiled, point_function
+from pydfo._evaluation._workers import Call, Deliver, open_workers
 from pydfo._validate import FloatArray, as_args, as_floats
-from pydfo._workers import Call, Deliver, open_workers
 
 
 def as_outputs(returned: object, *, vector_valued: bool = False) -> FloatArray:

@@ -1,0 +1,1 @@
+"""Calling the objective: in Python or compiled, here or on workers."""
