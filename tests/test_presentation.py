@@ -45,7 +45,7 @@ def test_progress_redraws_one_line(capsys):
 
 
 def test_a_misspelt_method_lists_the_valid_ones():
-    with pytest.raises(ValueError, match="'auto', 'noncommutative', 'lbfgs', 'barycenter'"):
+    with pytest.raises(ValueError, match="'auto', 'barycenter', 'lbfgs', 'noncommutative'"):
         pydfo.minimize(sum, [1.0], method="barycentre")
 
 
