@@ -112,6 +112,7 @@ def test_a_thousand_variables_take_linear_memory(gradient, tmp_path):
     method = LBFGS(gradient)
     result = pydfo.minimize(fun, np.zeros(n), method=method, maxfev=16 * n, rng=0, checkpoint=path)
     assert fun(result.x) < 1e-16 * fun(np.zeros(n))
+    pydfo.Optimizer.load(path).save(path)  # One state, where a checkpoint may hold two.
     assert path.stat().st_size < 8 * 100 * n
 
 
