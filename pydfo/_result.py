@@ -34,6 +34,8 @@ class Status(enum.IntEnum):
     """The run has not ended."""
     INTERRUPTED = 9
     """An exception or Ctrl-C ended it."""
+    UNCERTAIN = 10
+    """The evidence does not support success; `x` is the best point that can be defended."""
     CALLBACK = 99
     """The callback raised `StopIteration`."""
 

@@ -13,7 +13,10 @@ _LARGEST_COUNT = 2**62
 
 
 def as_floats(name: str, value: object, *, finite: bool = True) -> FloatArray:
-    """A contiguous float64 array of any shape. It may be the caller's own: do not write to it."""
+    """A contiguous float64 array of any shape. It may be the caller's own: do not write to it.
+
+    A masked entry is NaN.
+    """
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO" or (array.dtype.kind == "O" and None in array):
@@ -21,6 +24,11 @@ def as_floats(name: str, value: object, *, finite: bool = True) -> FloatArray:
         floats = np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise TypeError(f"{name} must hold real numbers, not {reprlib.repr(value)}") from None
+    mask = getattr(value, "_mask", None) if isinstance(value, np.ndarray) else None
+    if mask is not None and mask.any():
+        if finite:
+            raise ValueError(f"{name} has masked entries: fill them in, or leave them out")
+        floats = np.where(mask, math.nan, floats)
     if finite and not np.isfinite(floats).all():
         where = np.argwhere(~np.isfinite(floats))[0]
         entry = f"{name}{where.tolist()}" if where.size else name

@@ -17,6 +17,7 @@ enum class Status {
   stalled = 7,          // No progress for a long time, though the method has not converged.
   running = 8,          // The run has not ended.
   interrupted = 9,      // An exception or a signal ended it.
+  uncertain = 10,       // The evidence does not support success.
   callback = 99,        // The callback ended it.
 };
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "base/errors.hpp"
-#include "method/factory.hpp"
+#include "driver/verdict/supervisor.hpp"
 #include "method/problem.hpp"
 
 namespace pydfo::detail {
@@ -22,7 +22,7 @@ struct NothingToMove final : Method {
 
 std::unique_ptr<Method> start(const MethodSettings& settings, const Problem& problem) {
   if (problem.n == 0) return std::make_unique<NothingToMove>();
-  return std::visit([&](const auto& chosen) { return make_method(chosen, problem); }, settings);
+  return std::make_unique<Supervisor>(settings, problem);
 }
 
 }  // namespace

@@ -7,6 +7,7 @@
 
 #include "driver/evaluation_log.hpp"
 #include "driver/tally.hpp"
+#include "method/failure.hpp"
 #include "method/method.hpp"
 
 namespace pydfo::detail {
@@ -41,6 +42,7 @@ class Gate {
   Evaluation record(const double* x, Evaluation evaluation, Count ticket) {
     if (logging_) remember(x, evaluation, ticket);
     if (tally_.record(evaluation.value, ticket)) take_best(x);
+    if (is_penalty(evaluation.value, std::max(std::abs(tally_.first), std::abs(tally_.best)))) evaluation.value = kFailed;
     return screened(evaluation);
   }
   static Evaluation screened(Evaluation evaluation) {

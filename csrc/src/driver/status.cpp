@@ -29,6 +29,9 @@ const char* message(Status status) {
       return "The run has not ended; this is the estimate so far.";
     case Status::interrupted:
       return "The run was interrupted; this is the estimate so far.";
+    case Status::uncertain:
+      return "The evidence does not support success; x is the best point that can be defended. "
+             "Raise maxfev, reduce the noise, or start again from x.";
     case Status::callback:
       return "The callback stopped the run by raising StopIteration.";
   }

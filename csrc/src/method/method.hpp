@@ -24,6 +24,10 @@ struct Problem {
   std::optional<double> noise, tol;
   std::uint64_t seed = 0;
   Index dimension = 0;      // The user's number of variables, fixed ones included.
+  // Set where a scale search has gone before: whether a variable stands for the logarithm of the
+  // user's, and how far to either side of x0 it was probed, or 0.
+  std::vector<char> logarithmic;
+  Vector probed;
   std::vector<Index> free;  // Where each free variable stands among the user's.
 };
 
@@ -65,6 +69,7 @@ struct Estimate {
   bool binding = false;  // Report x even if some sample is clearly lower.
   // The status if the budget ended now: converged or noise_limited once only polishing is left.
   Status verdict = Status::maxfev;
+  double drift = 0;  // The change of the level per evaluation, if one has been seen.
 };
 
 // A method is a state machine on which ask and tell alternate.
@@ -75,6 +80,9 @@ struct Estimate {
 class Method {
  public:
   virtual ~Method() = default;
+
+  // Begins afresh on the problem, which has changed. False if only a new object can.
+  virtual bool restart() { return false; }
 
   virtual PointSet ask(Demand demand) = 0;
 

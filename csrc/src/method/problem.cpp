@@ -45,11 +45,11 @@ double opened(double bound, double x0) {
   return huge ? std::copysign(kInfinity, bound) : bound;
 }
 
-// A start of zero says nothing of its variable's size. A wide box says a little, since people draw
-// boxes generously.
+// A start of zero says nothing of its variable's size, and nor does a wide box: people draw boxes
+// generously.
 double inferred_scale(double x0, double width) {
   if (std::isnormal(kFirstMove * x0)) return kFirstMove * std::abs(x0);
-  return kFirstMove * (std::isfinite(width) ? std::min(width, std::sqrt(width)) : 1);
+  return kFirstMove * std::min(width, 1.0);
 }
 
 }  // namespace

@@ -32,6 +32,8 @@ class Samples {
     evaluations_.set(i, {value});
   }
 
+  void reserve(Index count) { points_.reserve(count * n_), evaluations_.reserve(count); }
+
   // Keeps the first `count` samples.
   void truncate(Index count) {
     points_.resize(count * n_);

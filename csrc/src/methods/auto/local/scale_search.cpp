@@ -54,7 +54,12 @@ ScaleSearch::ScaleSearch(const Problem& problem, Observations& observations, Ran
       random_(random),
       centre_(problem.x0),
       lengths_(scaled_lengths(problem.scale_given ? 1 : kFirstProbe)),
-      axes_(problem.n) {}
+      axes_(problem.n) {
+  for (Index i = 0; i < length(problem.probed); ++i) {
+    if (problem.probed[i] > 0) lengths_[i] = problem.probed[i], stage_ = Stage::axes;
+  }
+  probed_ = stage_ == Stage::axes;
+}
 
 Vector ScaleSearch::scaled_lengths(double factor) const {
   Vector lengths(problem_.n);
@@ -108,7 +113,8 @@ std::optional<Vector> ScaleSearch::propose() {
   while (cursor_ < (stage_ == Stage::axes ? 2 * n + 2 : 2)) {
     const Index position = cursor_++;
     if (position >= 2) {
-      if (!axes_[position / 2 - 1].settled) return probe(position / 2 - 1, position % 2);
+      if (axes_[position / 2 - 1].settled) continue;
+    if (Vector x = probe(position / 2 - 1, position % 2); !observations_.find(x)) return x;
     } else if (round_ == 0) {
       const bool wanted = position == 0 ? !observations_.find(centre_)
                                         : observations_.randomness() == Randomness::unknown;
@@ -150,7 +156,7 @@ std::optional<Start> ScaleSearch::review() {
     begin(known[0]->x, scaled_lengths(reach));
     return std::nullopt;
   }
-  const bool probing = stage_ == Stage::axes && centre && !lost && round_ < kMostRounds;
+  const bool probing = stage_ == Stage::axes && centre && !lost && round_ < kMostRounds && !probed_;
   if (!(probing && resize_axes(centre->value))) {
     if (std::optional<Start> start = conclude(known)) return start;
     if (stage_ != Stage::scatter) return enter(Stage::scatter), std::nullopt;

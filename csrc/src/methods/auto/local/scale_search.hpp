@@ -59,6 +59,7 @@ class ScaleSearch {
   Vector centre_, lengths_;
   std::vector<Axis> axes_;
   Stage stage_ = Stage::opening;
+  bool probed_;
   Index round_ = 0, cursor_ = 0;
 };
 

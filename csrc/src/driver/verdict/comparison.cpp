@@ -1,0 +1,104 @@
+#include "driver/verdict/comparison.hpp"
+
+#include "base/tune.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+constexpr std::array kOpponents = {Survey::start, Survey::incumbent, Survey::rival};
+// In standard errors: a difference that needs no more repeats, one that decides once they have run
+// out, and a change at the start that is a drift.
+const double kPlain = tune("kPlain", 4), kDecisive = tune("kDecisive", 2), kDrift = tune("kDrift", 5);
+constexpr double kDriftRepeats = 4;
+// A point fails for certain once it has done so this often and never worked.
+constexpr double kAttempts = 4;
+
+}  // namespace
+
+void Comparison::begin(const Terms& terms) {
+  terms_ = terms, refreshed_ = false;
+  for (Survey::Role role : kOpponents) present_[role] = values(role).count() > 0;
+  if (earlier_.count() == 0) earlier_ = values(Survey::start);
+  survey_.site(Survey::centre).values = {};
+  terms_.random ? review(kUnlimited) : survey_.plan_repeats(Survey::centre, terms.least);
+}
+
+bool Comparison::takes_part(Survey::Role role) const { return present_[role] && values(role).count() > 0; }
+
+double Comparison::noise() const { return std::max(terms_.noise, values(Survey::centre).deviation()); }
+
+double Comparison::lead(Survey::Role role) const {
+  if (!takes_part(role)) return kNaN;
+  return values(role).mean() - values(Survey::centre).mean();
+}
+
+double Comparison::significance(Survey::Role role) const {
+  if (values(Survey::centre).count() == 0) return lead(role);
+  const double rounding = 100 * kEpsilon * std::abs(values(Survey::centre).mean());
+  const double noise = std::max(this->noise(), rounding);
+  const double theirs = role == Survey::start ? std::max(noise, earlier_.deviation()) : noise;
+  const double lead = this->lead(role);
+  return lead == 0 ? 0 : lead / std::hypot(values(Survey::centre).error(noise), values(role).error(theirs));
+}
+
+Survey::Role Comparison::winner() const {
+  Survey::Role winner = Survey::centre;
+  for (Survey::Role role : kOpponents) {
+    if (significance(role) < -kDecisive && values(role).mean() < values(winner).mean()) winner = role;
+  }
+  return winner;
+}
+
+// The change at the start, in standard errors.
+double Comparison::shift() const {
+  const Replicates& now = values(Survey::start);
+  if (!refreshed_ || now.count() == 0) return 0;
+  if (now.least() <= earlier_.most() && earlier_.least() <= now.most()) return 0;
+  const double noise = std::max({this->noise(), now.deviation(), earlier_.deviation()});
+  return (now.mean() - earlier_.mean()) / std::hypot(now.error(noise), earlier_.error(noise));
+}
+
+double Comparison::drift() const {
+  const Replicates& now = values(Survey::start);
+  if (!(std::abs(shift()) > kDrift && now.differ())) return 0;
+  return (now.mean() - earlier_.mean()) / (now.time() - earlier_.time());
+}
+
+bool Comparison::undecided(Survey::Role role) const {
+  if (!present_[role]) return false;
+  if (values(role).count() == 0) return values(role).attempts() < kAttempts;
+  if (role == Survey::start && std::abs(shift()) > kDrift && values(role).attempts() < kDriftRepeats) return true;
+  return std::abs(significance(role)) < kPlain && values(role).attempts() < terms_.most;
+}
+
+void Comparison::review(Count remaining) {
+  const Replicates& centre = values(Survey::centre);
+  if (centre.count() == 0 && centre.attempts() >= kAttempts) return;
+  terms_.random |= centre.differ();
+  if (!terms_.random) return survey_.plan_repeats(Survey::centre, centre.count() == 0);
+  if (!refreshed_) {
+    for (Survey::Role role : kOpponents) survey_.site(role).values = {};
+    refreshed_ = true;
+  }
+  const bool loud = lead(Survey::start) < terms_.margin * noise();
+  bool any = false;
+  for (Survey::Role role : kOpponents) any |= undecided(role);
+  const Index done = static_cast<Index>(centre.attempts());
+  const Index batch = std::clamp<Index>(done / 2, 1, Survey::kMostRepeats / Survey::kRoles);
+  Index own = std::max<Index>(terms_.least - done, centre.count() == 0);
+  if ((any || loud) && done < terms_.most) own = std::max(own, batch);
+  if (remaining < 2) return;
+  survey_.plan_repeats(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
+  for (Index turn = 0; turn < batch; ++turn) {
+    for (Survey::Role role : kOpponents) survey_.plan_repeats(role, undecided(role));
+  }
+  survey_.plan_repeats(Survey::centre, own / 2);
+}
+
+void Comparison::serialize(Archive& archive) {
+  archive(terms_.random, terms_.noise, terms_.margin, refreshed_, earlier_);
+  for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
+  for (bool& present : present_) archive(present);
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,51 @@
+// Is the answer lower than the start and than earlier answers, and by how much beside the noise?
+#pragma once
+
+#include "method/survey.hpp"
+
+namespace pydfo::detail {
+
+// Evaluates the survey's centre and its opponents in turns, until it is plain which is lower or the
+// repeats run out. An objective that repeats itself is not asked twice.
+class Comparison {
+ public:
+  struct Terms {
+    bool random = false;  // Whether the objective is known to be.
+    double noise = 0;     // The least that its noise is taken for.
+    Index least = 2, most = 2;  // Repeats of the centre, if it is random.
+    double margin = 0;          // The start's lead, in deviations, that needs no more of them.
+  };
+
+  explicit Comparison(Survey& survey) : survey_(survey) {}
+
+  // The sites must be in place. An opponent takes part if it has values, however old.
+  void begin(const Terms& terms);
+  // Reads the round that has closed, and plans another unless the comparison is over.
+  void review(Count remaining);
+
+  bool random() const { return terms_.random; }
+  double noise() const;
+  // How much higher a site is than the centre, and that in standard errors.
+  double lead(Survey::Role role) const;
+  double significance(Survey::Role role) const;
+  // The opponent that is plainly lower than the centre, or else the centre.
+  Survey::Role winner() const;
+  // The change of the level per evaluation, if the start's value has plainly changed.
+  double drift() const;
+
+  void serialize(Archive& archive);
+
+ private:
+  const Replicates& values(Survey::Role role) const { return survey_.site(role).values; }
+  bool takes_part(Survey::Role role) const;
+  bool undecided(Survey::Role role) const;
+  double shift() const;
+
+  Survey& survey_;
+  Terms terms_;
+  bool refreshed_ = false;  // Whether the opponents' old values have been put aside.
+  std::array<bool, Survey::kRoles> present_{};
+  Replicates earlier_;  // The first values at the start.
+};
+
+}  // namespace pydfo::detail

@@ -1,0 +1,145 @@
+#include "driver/verdict/leg.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "method/factory.hpp"
+#include "numerics/vectors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// A variable that may be zero is searched down to this share of its start, and one with no upper
+// bound up to its inverse.
+constexpr double kLeastShare = 1e-30;
+
+}  // namespace
+
+Leg::Leg(const MethodSettings& settings, const Problem& problem)
+    : settings_(settings), problem_(problem), inner_(problem) {
+  inner_.logarithmic.assign(problem.n, false);
+  inner_.probed.assign(problem.n, 0);
+  methods_[0] = make(Kind::chosen);
+  method_ = methods_[0].get();
+  point_.reserve(problem.n);
+}
+
+std::unique_ptr<Method> Leg::make(Kind kind) const {
+  if (kind == Kind::surface) return std::make_unique<surface::Search>(inner_);
+  if (kind == Kind::population) {
+    BarycenterSearch once;
+    once.restarts = 0;
+    return make_method(once, inner_);
+  }
+  return std::visit([&](const auto& chosen) { return make_method(chosen, inner_); }, settings_);
+}
+
+void Leg::reserve() {
+  if (problem_.n > surface::kMostVariables) return;
+  for (Kind kind : {Kind::population, Kind::surface}) {
+    auto& method = methods_[static_cast<int>(kind)];
+    if (!method) method = make(kind);
+  }
+}
+
+// A logarithm is measured from the run's x0.
+double Leg::inward(Index i, double x) const {
+  if (!logarithmic(i)) return x;
+  return std::log(std::clamp(x / problem_.x0[i], kLeastShare, 1 / kLeastShare));
+}
+
+double Leg::outward(Index i, double u) const {
+  if (!logarithmic(i)) return u;
+  if (u <= inner_.lower[i]) return problem_.lower[i];
+  if (u >= inner_.upper[i] && problem_.upper[i] < kInfinity) return problem_.upper[i];
+  return std::clamp(problem_.x0[i] * std::exp(u), problem_.lower[i], problem_.upper[i]);
+}
+
+void Leg::describe(Index i, double x, double scale, double probed, bool logarithmic) {
+  inner_.logarithmic[i] = logarithmic;
+  inner_.x0[i] = inward(i, x);
+  inner_.lower[i] = inward(i, problem_.lower[i]), inner_.upper[i] = inward(i, problem_.upper[i]);
+  if (logarithmic) scale = std::log1p(scale / x), probed = 0;
+  if (!std::isfinite(scale)) scale = problem_.scale[i];
+  inner_.scale[i] = std::max(std::min(scale, (inner_.upper[i] - inner_.lower[i]) / 4),
+                             std::numeric_limits<double>::denorm_min());
+  inner_.probed[i] = probed;
+}
+
+void Leg::start(Kind kind) {
+  kind_ = kind;
+  warped_ = std::count(inner_.logarithmic.begin(), inner_.logarithmic.end(), true) > 0;
+  std::unique_ptr<Method>& method = methods_[static_cast<int>(kind)];
+  inner_.scale_given = problem_.scale_given || kind == Kind::population;
+  if (!method || !method->restart()) method = make(kind);
+  method_ = method.get();
+  method_->iterations = 0, method_->status = Status::running;
+}
+
+PointSet Leg::ask_warped(Demand demand) {
+  if (demand.pending) {
+    pending_ = *demand.pending;
+    for (Index k = 0; k < pending_.rows(); ++k) {
+      for (Index i = 0; i < problem_.n; ++i) pending_(k, i) = inward(i, pending_(k, i));
+    }
+    demand.pending = &pending_;
+  }
+  const PointSet set = method_->ask(demand);
+  stored_ = set.points;
+  return {set.size};
+}
+
+const double* Leg::point(Index k) {
+  const double* u = warped_ && stored_ ? stored_ + k * problem_.n : method_->point(k);
+  if (!warped_ || !u) return u;
+  point_.resize(problem_.n);
+  for (Index i = 0; i < problem_.n; ++i) point_[i] = outward(i, u[i]);
+  return point_.data();
+}
+
+void Leg::learn(const double* x, const Evaluation& evaluation) {
+  if (!warped_) return method_->learn(x, evaluation);
+  point_.resize(problem_.n);
+  for (Index i = 0; i < problem_.n; ++i) point_[i] = inward(i, x[i]);
+  method_->learn(point_.data(), evaluation);
+}
+
+void Leg::estimate(Estimate& estimate) const {
+  estimate.x = inner_.x0;
+  method_->estimate(estimate);
+  for (Index i = 0; i < problem_.n && warped_; ++i) {
+    if (!logarithmic(i)) continue;
+    estimate.x[i] = outward(i, estimate.x[i]);
+    // So that two errors reach as far up as they do on the log scale.
+    estimate.x_error[i] = estimate.x[i] * std::expm1(2 * estimate.x_error[i]) / 2;
+  }
+}
+
+void Leg::recall(Samples& samples) const {
+  Samples inner(problem_.n);
+  method_->recall(inner);
+  Vector x(problem_.n);
+  for (Index k = 0; k < inner.size(); ++k) {
+    for (Index i = 0; i < problem_.n; ++i) x[i] = outward(i, inner.point(k)[i]);
+    samples.add(x.data(), inner.evaluation(k));
+  }
+}
+
+void Leg::serialize(Archive& archive) {
+  archive.bounded(kind_, Kind::chosen, Kind::surface);
+  archive.fixed(inner_.x0, inner_.scale, inner_.probed);
+  for (Index i = 0; i < problem_.n; ++i) {
+    archive.bounded(inner_.logarithmic[i], 0, 1);
+    archive.require(!logarithmic(i) || (problem_.lower[i] >= 0 && problem_.x0[i] > 0));
+    inner_.lower[i] = inward(i, problem_.lower[i]), inner_.upper[i] = inward(i, problem_.upper[i]);
+    archive.require(inner_.lower[i] <= inner_.x0[i] && inner_.x0[i] <= inner_.upper[i] &&
+                    inner_.scale[i] > 0);
+  }
+  archive.require(all_finite(inner_.x0) && all_finite(inner_.scale) && all_finite(inner_.probed) &&
+                  (kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
+  if (archive.loading()) start(kind_);
+  archive(*method_, method_->iterations);
+  archive.bounded(method_->status, 0, Status::running);
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,63 @@
+// One stretch of a run, in which one method searches from one start.
+#pragma once
+
+#include <memory>
+
+#include "method/method.hpp"
+#include "methods/surface/search.hpp"
+#include "pydfo/options.hpp"
+
+namespace pydfo::detail {
+
+// Translates between the run's variables and the method's, some of which may be logarithms.
+class Leg {
+ public:
+  // The user's method; the barycenter search, for kinks, plateaus and the edges of failing regions;
+  // and the surface search, for loud or drifting noise.
+  enum class Kind { chosen, population, surface };
+
+  // Both outlive the leg. It begins as the chosen method, on the problem as it is.
+  Leg(const MethodSettings& settings, const Problem& problem);
+
+  // To begin another leg, describe() every variable, and then start().
+  void describe(Index i, double x, double scale, double probed, bool logarithmic);
+  void start(Kind kind);
+  // Makes every method now, so that start() need not allocate.
+  void reserve();
+
+  Kind kind() const { return kind_; }
+  Method& method() const { return *method_; }
+  Method& chosen() const { return *methods_[0]; }
+  surface::Search& surface() const { return static_cast<surface::Search&>(*methods_[2]); }
+  const Problem& problem() const { return inner_; }
+  bool logarithmic(Index i) const { return inner_.logarithmic[i]; }
+  bool warped() const { return warped_; }
+  // The scale that the leg began with, as a move in the run's variable at x.
+  double scale(Index i, double x) const { return inner_.scale[i] * (logarithmic(i) ? x : 1); }
+
+  PointSet ask(Demand demand) { return warped_ ? ask_warped(demand) : method_->ask(demand); }
+  const double* point(Index k);
+  void learn(const double* x, const Evaluation& evaluation);
+  void estimate(Estimate& estimate) const;
+  void recall(Samples& samples) const;
+  void serialize(Archive& archive);
+
+ private:
+  std::unique_ptr<Method> make(Kind kind) const;
+  PointSet ask_warped(Demand demand);
+  double inward(Index i, double x) const;
+  double outward(Index i, double u) const;
+
+  const MethodSettings& settings_;
+  const Problem& problem_;
+  Problem inner_;
+  std::array<std::unique_ptr<Method>, 3> methods_;
+  Method* method_;
+  Kind kind_ = Kind::chosen;
+  bool warped_ = false;
+  Vector point_, set_;  // set_ is the method's set, if it stores that and the leg is warped.
+  const double* stored_ = nullptr;
+  Matrix pending_;
+};
+
+}  // namespace pydfo::detail

@@ -1,0 +1,227 @@
+#include "method/scale_search.hpp"
+
+#include <algorithm>
+
+#include "base/tune.hpp"
+#include "method/log_scale.hpp"
+#include "numerics/vectors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// The first probes, in units of an inferred scale: longer ones see through more noise.
+constexpr double kFirstProbe = 2.2;
+// More rounds repair a worse guess, and cost more where a variable has no effect.
+constexpr Index kMostRounds = 12;
+// A change counts at this many deviations of the noise, or this many roundings of the value.
+const double kVisible = tune("kVisible", 3);
+constexpr double kRoundings = 100;
+// The noise is measured from this many repeats, if any change is within kUnmistakable deviations.
+const double kRepeats = tune("kRepeats", 6);
+const double kUnmistakable = tune("kUnmistakable", 10);
+// A length that shows nothing grows by this factor, and by its powers after some rounds. While
+// other variables have an effect it stops at kMostLengthening times the guess, or at 1.
+const double kLengthening = tune("kLengthening", 4);
+const double kMostLengthening = tune("kMostLengthening", 20);
+// An inferred length below this may come from a start such as 1e-9 that only meant "not zero". It
+// must show an effect that chance cannot, or else grows by half its exponent.
+constexpr double kTinyLength = 1e-2;
+// A length is also too short if its effect is straight, and this small beside the largest fall.
+constexpr double kStraight = 0.01;
+const double kFeeble = tune("kFeeble", 1e-3);
+// It is too long if it shows no fall, and a rise of this many times the largest fall.
+const double kOverwhelming = tune("kOverwhelming", 300);
+constexpr double kShortening = 10;
+// Noise is loud while the gain in sight is less than this many deviations.
+const double kLoud = tune("kOpenLoud", 4);
+// A positive variable may belong on a log scale if its bounds let it change by this factor.
+const double kDecades = tune("kDecades", 20);
+const double kFarRatio = tune("kFarRatio", 5);
+
+}  // namespace
+
+ScaleSearch::ScaleSearch(Survey& survey)
+    : survey_(survey), problem_(survey.problem()), brackets_(problem_.n) {}
+
+double ScaleSearch::guess(Index i) const {
+  return std::min((problem_.scale_given ? 1 : kFirstProbe) * problem_.scale[i], survey_.longest(i));
+}
+
+void ScaleSearch::begin() {
+  brackets_.assign(problem_.n, Bracket{});
+  stage_ = Stage::lengths, round_ = 0;
+  survey_.plan_repeats(Survey::centre, 1);
+  for (Index i = 0; i < problem_.n; ++i) {
+    survey_.axis(i).length = guess(i);
+    survey_.plan_probe(i, 0), survey_.plan_probe(i, 1);
+  }
+  // Apart from the first, so that a drift shows as noise.
+  survey_.plan_repeats(Survey::centre, problem_.noise ? 0 : 1);
+}
+
+bool ScaleSearch::random() const {
+  return problem_.noise ? *problem_.noise > 0 : survey_.site(Survey::centre).values.differ();
+}
+
+double ScaleSearch::noise() const {
+  return problem_.noise.value_or(survey_.site(Survey::centre).values.deviation());
+}
+
+double ScaleSearch::visible() const {
+  const double level = survey_.site(Survey::centre).values.mean();
+  return kVisible * noise() + kRoundings * kEpsilon * std::abs(level);
+}
+
+bool ScaleSearch::descends(Index i) const { return survey_.response(i).low < -visible(); }
+
+double ScaleSearch::gain() const {
+  const double noise = this->noise();
+  double sum = 0;
+  for (Index i = 0; i < problem_.n; ++i) {
+    const Survey::Response response = survey_.response(i);
+    const double slope = std::abs(response.slope), bend = std::max(response.bend, 0.0) + noise;
+    // No farther than the probes went, or than the bend allows, less what noise alone would give.
+    const double fall = slope > 2 * bend ? slope - bend : (slope * slope - noise * noise / 2) / (4 * bend);
+    if (std::isfinite(fall)) sum += fall;
+  }
+  return sum;
+}
+
+bool ScaleSearch::loud() const { return random() && gain() < kLoud * noise(); }
+
+void ScaleSearch::review(Count remaining) {
+  if (stage_ == Stage::logarithms) return choose_logarithms();
+  const Replicates& centre = survey_.site(Survey::centre).values;
+  if (centre.count() == 0) return;
+  if (const Index repeats = repeats_wanted(); repeats > 0) {
+    return survey_.plan_repeats(Survey::centre, repeats);
+  }
+  if (++round_ < kMostRounds && remaining > 6 * (problem_.n + 1)) resize();
+  if (!survey_.planned()) plan_logarithms();
+}
+
+// Equal repeats prove little if values at different points are equal too, as counts are.
+Index ScaleSearch::repeats_wanted() const {
+  const Replicates& centre = survey_.site(Survey::centre).values;
+  if (problem_.noise || centre.attempts() >= kRepeats || round_ > 0) return 0;
+  double least = kInfinity, most = 0;
+  bool whole = centre.mean() == std::floor(centre.mean());
+  for (Index i = 0; i < problem_.n; ++i) {
+    const Survey::Response response = survey_.response(i);
+    const double effect = std::max(-response.low, response.high);
+    least = std::min(least, effect), most = std::max(most, -response.low);
+    whole &= response.low == std::floor(response.low);
+  }
+  if (centre.count() < 2) return centre.attempts() >= 2;
+  // One difference may be small by chance.
+  const double doubt = centre.count() == 2 ? kUnmistakable : 1;
+  const bool doubtful = centre.differ() ? most <= doubt * kUnmistakable * noise() : least == 0 || whole;
+  if (!doubtful) return 0;
+  return centre.differ() && centre.count() == 2 ? 1 : static_cast<Index>(kRepeats - centre.attempts());
+}
+
+void ScaleSearch::resize() {
+  Context context{visible(), 0, loud()};
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (descends(i)) context.fall = std::max(context.fall, -survey_.response(i).low);
+  }
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (!brackets_[i].open) continue;
+    double& length = survey_.axis(i).length;
+    const double next = next_length(i, context), change = next / length;
+    TRACE("  scale %ld: length %g low %g high %g visible %g -> %g\n", (long)i, length, survey_.response(i).low, survey_.response(i).high, context.visible, next);
+    brackets_[i].open = std::isnormal(next) && (change < 1 / 1.5 || change > 1.5);
+    if (!brackets_[i].open) continue;
+    length = next;
+    survey_.plan_probe(i, 0), survey_.plan_probe(i, 1);
+  }
+}
+
+double ScaleSearch::next_length(Index i, const Context& context) {
+  Bracket& bracket = brackets_[i];
+  const auto [low, high, slope, bend] = survey_.response(i);
+  const double length = survey_.axis(i).length;
+  const double effect = high == kFailed ? std::abs(low) : std::max(-low, high);
+  const bool tiny = !problem_.scale_given && length < kTinyLength;
+  const bool falls = low < -context.visible;
+  const bool straight = std::abs(bend) < kStraight * effect + context.visible;
+  const bool one_sided = (survey_.coordinate(i, 0) > survey_.site(Survey::centre).x[i]) ==
+                         (survey_.coordinate(i, 1) > survey_.site(Survey::centre).x[i]);
+  // Far from a well every value is the same, whatever the length.
+  const bool level = high - low <= context.visible && low > 1.5 * context.visible;
+  const bool overwhelming = effect > std::max(kOverwhelming * context.fall, 3 * context.visible);
+  double next;
+  if (low == kFailed || (!falls && (level || (overwhelming && !(one_sided && straight))))) {
+    bracket.too_long = length, next = length / std::pow(kShortening, round_);
+  } else if (effect <= (tiny ? 2 : 1) * context.visible) {
+    bracket.too_short = length, next = length * std::pow(kLengthening, std::max<Index>(round_ - random(), 1));
+    if (tiny) next = std::max(next, std::sqrt(length * kTinyLength));
+    const double width = survey_.longest(i) < 1e300 ? survey_.longest(i) : 0;
+    const double most = std::max({kMostLengthening * guess(i), problem_.scale_given ? 0 : 1.0, context.fall > 0 ? 0 : 0 * width});
+    if (context.fall > 0) next = std::max(length, std::min(next, most));
+  } else if (falls && straight && context.hungry) {
+    bracket.too_short = length, next = length * kLengthening;
+  } else if (falls && straight && (effect < kFeeble * context.fall || bracket.too_long < kInfinity)) {
+    // No farther than the bend allows, or than brings the effect near the others'.
+    double factor = 0.3 * effect / (std::abs(bend) + context.visible);
+    if (bracket.too_long == kInfinity) factor = std::min(factor, 0.03 * context.fall / effect);
+    bracket.too_short = length;
+    return std::min({length * std::clamp(factor, 1.0, 1e4), bracket.too_long / 2, survey_.longest(i)});
+  } else {
+    return length;
+  }
+  const bool closed = bracket.too_short > 0 && bracket.too_long < kInfinity;
+  return closed ? std::sqrt(bracket.too_short) * std::sqrt(bracket.too_long)
+                : std::min(next, survey_.longest(i));
+}
+
+bool ScaleSearch::spans_decades(Index i) const {
+  const double x = survey_.site(Survey::centre).x[i];
+  const double lower = problem_.lower[i], upper = problem_.upper[i];
+  if (problem_.scale_given || !(lower >= 0 && std::isnormal(x))) return false;
+  // A length far from the guess has shown that the size of the variable means nothing.
+  const double change = survey_.axis(i).length / guess(i);
+  if (change < 1 / kDecades || change > 10 * kDecades) return false;
+  return x > kDecades * lower || (lower > 0 && upper > kDecades * x);
+}
+
+// Loud noise leaves nothing to go by but the bounds. Otherwise two far probes decide.
+void ScaleSearch::plan_logarithms() {
+  stage_ = Stage::logarithms;
+  const bool loud = this->loud();
+  for (Index i = 0; i < problem_.n; ++i) {
+    brackets_[i].logarithmic = spans_decades(i);
+    if (!brackets_[i].logarithmic || loud) continue;
+    const bool room_below = survey_.site(Survey::centre).x[i] > kDecades * problem_.lower[i];
+    survey_.axis(i).ratio = room_below ? 1 / kFarRatio : kFarRatio;
+    survey_.plan_probe(i, 2), survey_.plan_probe(i, 3);
+  }
+}
+
+// A variable without evidence of its own goes with the others.
+void ScaleSearch::choose_logarithms() {
+  const auto evidence = [&](Index i) {
+    std::array<double, 5> x, values;
+    for (Index k = 0; k < 4; ++k) x[k] = survey_.coordinate(i, k), values[k] = survey_.axis(i).values[k];
+    x[4] = survey_.site(Survey::centre).x[i], values[4] = survey_.site(Survey::centre).values.mean();
+    return log_scale_evidence(x, values, visible());
+  };
+  double total = 0, count = 0;
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (brackets_[i].logarithmic) total += evidence(i), ++count;
+  }
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (brackets_[i].logarithmic) TRACE("  log evidence %g\n", evidence(i));
+    if (brackets_[i].logarithmic) brackets_[i].logarithmic = evidence(i) + total / count > 0;
+  }
+}
+
+void ScaleSearch::serialize(Archive& archive) {
+  for (Bracket& bracket : brackets_) {
+    archive(bracket.too_short, bracket.too_long, bracket.open, bracket.logarithmic);
+  }
+  archive.bounded(stage_, Stage::lengths, Stage::logarithms);
+  archive.bounded(round_, 0, kMostRounds);
+}
+
+}  // namespace pydfo::detail

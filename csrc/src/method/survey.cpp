@@ -1,0 +1,192 @@
+#include "method/survey.hpp"
+
+#include <algorithm>
+
+#include "numerics/vectors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// With more variables a single worker gets one probe at a time, each at a cost independent of n.
+constexpr Index kMostInOneSet = 64;
+// A round waits for a late value while this many times the points in flight are filled in.
+constexpr Index kPatience = 2;
+constexpr Index kLargestSet = Index{1} << 40;
+
+}  // namespace
+
+Survey::Survey(const Problem& problem) : problem_(problem) {
+  plan_.reserve(2 * problem.n + kMostRepeats);
+  repeats_.reserve(kMostRepeats);
+  reset();
+}
+
+void Survey::reset() {
+  for (Site& site : sites_) site.x = problem_.x0, site.values = {};
+  axes_.assign(problem_.n, Axis{});
+  point_ = problem_.x0;
+  plan_.clear(), repeats_.clear();
+  first_ = size_ = patience_ = 0, moved_ = -1, rounds_ = 0;
+}
+
+double Survey::longest(Index i) const {
+  return std::min(problem_.upper[i] - problem_.lower[i], std::numeric_limits<double>::max()) / 4;
+}
+
+double Survey::coordinate(Index i, Index probe) const {
+  const double lower = problem_.lower[i], upper = problem_.upper[i], x = sites_[centre].x[i];
+  const Axis& axis = axes_[i];
+  double moved = x * (probe == 2 ? axis.ratio : square(axis.ratio));
+  if (probe < 2) {
+    const double move = probe == 0 ? axis.length : -axis.length;
+    moved = x + (x + move < lower || x + move > upper ? -2 * move : move);
+  }
+  return std::isfinite(moved) ? std::clamp(moved, lower, upper) : x;
+}
+
+Survey::Response Survey::response(Index i) const {
+  const Axis& axis = axes_[i];
+  const double level = sites_[centre].values.mean(), x = sites_[centre].x[i];
+  const double a = axis.values[0] - level, b = axis.values[1] - level;
+  if (std::isnan(a) || std::isnan(b)) return {kNaN, kNaN, kNaN, kNaN};
+  Response response{std::min(a, b), std::max(a, b), kNaN, kNaN};
+  if (response.high == kFailed) return response;
+  const double s = (coordinate(i, 0) - x) / axis.length, t = (coordinate(i, 1) - x) / axis.length;
+  const bool distinct = s != 0 && t != 0 && s != t;  // A length may be lost in rounding.
+  response.bend = distinct ? (a / s - b / t) / (s - t) : 0;
+  response.slope = distinct ? a / s - response.bend * s : 0;
+  return response;
+}
+
+void Survey::plan_repeats(Role role, Index count) {
+  for (; count > 0 && std::size(repeats_) < kMostRepeats; --count) {
+    repeats_.push_back({role, kUnanswered, 0});
+    plan_.push_back(-static_cast<Index>(repeats_.size()));
+  }
+}
+
+void Survey::plan_probe(Index i, Index probe) {
+  axes_[i].values[probe] = kUnanswered;
+  plan_.push_back(4 * i + probe);
+}
+
+double& Survey::value_of(Code code) {
+  return code < 0 ? repeats_[-1 - code].value : axes_[code / 4].values[code % 4];
+}
+
+Index Survey::usual_set_size() const {
+  return problem_.n > kMostInOneSet ? 1 : 2 * problem_.n + kMostRepeats;
+}
+
+PointSet Survey::ask(Demand demand, bool fills) {
+  const Index n = problem_.n, left = std::max<Index>(static_cast<Index>(plan_.size()) - first_, 0);
+  if (n > kMostInOneSet && demand.width == 1 && left > 0) {
+    const Index before = moved_;
+    size_ = 1;
+    point(0);
+    const bool few = before >= 0 && moved_ >= before && moved_ - before < n - 1;
+    return {1, point_.data(), few ? before : 0, few ? moved_ - before + 1 : -1};
+  }
+  size_ = left;
+  if (fills) size_ = std::max<Index>((left + demand.width - 1) / demand.width, 1) * demand.width;
+  if (left == 0 && patience_ == 0) {
+    patience_ = first_ + 1 + (demand.pending ? kPatience * demand.pending->rows() : 0);
+  }
+  return {size_};
+}
+
+const double* Survey::point(Index k) {
+  if (first_ + k >= static_cast<Index>(plan_.size())) return filler(first_ + k);
+  const Code code = plan_[first_ + k];
+  if (code < 0) {
+    point_ = sites_[repeats_[-1 - code].role].x;
+    moved_ = -1;
+    return point_.data();
+  }
+  moved_ < 0 ? void(point_ = sites_[centre].x) : void(point_[moved_] = sites_[centre].x[moved_]);
+  moved_ = code / 4;
+  point_[moved_] = coordinate(moved_, code % 4);
+  return point_.data();
+}
+
+// A random point about as far out as a probe. It depends on k alone, so it can be made again.
+const double* Survey::filler(Index k) {
+  Random random(problem_.seed + (rounds_ << 40) + static_cast<std::uint64_t>(k) + 1);
+  for (Index i = 0; i < problem_.n; ++i) {
+    const double x = sites_[centre].x[i];
+    const double moved = x + axes_[i].length * random.normal() / std::sqrt(problem_.n);
+    point_[i] = std::isfinite(moved) ? std::clamp(moved, problem_.lower[i], problem_.upper[i]) : x;
+  }
+  moved_ = -1;
+  return point_.data();
+}
+
+bool Survey::tell(const Evaluations& set, Count time) {
+  for (Index k = 0; k < size_ && first_ + k < static_cast<Index>(plan_.size()); ++k) {
+    const Code code = plan_[first_ + k];
+    if (std::isnan(set.values()[k])) continue;
+    value_of(code) = set.values()[k];
+    if (code < 0) repeats_[-1 - code].time = static_cast<double>(time + k);
+  }
+  first_ += size_, size_ = 0;
+  return close_if_complete();
+}
+
+bool Survey::close_if_complete() {
+  const Index planned = static_cast<Index>(plan_.size());
+  if (first_ < planned) return false;
+  const auto missing = [&](Code code) { return std::isnan(value_of(code)); };
+  const bool hopeful = first_ < patience_ || patience_ == 0;
+  if (hopeful && std::any_of(plan_.begin(), plan_.end(), missing)) return false;
+  for (const Repeat& repeat : repeats_) sites_[repeat.role].values.add(repeat.value, repeat.time);
+  plan_.clear(), repeats_.clear();
+  first_ = patience_ = 0, moved_ = -1;
+  ++rounds_;
+  return true;
+}
+
+bool Survey::is_at(Code code, const double* x) const {
+  const Index moved = code < 0 ? -1 : code / 4;
+  if (code >= 0 && x[moved] != coordinate(moved, code % 4)) return false;
+  const Vector& base = sites_[code < 0 ? repeats_[-1 - code].role : centre].x;
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (i != moved && x[i] != base[i]) return false;
+  }
+  return true;
+}
+
+void Survey::learn(const double* x, double value, Count time) {
+  const Index asked = std::min(first_ + size_, static_cast<Index>(plan_.size()));
+  for (Index k = 0; k < asked; ++k) {
+    const Code code = plan_[k];
+    if (!std::isnan(value_of(code)) || !is_at(code, x)) continue;
+    value_of(code) = value;
+    if (code < 0) repeats_[-1 - code].time = static_cast<double>(time);
+    return;
+  }
+}
+
+void Survey::serialize(Archive& archive) {
+  for (Site& site : sites_) {
+    archive.fixed(site.x);
+    archive(site.values);
+    archive.require(all_finite(site.x));
+  }
+  for (Axis& axis : axes_) {
+    archive(axis.length, axis.ratio);
+    archive.fixed(axis.values);
+  }
+  repeats_.resize(archive.length(static_cast<Index>(repeats_.size()), 3));
+  for (Repeat& repeat : repeats_) {
+    archive.bounded(repeat.role, centre, rival);
+    archive(repeat.value, repeat.time);
+  }
+  plan_.resize(archive.length(static_cast<Index>(plan_.size())));
+  const Index repeats = static_cast<Index>(repeats_.size());
+  for (Code& code : plan_) archive.bounded(code, -repeats, 4 * problem_.n - 1);
+  for (Index* count : {&first_, &size_, &patience_}) archive.bounded(*count, 0, kLargestSet);
+  archive(rounds_);
+  if (archive.loading()) moved_ = -1;
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,94 @@
+// Evaluations that answer a question and are not part of a search: repeats at a few sites, and
+// probes along the axes through one of them.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "method/method.hpp"
+#include "method/replicates.hpp"
+#include "numerics/random.hpp"
+
+namespace pydfo::detail {
+
+// Works in rounds: plan some points, then ask and tell until the round is complete().
+class Survey {
+ public:
+  enum Role { centre, start, incumbent, rival };
+  static constexpr Index kRoles = 4, kMostRepeats = 32;  // Repeats in one round.
+
+  struct Site {
+    Vector x;
+    Replicates values;
+  };
+
+  // Probes 0 and 1 lie `length` to either side of the centre or, next to a bound, one and two
+  // lengths away from it. Probes 2 and 3 are a positive variable times `ratio` and its square.
+  struct Axis {
+    double length = 0, ratio = 1;
+    std::array<double, 4> values{kUnanswered, kUnanswered, kUnanswered, kUnanswered};
+  };
+
+  // The parabola through the centre and probes 0 and 1, in lengths. A failed probe makes it NaN.
+  struct Response {
+    double low, high;    // The changes of value at the two probes, in order of size.
+    double slope, bend;  // The change at t lengths is slope t + bend t^2.
+  };
+
+  explicit Survey(const Problem& problem);
+  // Forgets everything, and puts every site at x0.
+  void reset();
+
+  const Problem& problem() const { return problem_; }
+  Site& site(Role role) { return sites_[role]; }
+  const Site& site(Role role) const { return sites_[role]; }
+  Axis& axis(Index i) { return axes_[i]; }
+  const Axis& axis(Index i) const { return axes_[i]; }
+  double coordinate(Index i, Index probe) const;
+  Response response(Index i) const;
+  // The longest probe that the bounds leave room for.
+  double longest(Index i) const;
+
+  void plan_repeats(Role role, Index count);
+  void plan_probe(Index i, Index probe);
+  bool planned() const { return !plan_.empty(); }
+
+  // With `fills`, a set has at least demand.width points, and there are always more to be had.
+  PointSet ask(Demand demand, bool fills);
+  const double* point(Index k);
+  // `time` counts the evaluations before this set. True if the round is complete, and so closed.
+  bool tell(const Evaluations& set, Count time);
+  // Takes a value that came late, if this round waits for it.
+  void learn(const double* x, double value, Count time);
+  // The size of the set that is out, and the largest that is asked for a single worker.
+  Index set_size() const { return size_; }
+  Index usual_set_size() const;
+
+  void serialize(Archive& archive);
+
+ private:
+  // A probe is 4 i + probe, and a repeat -1 - its place in repeats_.
+  using Code = Index;
+  struct Repeat {
+    Role role;
+    double value, time;
+  };
+
+  double& value_of(Code code);
+  bool is_at(Code code, const double* x) const;
+  const double* filler(Index k);
+  bool close_if_complete();
+
+  const Problem& problem_;
+  std::array<Site, kRoles> sites_;
+  std::vector<Axis> axes_;
+  std::vector<Code> plan_;
+  std::vector<Repeat> repeats_;
+  Index first_ = 0, size_ = 0;  // The set that is out, as places in the plan and beyond it.
+  Index patience_ = 0;          // How many points to fill in before a missing value is given up.
+  Vector point_;
+  Index moved_ = -1;  // The one variable in which point_ is off the centre, if that is so.
+  std::uint64_t rounds_ = 0;
+};
+
+}  // namespace pydfo::detail

@@ -1,0 +1,347 @@
+#include "methods/surface/search.hpp"
+
+#include <algorithm>
+
+#include "base/tune.hpp"
+#include "numerics/vectors.hpp"
+
+namespace pydfo::detail::surface {
+namespace {
+
+// A budget is spent in this many generations, and as many are remembered.
+const double kGenerations = tune("kGenerations", 30);
+constexpr Index kLargestGeneration = 160;
+// Distances are in radii, which is sqrt(n) in z. This share of the samples lies within kInner of
+// the centre, where it tells the curvature from the level.
+const double kInnerShare = tune("kInnerShare", 0.25);
+const double kInner = tune("kInner", 0.35);
+// A sample's relevance fades at this distance. A step is no longer than kLongestStep.
+const double kReach = tune("kReach", 1.6);
+const double kLongestStep = tune("kLongestStep", 1.5);
+constexpr double kIrrelevant = 1e-3;
+// A step assumes a curvature of at least this many of its standard errors.
+const double kCaution = tune("kCaution", 1.5);
+// The curvature aimed at, in noise / (n samples)^(1/3). More gives less variance and more bias.
+const double kSignal = tune("kSignal", 2.5);
+// The share of the remaining budget that is expected to be spent nearby.
+const double kForesight = tune("kForesight", 0.3);
+const double kSlopeAsSignal = tune("kSlopeAsSignal", 0.3);
+// An axis changes by this power of its signal's shortfall, within these factors.
+const double kPace = tune("kPace", 0.35);
+const double kShrink = tune("kShrink", 0.7);
+const double kGrow = tune("kGrow", 1.4);
+// An axis also grows when a sure step along it is longer than this.
+const double kTravel = tune("kTravel", 0.7);
+// No radius exceeds this many scales, or the way from the start.
+const double kWidest = tune("kWidest", 10);
+const double kWidestLog = tune("kWidestLog", 0.8);
+const double kDoubt = tune("kDoubt", 0);
+// With no budget, the search ends at a shortfall below both these shares of gain and noise, or
+// gives up after so many evaluations per variable.
+const double kShareOfGain = tune("kShareOfGain", 0.02);
+const double kShareOfNoise = tune("kShareOfNoise", 0.2);
+constexpr Count kPatience = 1000;
+const double kBias = tune("kBias", 0.1);
+
+}  // namespace
+
+Search::Search(const Problem& problem)
+    : problem_(problem),
+      n_(problem.n),
+      largest_generation_(std::max(kLargestGeneration, 2 * (n_ + 3))),
+      capacity_(static_cast<Index>(kGenerations) * largest_generation_),
+      regression_(n_, capacity_),
+      samples_(n_),
+      times_(capacity_) {
+  samples_.reserve(capacity_);
+  asked_.reserve(largest_generation_ * n_);
+  for (Vector* matrix : {&axes_, &inverse_, &directions_, &matrix_}) matrix->resize(n_ * n_);
+  for (Vector* vector : {&curvatures_, &slopes_, &slope_variances_, &moves_, &change_, &z_}) {
+    vector->resize(n_);
+  }
+  restart();
+}
+
+bool Search::restart() {
+  random_ = Random(problem_.seed);
+  samples_.truncate(0);
+  spent_ = stored_ = generation_ = fresh_ = settled_ = 0;
+  centre_ = answer_ = problem_.x0;
+  answer_error_.assign(n_, kNaN);
+  axes_.assign(n_ * n_, 0), inverse_.assign(n_ * n_, 0);
+  for (Index i = 0; i < n_; ++i) {
+    axes_[i * n_ + i] = problem_.scale[i], inverse_[i * n_ + i] = 1 / problem_.scale[i];
+  }
+  level_ = noise_ = first_level_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
+  return true;
+}
+
+PointSet Search::ask(Demand demand) {
+  remaining_ = demand.remaining;
+  const double planned = static_cast<double>(remaining_ == kUnlimited ? 3 * spent_ : spent_ + remaining_);
+  const double share = std::min(planned / kGenerations, static_cast<double>(largest_generation_));
+  generation_ = 2 * std::max(n_ + 3, static_cast<Index>(share / 2));
+  const Index missing = std::max<Index>(generation_ - fresh_, 2);
+  const Index filled = (missing + demand.width - 1) / demand.width * demand.width;
+  const Index count = static_cast<Index>(std::min<Count>(filled, remaining_));
+  draw(count);
+  spent_ += count;
+  return {count, asked_.data()};
+}
+
+// Opposite pairs, along directions that are orthogonal in groups of n.
+void Search::draw(Index count) {
+  asked_.resize(count * n_);
+  for (Index k = 0; k < count; k += 2) {
+    const Index row = k / 2 % n_;
+    double* direction = &matrix_[row * n_];
+    for (Index i = 0; i < n_; ++i) direction[i] = random_.normal();
+    for (Index earlier = 0; earlier < row; ++earlier) {
+      const double* other = &matrix_[earlier * n_];
+      add_scaled(-dot(other, direction, n_), other, n_, direction);
+    }
+    const double size = std::sqrt(dot(direction, direction, n_));
+    for (Index i = 0; i < n_; ++i) direction[i] /= size;
+    const bool inner = random_.uniform() < kInnerShare;
+    const double radius = std::sqrt(n_) * (inner ? random_.uniform(0, kInner) : random_.uniform(0.8, 1.3));
+    for (Index i = 0; i < n_; ++i) {
+      const double move = radius * dot(&axes_[i * n_], direction, n_);
+      for (Index side = 0; side < 2 && k + side < count; ++side) {
+        const double x = side == 0 ? centre_[i] + move : centre_[i] - move;
+        asked_[(k + side) * n_ + i] =
+            std::isfinite(x) ? std::clamp(x, problem_.lower[i], problem_.upper[i]) : centre_[i];
+      }
+    }
+  }
+}
+
+void Search::tell(const Evaluations& set) {
+  for (Index k = 0; k * n_ < length(asked_); ++k) {
+    if (!std::isnan(set[k].value)) learn(&asked_[k * n_], set[k]);
+  }
+  if (fresh_ >= generation_) advance();
+}
+
+void Search::learn(const double* x, const Evaluation& evaluation) {
+  const Index place = stored_ % capacity_;
+  stored_ < capacity_ ? samples_.add(x, evaluation.value) : samples_.replace(place, x, evaluation.value);
+  times_[place] = static_cast<double>(++stored_);
+  ++fresh_;
+}
+
+void Search::whiten(const double* change, double* z) const {
+  for (Index i = 0; i < n_; ++i) z[i] = dot(&inverse_[i * n_], change, n_);
+}
+
+void Search::advance() {
+  fresh_ = 0;
+  ++iterations;
+  if (fit()) {
+    decompose();
+    step();
+    assess();
+    reshape();
+  } else {
+    scale(kGrow, axes_), scale(1 / kGrow, inverse_);
+  }
+  confine();
+  TRACE("  surface %ld: x %g %g radius %g h %g..%g chi %.0f N %.0f noise %g level %g short %g\n", (long)spent_, centre_[0], centre_[n_ - 1], std::sqrt(dot(&axes_[0], &axes_[0], n_)), curvatures_[0] / regression_.curvature_error(), curvatures_[n_ - 1] / regression_.curvature_error(), significance_, regression_.relevance(), noise_, level_, shortfall_);
+  const double gain = gain_before_ + std::max(first_level_ - level_, 0.0);
+  const double enough = std::max(std::min(kShareOfGain * std::max(gain, noise_ / 2), kShareOfNoise * noise_), 1e-12 * gain);
+  settled_ = shortfall_ <= enough ? settled_ + 1 : 0;
+  if (remaining_ == kUnlimited && (settled_ >= 3 || spent_ > kPatience * (n_ + 1))) {
+    status = Status::noise_limited;
+  }
+}
+
+bool Search::fit() {
+  regression_.clear();
+  for (Index k = 0; k < samples_.size(); ++k) {
+    for (Index i = 0; i < n_; ++i) change_[i] = samples_.point(k)[i] - centre_[i];
+    double* z = regression_.next_point();
+    whiten(change_.data(), z);
+    const double relevance = std::exp(-square(dot(z, z, n_) / n_ / square(kReach)) / 2);
+    if (relevance > kIrrelevant) regression_.add(samples_.value(k), times_[k] / stored_ - 1, relevance);
+  }
+  return regression_.fit(drifts_);
+}
+
+void Search::decompose() {
+  std::fill(directions_.begin(), directions_.end(), 0.0);
+  for (Index j = 0; j < n_; ++j) directions_[j * n_ + j] = 1, curvatures_[j] = regression_.curvature(j, j);
+  if (n_ <= kMostCoupled) {
+    Small hessian(n_, n_);
+    for (Index i = 0; i < n_; ++i) {
+      for (Index j = 0; j < n_; ++j) hessian(i, j) = regression_.curvature(i, j);
+    }
+    if (solver_.compute(hessian).info() == Eigen::Success) {
+      std::copy_n(solver_.eigenvalues().data(), n_, curvatures_.begin());
+      std::copy_n(solver_.eigenvectors().data(), n_ * n_, directions_.begin());
+    }
+  }
+  significance_ = 0;
+  for (Index j = 0; j < n_; ++j) {
+    const double* v = &directions_[j * n_];
+    slopes_[j] = slope_variances_[j] = 0;
+    for (Index a = 0; a < n_; ++a) {
+      slopes_[j] += v[a] * regression_.slope(a);
+      for (Index b = 0; b < n_ && v[a] != 0; ++b) {
+        slope_variances_[j] += v[a] * regression_.slope_covariance(a, b) * v[b];
+      }
+    }
+    significance_ += square(slopes_[j]) / slope_variances_[j];
+    // Row j of matrix_ takes a change of the point to a move along direction j.
+    std::fill_n(&matrix_[j * n_], n_, 0.0);
+    for (Index a = 0; a < n_; ++a) add_scaled(v[a], &inverse_[a * n_], n_, &matrix_[j * n_]);
+  }
+}
+
+// Levenberg's damping keeps the step inside the region that the fit describes.
+void Search::step() {
+  const double least = kCaution * regression_.curvature_error();
+  double damping = kDoubt * least * n_ / significance_, average = 0;
+  for (Index j = 0; j < n_; ++j) average += std::hypot(std::max(curvatures_[j], 0.0), least) / n_;
+  for (int attempt = 0; attempt < 60; ++attempt) {
+    bounded_step(damping);
+    if (dot(moves_, moves_) <= square(kLongestStep) * n_) break;
+    damping = std::max(2 * damping, 0.1 * average);
+  }
+  if (!all_finite(change_)) return void(moves_.assign(n_, 0));
+  for (Index i = 0; i < n_; ++i) {
+    centre_[i] = std::clamp(centre_[i] + change_[i], problem_.lower[i], problem_.upper[i]);
+  }
+}
+
+// Sets change_ and moves_. Where the Newton step leaves the bounds, descends by coordinates.
+void Search::bounded_step(double damping) {
+  const double least = kCaution * regression_.curvature_error();
+  const auto stiffness = [&](Index j) { return std::hypot(std::max(curvatures_[j], 0.0), least) + damping; };
+  const auto confined = [&](Index i, double change) {
+    return std::clamp(centre_[i] + change, problem_.lower[i], problem_.upper[i]) - centre_[i];
+  };
+  std::fill(z_.begin(), z_.end(), 0.0);
+  for (Index j = 0; j < n_; ++j) add_scaled(-slopes_[j] / stiffness(j), &directions_[j * n_], n_, z_.data());
+  bool blocked = false;
+  for (Index i = 0; i < n_; ++i) {
+    const double change = dot(&axes_[i * n_], z_.data(), n_), x = centre_[i] + change;
+    blocked |= x < problem_.lower[i] || x > problem_.upper[i];
+    change_[i] = confined(i, change);
+  }
+  for (Index j = 0; j < n_; ++j) moves_[j] = dot(&matrix_[j * n_], change_.data(), n_);
+  for (Index j = 0; j < n_; ++j) z_[j] = stiffness(j);
+  for (int sweep = 0; sweep < 20 && blocked; ++sweep) {
+    for (Index i = 0; i < n_; ++i) {
+      double slope = 0, curvature = 0;
+      for (Index j = 0; j < n_; ++j) {
+        slope += matrix_[j * n_ + i] * (slopes_[j] + z_[j] * moves_[j]);
+        curvature += square(matrix_[j * n_ + i]) * z_[j];
+      }
+      const double change = confined(i, change_[i] - slope / curvature);
+      for (Index j = 0; j < n_; ++j) moves_[j] += matrix_[j * n_ + i] * (change - change_[i]);
+      change_[i] = change;
+    }
+  }
+}
+
+// What the fit says of the new centre.
+void Search::assess() {
+  const double unit = regression_.unit(), error = regression_.curvature_error();
+  double fall = 0, shortfall = 0;
+  for (Index j = 0; j < n_; ++j) {
+    fall -= moves_[j] * (slopes_[j] + curvatures_[j] * moves_[j] / 2);
+    z_[j] = slopes_[j] + curvatures_[j] * moves_[j];
+  }
+  // A slope that presses on a bound is no shortfall.
+  for (Index i = 0; i < n_; ++i) {
+    if (centre_[i] != problem_.lower[i] && centre_[i] != problem_.upper[i]) continue;
+    double slope = 0;
+    for (Index j = 0; j < n_; ++j) slope += matrix_[j * n_ + i] * z_[j];
+    if ((slope > 0) != (centre_[i] == problem_.lower[i])) continue;
+    for (Index j = 0; j < n_; ++j) z_[j] -= slope * dot(&axes_[i * n_], &directions_[j * n_], n_);
+  }
+  answer_error_.assign(n_, 0);
+  for (Index j = 0; j < n_; ++j) {
+    const double doubt = square(z_[j]) + slope_variances_[j];
+    const double curvature = std::max({curvatures_[j], error / 2, std::sqrt(doubt) / (4 * kReach)});
+    shortfall += doubt / (2 * curvature);
+    for (Index i = 0; i < n_; ++i) {
+      const double reach = dot(&axes_[i * n_], &directions_[j * n_], n_);
+      answer_error_[i] = std::hypot(answer_error_[i], reach * std::hypot(std::sqrt(doubt) / curvature, kBias));
+    }
+  }
+  shortfall_ = unit * shortfall, noise_ = unit * regression_.noise();
+  const bool drifts = std::abs(regression_.drift()) > 4 * regression_.drift_error();
+  drift_ = drifts ? unit * regression_.drift() / stored_ : 0;
+  if (std::isnan(first_level_)) first_level_ = regression_.level();
+  level_ = regression_.level() - unit * fall;
+  // Once old samples are forgotten, the average of the centres knows more than the last.
+  const double forgotten = static_cast<double>(std::max<Count>(stored_ - capacity_, 0));
+  const double share = 1 / (1 + forgotten / (3 * generation_));
+  for (Index i = 0; i < n_; ++i) answer_[i] = share == 1 ? centre_[i] : answer_[i] + share * (centre_[i] - answer_[i]);
+}
+
+void Search::reshape() {
+  const double to_come = remaining_ == kUnlimited ? spent_ : std::min<Count>(remaining_, capacity_);
+  const double samples = regression_.relevance() + kForesight * to_come;
+  const double wanted = kSignal * regression_.noise() / std::cbrt(n_ * samples);
+  const double slope = kSlopeAsSignal * std::max(1 - n_ / significance_, 0.0) * dot(slopes_, slopes_) / n_;
+  const double sureness = std::max(1 - 2 * n_ / significance_, 0.0);
+  const double unseen = square(regression_.average_curvature_error());
+  for (Index j = 0; j < n_; ++j) {
+    const double signal = std::sqrt(square(curvatures_[j]) + slope + unseen);
+    const double travel = sureness * std::sqrt((square(moves_[j]) + dot(moves_, moves_) / n_) / 2);
+    const double factor = std::max(std::pow(wanted / signal, kPace), travel / kTravel);
+    z_[j] = std::isfinite(factor) ? std::clamp(factor, kShrink, kGrow) : 1;
+  }
+  for (Index i = 0; i < n_; ++i) {
+    for (Index j = 0; j < n_; ++j) {
+      change_[j] = z_[j] * dot(&axes_[i * n_], &directions_[j * n_], n_);
+      inverse_[j * n_ + i] = matrix_[j * n_ + i] / z_[j];
+    }
+    std::copy_n(change_.begin(), n_, &axes_[i * n_]);
+  }
+}
+
+// Keeps each variable's radius inside its bounds, near its start, and above its rounding.
+void Search::confine() {
+  for (Index i = 0; i < n_; ++i) {
+    double radius = 0;
+    for (Index j = 0; j < n_; ++j) radius = std::hypot(radius, axes_[i * n_ + j]);
+    double widest = std::max(kWidest * problem_.scale[i], std::abs(centre_[i] - problem_.x0[i]));
+    if (problem_.logarithmic[i]) widest = kWidestLog;
+    widest = std::min(widest, (problem_.upper[i] - problem_.lower[i]) / 3);
+    const double least = 1e-13 * (std::abs(centre_[i]) + problem_.scale[i]);
+    const double factor = std::max(std::min(radius, widest), least) / radius;
+    if (!std::isnormal(factor)) continue;
+    for (Index j = 0; j < n_; ++j) axes_[i * n_ + j] *= factor, inverse_[j * n_ + i] /= factor;
+  }
+}
+
+void Search::estimate(Estimate& estimate) const {
+  estimate.x = answer_;
+  estimate.x_error = answer_error_;
+  estimate.fun = level_, estimate.noise = noise_, estimate.drift = drift_;
+  estimate.noise_freedom = static_cast<double>(stored_);
+  estimate.randomness = Randomness::random;
+  estimate.binding = true;
+}
+
+void Search::recall(Samples& samples) const {
+  for (Index k = 0; k < samples_.size(); ++k) samples.add(samples_.point(k), samples_.value(k));
+}
+
+void Search::serialize(Archive& archive) {
+  archive(random_, drifts_, level_, noise_, drift_, shortfall_, gain_before_, first_level_);
+  for (Count* count : {&spent_, &stored_}) archive.bounded(*count, 0, kUnlimited / 4);
+  archive.bounded(remaining_, 0, kUnlimited);
+  archive.bounded(generation_, 0, largest_generation_);
+  for (Index* count : {&fresh_, &settled_}) archive.bounded(*count, 0, kUnlimited / 4);
+  archive.fixed(centre_, axes_, inverse_, answer_, answer_error_);
+  samples_.serialize_values(archive);
+  archive.resizable(asked_);
+  archive.require(samples_.size() == std::min<Count>(stored_, capacity_) && length(asked_) % n_ == 0 &&
+                  all_finite(centre_));
+  archive.doubles(times_.data(), samples_.size());
+}
+
+}  // namespace pydfo::detail::surface

@@ -1,0 +1,76 @@
+// The search for loud or drifting noise, in the manner of response surface methodology.
+#pragma once
+
+#include <Eigen/Eigenvalues>
+
+#include "methods/surface/regression.hpp"
+#include "numerics/random.hpp"
+#include "numerics/samples.hpp"
+
+namespace pydfo::detail::surface {
+
+inline constexpr Index kMostVariables = 64;
+
+// Each generation samples an ellipsoid about the centre, in opposite pairs. A quadratic is fitted to
+// all samples near it, old and new. The centre takes a Newton step, and the ellipsoid is reshaped so
+// that the curvature can just be seen through the noise of all the samples that the run will have.
+class Search final : public Method {
+ public:
+  explicit Search(const Problem& problem);
+
+  bool restart() override;
+  PointSet ask(Demand demand) override;
+  void tell(const Evaluations& set) override;
+  bool learns() const override { return true; }
+  void learn(const double* x, const Evaluation& evaluation) override;
+  void estimate(Estimate& estimate) const override;
+  void recall(Samples& samples) const override;
+  void serialize(Archive& archive) override;
+  std::string snapshot_version() const override { return "surface 1"; }
+  bool detects_stall() const override { return true; }
+  Index usual_set_size() const override { return largest_generation_; }
+
+  // What the caller knows: that the level drifts, and how far below its start the search is.
+  void expect(bool drift, double gain) { drifts_ = drift, gain_before_ = gain; }
+  // How far above the minimum the estimate is expected to lie.
+  double shortfall() const { return shortfall_; }
+
+ private:
+  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostCoupled, kMostCoupled>;
+
+  void draw(Index count);
+  void advance();
+  bool fit();
+  void decompose();
+  void step();
+  void bounded_step(double damping);
+  void assess();
+  void reshape();
+  void confine();
+  void whiten(const double* change, double* z) const;
+
+  const Problem& problem_;
+  Index n_, largest_generation_, capacity_;
+  Random random_;
+  Regression regression_;
+  Samples samples_;  // The latest, in a ring.
+  Vector times_, asked_;
+  Count spent_ = 0, stored_ = 0, remaining_ = kUnlimited;
+  Index generation_ = 0, fresh_ = 0;  // Values that this generation needs, and has.
+  bool drifts_ = false;
+
+  // A point is centre_ + axes_ z, and z = inverse_ (point - centre_). Both are stored by rows.
+  Vector centre_, axes_, inverse_;
+  Vector answer_, answer_error_;
+  double level_ = kNaN, noise_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
+  double gain_before_ = 0, first_level_ = kNaN;
+  Index settled_ = 0;  // Generations in a row after which the run could have ended.
+
+  // The fit along its principal directions, which are the rows of `directions_`.
+  Vector directions_, curvatures_, slopes_, slope_variances_, moves_;
+  double significance_ = 0;  // The chi-square of the slopes.
+  Vector change_, z_, matrix_;
+  Eigen::SelfAdjointEigenSolver<Small> solver_;
+};
+
+}  // namespace pydfo::detail::surface
