@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "method/failure.hpp"
 #include "method/method.hpp"
 
 namespace pydfo::detail {
@@ -23,6 +24,7 @@ struct Tally {
   bool record(double value, Count ticket) {
     ++count;
     if (!std::isfinite(value)) return false;
+    if (!varied && is_penalty(first, value)) first = value;
     varied |= value != latest && best != kFailed;
     latest = value;
     // Ties go by ticket, so that the order in which workers finish does not matter.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/tune.hpp"
+#include "method/failure.hpp"
 #include "method/log_scale.hpp"
 #include "numerics/vectors.hpp"
 
@@ -12,7 +13,7 @@ namespace {
 // The first probes, in units of an inferred scale: longer ones see through more noise.
 constexpr double kFirstProbe = 2.2;
 // More rounds repair a worse guess, and cost more where a variable has no effect.
-constexpr Index kMostRounds = 12;
+constexpr Index kMostRounds = 14;
 // A change counts at this many deviations of the noise, or this many roundings of the value.
 const double kVisible = tune("kVisible", 3);
 constexpr double kRoundings = 100;
@@ -23,6 +24,10 @@ const double kUnmistakable = tune("kUnmistakable", 10);
 // other variables have an effect it stops at kMostLengthening times the guess, or at 1.
 const double kLengthening = tune("kLengthening", 4);
 const double kMostLengthening = tune("kMostLengthening", 20);
+const double kBlindLengthening = tune("kBlindLengthening", 100);
+const double kBack = tune("kBack", 8), kTrust = tune("kTrust", 2);
+constexpr double kPlainScale = 0.1;
+constexpr Index kMostMoves = 3;
 // An inferred length below this may come from a start such as 1e-9 that only meant "not zero". It
 // must show an effect that chance cannot, or else grows by half its exponent.
 constexpr double kTinyLength = 1e-2;
@@ -49,7 +54,7 @@ double ScaleSearch::guess(Index i) const {
 
 void ScaleSearch::begin() {
   brackets_.assign(problem_.n, Bracket{});
-  stage_ = Stage::lengths, round_ = 0;
+  stage_ = Stage::lengths, round_ = moves_ = 0;
   survey_.plan_repeats(Survey::centre, 1);
   for (Index i = 0; i < problem_.n; ++i) {
     survey_.axis(i).length = guess(i);
@@ -74,25 +79,53 @@ double ScaleSearch::visible() const {
 
 bool ScaleSearch::descends(Index i) const { return survey_.response(i).low < -visible(); }
 
+// The sum of the plain falls: of the probes, or of the parabola's vertex between them.
 double ScaleSearch::gain() const {
-  const double noise = this->noise();
   double sum = 0;
   for (Index i = 0; i < problem_.n; ++i) {
-    const Survey::Response response = survey_.response(i);
-    const double slope = std::abs(response.slope), bend = std::max(response.bend, 0.0) + noise;
-    // No farther than the probes went, or than the bend allows, less what noise alone would give.
-    const double fall = slope > 2 * bend ? slope - bend : (slope * slope - noise * noise / 2) / (4 * bend);
-    if (std::isfinite(fall)) sum += fall;
+    if (descends(i)) sum -= survey_.response(i).low;
   }
   return sum;
 }
 
 bool ScaleSearch::loud() const { return random() && gain() < kLoud * noise(); }
 
+double ScaleSearch::scale(Index i) const {
+  const Survey::Response response = survey_.response(i);
+  const double found = problem_.scale[i] * (survey_.axis(i).length / guess(i));
+  if (found <= problem_.scale[i] || (descends(i) && !loud())) return found;
+  // A long probe that only rose, or showed nothing, is no reason to make moves as long.
+  const bool trusted = problem_.scale_given || (problem_.x0[i] != 0 && guess(i) >= kTinyLength);
+  const double plain = std::min(trusted ? problem_.scale[i] : std::max(problem_.scale[i], kPlainScale), found);
+  if (!(std::max(-response.low, response.high) > visible())) return plain;
+  if (!loud()) return found;
+  return std::clamp(found / kBack, plain, trusted ? kTrust * plain : kInfinity);
+}
+
+// A start that fails, or that only later values show to be a penalty, gives way to the best probe.
+bool ScaleSearch::recentre() {
+  Survey::Site& centre = survey_.site(Survey::centre);
+  double lowest = centre.values.least(), coordinate = 0;
+  Index best = -1;
+  for (Index i = 0; i < problem_.n; ++i) {
+    for (Index side : {0, 1}) {
+      const double value = survey_.axis(i).values[side];
+      if (value < lowest) lowest = value, best = i, coordinate = survey_.coordinate(i, side);
+    }
+  }
+  const bool failed = centre.values.count() == 0;
+  if (moves_ == kMostMoves || !(failed ? best >= 0 : is_penalty(centre.values.most(), lowest))) return false;
+  if (failed || is_penalty(centre.values.least(), lowest)) centre.x[best] = coordinate;
+  centre.values = {};
+  const Index moves = moves_ + 1;
+  begin();
+  moves_ = moves;
+  return true;
+}
+
 void ScaleSearch::review(Count remaining) {
   if (stage_ == Stage::logarithms) return choose_logarithms();
-  const Replicates& centre = survey_.site(Survey::centre).values;
-  if (centre.count() == 0) return;
+  if (recentre() || survey_.site(Survey::centre).values.count() == 0) return;
   if (const Index repeats = repeats_wanted(); repeats > 0) {
     return survey_.plan_repeats(Survey::centre, repeats);
   }
@@ -154,11 +187,10 @@ double ScaleSearch::next_length(Index i, const Context& context) {
   if (low == kFailed || (!falls && (level || (overwhelming && !(one_sided && straight))))) {
     bracket.too_long = length, next = length / std::pow(kShortening, round_);
   } else if (effect <= (tiny ? 2 : 1) * context.visible) {
-    bracket.too_short = length, next = length * std::pow(kLengthening, std::max<Index>(round_ - random(), 1));
-    if (tiny) next = std::max(next, std::sqrt(length * kTinyLength));
-    const double width = survey_.longest(i) < 1e300 ? survey_.longest(i) : 0;
-    const double most = std::max({kMostLengthening * guess(i), problem_.scale_given ? 0 : 1.0, context.fall > 0 ? 0 : 0 * width});
-    if (context.fall > 0) next = std::max(length, std::min(next, most));
+    bracket.too_short = length, next = length * kLengthening;
+    if (tiny) next = std::max(next, std::sqrt(length * kPlainScale));
+    const double most = std::max(kMostLengthening * guess(i), problem_.scale_given ? 0 : 1.0);
+    next = std::max(length, std::min(next, context.fall > 0 ? most : kBlindLengthening * most));
   } else if (falls && straight && context.hungry) {
     bracket.too_short = length, next = length * kLengthening;
   } else if (falls && straight && (effect < kFeeble * context.fall || bracket.too_long < kInfinity)) {
@@ -180,7 +212,7 @@ bool ScaleSearch::spans_decades(Index i) const {
   const double lower = problem_.lower[i], upper = problem_.upper[i];
   if (problem_.scale_given || !(lower >= 0 && std::isnormal(x))) return false;
   // A length far from the guess has shown that the size of the variable means nothing.
-  const double change = survey_.axis(i).length / guess(i);
+  const double change = scale(i) / problem_.scale[i];
   if (change < 1 / kDecades || change > 10 * kDecades) return false;
   return x > kDecades * lower || (lower > 0 && upper > kDecades * x);
 }
@@ -222,6 +254,7 @@ void ScaleSearch::serialize(Archive& archive) {
   }
   archive.bounded(stage_, Stage::lengths, Stage::logarithms);
   archive.bounded(round_, 0, kMostRounds);
+  archive.bounded(moves_, 0, kMostMoves);
 }
 
 }  // namespace pydfo::detail

@@ -19,6 +19,8 @@ class ScaleSearch {
 
   // The first length that is tried.
   double guess(Index i) const;
+  // What replaces the problem's scale.
+  double scale(Index i) const;
   bool logarithmic(Index i) const { return brackets_[i].logarithmic; }
   // Whether a probe of the variable was plainly lower than the centre.
   bool descends(Index i) const;
@@ -56,7 +58,7 @@ class ScaleSearch {
   const Problem& problem_;
   std::vector<Bracket> brackets_;
   Stage stage_ = Stage::lengths;
-  Index round_ = 0;
+  Index round_ = 0, moves_ = 0;
 };
 
 }  // namespace pydfo::detail

@@ -39,10 +39,15 @@ double AxisCheck::tolerance() const {
   return std::max(visible(), (terms_.random ? kNoisyTolerance : kTolerance) * terms_.gain);
 }
 
+double AxisCheck::aim() const {
+  const double least = square(kShortest / 5) * terms_.gain / problem_.n;
+  return std::max(std::clamp(0.1 * terms_.gain, 1.5 * visible(), kAim * visible()), least);
+}
+
 void AxisCheck::begin(const Terms& terms) {
   terms_ = terms, round_ = 0, obstructed_ = false;
   // As if moving every variable by five scales gave back the gain.
-  const double share = 5 * std::sqrt(kAim * visible() * problem_.n / terms_.gain);
+  const double share = 5 * std::sqrt(aim() * problem_.n / terms_.gain);
   for (Index i = 0; i < problem_.n; ++i) {
     const double scale = survey_.axis(i).length, x = survey_.site(Survey::centre).x[i];
     rungs_[i] = {scale};
@@ -110,16 +115,15 @@ double AxisCheck::next_length(Index i) {
     if (earlier_change == 0) return length;
   }
   obstructed_ |= !terms_.random && low == 0 && high > std::max(1e-4 * terms_.gain, 100 * terms_.noise);
-  const double aim = std::max(kAim * visible(), square(kShortest / 5) * terms_.gain);
   if (at_bound(i) && std::abs(bend) < 0.2 * high) return length;
   if (earlier_length > length) {
     const double power = std::log(earlier_change / rise) / std::log(earlier_length / length);
     obstructed_ |= power > kWellPower && power < kKinkPower && low > visible();
     if (power > kWellPower) return length;
   }
-  if (rise <= kCeiling * aim) return length;
+  if (rise <= std::min(kCeiling * aim(), std::max(2 * aim(), 0.3 * terms_.gain))) return length;
   rung.too_long = rung.earlier_length = length, rung.earlier_change = rise;
-  return length * std::clamp(std::sqrt(aim / rise), 1e-3, 0.3);
+  return length * std::clamp(std::sqrt(aim() / rise), 1e-3, 0.3);
 }
 
 double AxisCheck::fall() const {

@@ -45,6 +45,7 @@ class AxisCheck {
 
   double visible() const;
   double tolerance() const;
+  double aim() const;
   bool at_bound(Index i) const;
   void probe(Index i, double length);
   double next_length(Index i);

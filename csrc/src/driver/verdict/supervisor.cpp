@@ -131,23 +131,20 @@ void Supervisor::end_opening() {
   quiet_ = opening_gain_ > kQuiet * scale_search_.noise();
   const bool loud = scale_search_.loud() && can_hand_over();
   TRACE("%ld opening: gain %g noise %g loud %d\n", (long)spent_, opening_gain_, scale_search_.noise(), loud);
+  Samples known(problem_.n);
+  leg_.recall(known);
   Index best = 0;
   for (Index i = 0; i < problem_.n; ++i) {
     if (survey_.response(i).low < survey_.response(best).low) best = i;
   }
   for (Index i = 0; i < problem_.n; ++i) {
     const Survey::Axis& axis = survey_.axis(i);
-    double scale = problem_.scale[i] * (axis.length / scale_search_.guess(i));
-    if (loud && scale > problem_.scale[i] && !scale_search_.descends(i)) {
-      scale = std::max(problem_.scale[i], scale / tune("kBack", 8));
-    }
+    const double scale = scale_search_.scale(i);
     // A step off the start also leaves any plane of symmetry that it lies on.
     const bool moves = !learns() && !loud && i == best && scale_search_.descends(i);
     const double x = moves ? survey_.coordinate(i, axis.values[1] < axis.values[0]) : centre.x[i];
-    leg_.describe(i, x, loud ? kSurfaceScale * scale : scale, axis.length, scale_search_.logarithmic(i));
+    leg_.describe(i, x, loud ? kSurfaceScale * scale : scale, std::min(axis.length, 2.3 * scale), scale_search_.logarithmic(i));
   }
-  Samples known(problem_.n);
-  leg_.recall(known);
   begin_leg(loud ? Leg::Kind::surface : Leg::Kind::chosen);
   for (Index k = 0; k < known.size() && !loud; ++k) leg_.learn(known.point(k), known.evaluation(k));
   if (loud) leg_.surface().expect(false, 0);
@@ -334,7 +331,7 @@ void Supervisor::end_contest() {
 void Supervisor::accept() {
   keep_as_incumbent();
   const bool copes = leg_.kind() == Leg::Kind::chosen && learns() && !stopped();
-  if (check_.obstructed() && !stirred_ && !(copes && tune("kCopes", 0))) {
+  if (check_.obstructed() && !stirred_ && !(copes && tune("kCopes", 1))) {
     if (!can_hand_over()) {
       finding_ = Status::uncertain;
       return stopped() ? end(finding_) : resume();

@@ -41,6 +41,7 @@ const double kDoubt = tune("kDoubt", 0);
 const double kShareOfGain = tune("kShareOfGain", 0.02);
 const double kShareOfNoise = tune("kShareOfNoise", 0.2);
 constexpr Count kPatience = 1000;
+const double kPure = tune("kPure", 1.3), kImaginedPairs = tune("kImaginedPairs", 2);
 const double kBias = tune("kBias", 0.1);
 
 }  // namespace
@@ -107,7 +108,7 @@ void Search::draw(Index count) {
     for (Index i = 0; i < n_; ++i) {
       const double move = radius * dot(&axes_[i * n_], direction, n_);
       for (Index side = 0; side < 2 && k + side < count; ++side) {
-        const double x = side == 0 ? centre_[i] + move : centre_[i] - move;
+        const double x = side == 0 || inner ? centre_[i] + move : centre_[i] - move;
         asked_[(k + side) * n_ + i] =
             std::isfinite(x) ? std::clamp(x, problem_.lower[i], problem_.upper[i]) : centre_[i];
       }
@@ -156,14 +157,23 @@ void Search::advance() {
 
 bool Search::fit() {
   regression_.clear();
+  double scatter = 0, pairs = 0;
   for (Index k = 0; k < samples_.size(); ++k) {
     for (Index i = 0; i < n_; ++i) change_[i] = samples_.point(k)[i] - centre_[i];
     double* z = regression_.next_point();
     whiten(change_.data(), z);
     const double relevance = std::exp(-square(dot(z, z, n_) / n_ / square(kReach)) / 2);
-    if (relevance > kIrrelevant) regression_.add(samples_.value(k), times_[k] / stored_ - 1, relevance);
+    if (!(relevance > kIrrelevant)) continue;
+    regression_.add(samples_.value(k), times_[k] / stored_ - 1, relevance);
+    if (k == 0 || !std::equal(samples_.point(k - 1), samples_.point(k), samples_.point(k))) continue;
+    const double difference = samples_.value(k) - samples_.value(k - 1) - drift_;
+    if (std::isfinite(difference)) scatter = std::hypot(scatter, difference * std::sqrt(relevance / 2)), pairs += relevance;
   }
-  return regression_.fit(drifts_);
+  if (!regression_.fit(drifts_)) return false;
+  // What the fit misses is noise to it, but repeats tell the two apart.
+  const double missed = regression_.unit() * regression_.noise();
+  noise_ = std::min(missed, kPure * std::hypot(scatter, std::sqrt(kImaginedPairs) * missed) / std::sqrt(pairs + kImaginedPairs));
+  return true;
 }
 
 void Search::decompose() {
@@ -269,7 +279,7 @@ void Search::assess() {
       answer_error_[i] = std::hypot(answer_error_[i], reach * std::hypot(std::sqrt(doubt) / curvature, kBias));
     }
   }
-  shortfall_ = unit * shortfall, noise_ = unit * regression_.noise();
+  shortfall_ = unit * shortfall;
   const bool drifts = std::abs(regression_.drift()) > 4 * regression_.drift_error();
   drift_ = drifts ? unit * regression_.drift() / stored_ : 0;
   if (std::isnan(first_level_)) first_level_ = regression_.level();
@@ -283,7 +293,7 @@ void Search::assess() {
 void Search::reshape() {
   const double to_come = remaining_ == kUnlimited ? spent_ : std::min<Count>(remaining_, capacity_);
   const double samples = regression_.relevance() + kForesight * to_come;
-  const double wanted = kSignal * regression_.noise() / std::cbrt(n_ * samples);
+  const double wanted = kSignal * noise_ / regression_.unit() / std::cbrt(n_ * samples);
   const double slope = kSlopeAsSignal * std::max(1 - n_ / significance_, 0.0) * dot(slopes_, slopes_) / n_;
   const double sureness = std::max(1 - 2 * n_ / significance_, 0.0);
   const double unseen = square(regression_.average_curvature_error());
