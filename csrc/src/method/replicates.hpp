@@ -2,29 +2,23 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "method/method.hpp"
 
 namespace pydfo::detail {
 
-// No value is left out as an outlier: a heavy tail is part of the mean.
 class Replicates {
  public:
-  // `time` counts the evaluations of the run.
-  void add(double value, double time) {
-    if (value == kFailed) ++failures_;
-    if (!std::isfinite(value)) return;
-    ++count_;
-    const double surprise = value - mean_;
-    mean_ += surprise / count_;
-    scatter_ = std::hypot(scatter_, surprise * std::sqrt((count_ - 1) / count_));
-    time_ += (time - time_) / count_;
-    least_ = std::min(least_, value), most_ = std::max(most_, value);
-  }
+  // This many values tell a glitch from a heavy tail.
+  static constexpr Index kTelling = 32;
 
+  // `time` counts the evaluations of the run.
+  void add(double value, double time);
+
+  // Of the values that did not fail. None is left out: a heavy tail is part of the mean.
   double count() const { return count_; }
-  double attempts() const { return count_ + failures_; }
   double mean() const { return count_ > 0 ? mean_ : kFailed; }
   double time() const { return time_; }
   double least() const { return least_; }
@@ -33,14 +27,18 @@ class Replicates {
   double deviation() const { return differ() ? scatter_ / std::sqrt(count_ - 1) : 0; }
   // The standard error of the mean, if the noise is known to be at least `noise`.
   double error(double noise) const { return std::max(deviation(), noise) / std::sqrt(count_); }
+  double attempts() const { return count_ + failures_; }
 
-  void serialize(Archive& archive) {
-    archive(count_, failures_, mean_, scatter_, time_, least_, most_);
-  }
+  // The same without one or two values that lie far from all the others. Such glitches are too
+  // rare for any budget to tell how they depend on x, so they must not decide between two points.
+  Replicates without_glitches() const;
+
+  void serialize(Archive& archive);
 
  private:
   double count_ = 0, failures_ = 0, mean_ = 0, scatter_ = 0, time_ = 0;
   double least_ = kInfinity, most_ = -kInfinity;
+  std::array<double, kTelling> first_{};
 };
 
 }  // namespace pydfo::detail

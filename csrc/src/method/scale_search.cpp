@@ -27,6 +27,8 @@ const double kMostLengthening = tune("kMostLengthening", 20);
 const double kBlindLengthening = tune("kBlindLengthening", 100);
 const double kBack = tune("kBack", 8), kTrust = tune("kTrust", 2);
 constexpr double kPlainScale = 0.1;
+const double kMisled = tune("kMisled", 3e-3), kRelief = tune("kRelief", 10);
+const double kPrior = tune("kPrior", 0.5);
 constexpr Index kMostMoves = 3;
 // An inferred length below this may come from a start such as 1e-9 that only meant "not zero". It
 // must show an effect that chance cannot, or else grows by half its exponent.
@@ -69,12 +71,11 @@ bool ScaleSearch::random() const {
 }
 
 double ScaleSearch::noise() const {
-  return problem_.noise.value_or(survey_.site(Survey::centre).values.deviation());
+  return problem_.noise.value_or(noise_);
 }
 
 double ScaleSearch::visible() const {
-  const double level = survey_.site(Survey::centre).values.mean();
-  return kVisible * noise() + kRoundings * kEpsilon * std::abs(level);
+  return kVisible * noise() + kRoundings * kEpsilon * std::abs(survey_.level());
 }
 
 bool ScaleSearch::descends(Index i) const { return survey_.response(i).low < -visible(); }
@@ -88,11 +89,27 @@ double ScaleSearch::gain() const {
   return sum;
 }
 
-bool ScaleSearch::loud() const { return random() && gain() < kLoud * noise(); }
+bool ScaleSearch::loud() const { return random() && gain() < kLoud * noise() && relief() < kRelief * noise(); }
+
+// The geometric mean, which no one variable can make large.
+double ScaleSearch::relief() const {
+  double sum = 0;
+  for (Index i = 0; i < problem_.n; ++i) {
+    const bool misled = survey_.axis(i).length < kMisled * guess(i);
+    sum += std::log((misled ? 0 : brackets_[i].first_effect) + noise());
+  }
+  return std::exp(sum / problem_.n);
+}
 
 double ScaleSearch::scale(Index i) const {
+  const double move = this->move(i);
+  return move < problem_.scale[i] && move > kMisled * problem_.scale[i] ? problem_.scale[i] : move;
+}
+
+double ScaleSearch::move(Index i) const {
   const Survey::Response response = survey_.response(i);
   const double found = problem_.scale[i] * (survey_.axis(i).length / guess(i));
+  if (found < problem_.scale[i] && !descends(i) && !random()) return problem_.scale[i];
   if (found <= problem_.scale[i] || (descends(i) && !loud())) return found;
   // A long probe that only rose, or showed nothing, is no reason to make moves as long.
   const bool trusted = problem_.scale_given || (problem_.x0[i] != 0 && guess(i) >= kTinyLength);
@@ -126,8 +143,13 @@ bool ScaleSearch::recentre() {
 void ScaleSearch::review(Count remaining) {
   if (stage_ == Stage::logarithms) return choose_logarithms();
   if (recentre() || survey_.site(Survey::centre).values.count() == 0) return;
+  noise_ = survey_.site(Survey::centre).values.without_glitches().deviation();
   if (const Index repeats = repeats_wanted(); repeats > 0) {
     return survey_.plan_repeats(Survey::centre, repeats);
+  }
+  for (Index i = 0; i < problem_.n && round_ == 0; ++i) {
+    const Survey::Response response = survey_.response(i);
+    brackets_[i].first_effect = response.high < kFailed ? std::max(-response.low, response.high) : 0;
   }
   if (++round_ < kMostRounds && remaining > 6 * (problem_.n + 1)) resize();
   if (!survey_.planned()) plan_logarithms();
@@ -146,11 +168,9 @@ Index ScaleSearch::repeats_wanted() const {
     whole &= response.low == std::floor(response.low);
   }
   if (centre.count() < 2) return centre.attempts() >= 2;
-  // One difference may be small by chance.
-  const double doubt = centre.count() == 2 ? kUnmistakable : 1;
-  const bool doubtful = centre.differ() ? most <= doubt * kUnmistakable * noise() : least == 0 || whole;
-  if (!doubtful) return 0;
-  return centre.differ() && centre.count() == 2 ? 1 : static_cast<Index>(kRepeats - centre.attempts());
+  if (centre.count() == 2 && centre.differ()) return 1;  // One difference may be small by chance.
+  const bool doubtful = centre.differ() ? most <= kUnmistakable * centre.deviation() : least == 0 || whole;
+  return doubtful ? static_cast<Index>(kRepeats - centre.attempts()) : 0;
 }
 
 void ScaleSearch::resize() {
@@ -182,7 +202,10 @@ double ScaleSearch::next_length(Index i, const Context& context) {
                          (survey_.coordinate(i, 1) > survey_.site(Survey::centre).x[i]);
   // Far from a well every value is the same, whatever the length.
   const bool level = high - low <= context.visible && low > 1.5 * context.visible;
-  const bool overwhelming = effect > std::max(kOverwhelming * context.fall, 3 * context.visible);
+  const double too_much = (high == kFailed ? 3 : kOverwhelming) * context.fall;
+  const bool overwhelming = effect > std::max(too_much, 3 * context.visible);
+  // Level, and yet shrinking with the length: the variable starts at its minimum.
+  if (round_ == 2 && level && effect < bracket.first_effect / kShortening && (!random() || context.fall > 0) && bracket.first_effect < std::max(too_much, random() ? 0 : kInfinity)) return length;
   double next;
   if (low == kFailed || (!falls && (level || (overwhelming && !(one_sided && straight))))) {
     bracket.too_long = length, next = length / std::pow(kShortening, round_);
@@ -212,7 +235,7 @@ bool ScaleSearch::spans_decades(Index i) const {
   const double lower = problem_.lower[i], upper = problem_.upper[i];
   if (problem_.scale_given || !(lower >= 0 && std::isnormal(x))) return false;
   // A length far from the guess has shown that the size of the variable means nothing.
-  const double change = scale(i) / problem_.scale[i];
+  const double change = move(i) / problem_.scale[i];
   if (change < 1 / kDecades || change > 10 * kDecades) return false;
   return x > kDecades * lower || (lower > 0 && upper > kDecades * x);
 }
@@ -235,7 +258,7 @@ void ScaleSearch::choose_logarithms() {
   const auto evidence = [&](Index i) {
     std::array<double, 5> x, values;
     for (Index k = 0; k < 4; ++k) x[k] = survey_.coordinate(i, k), values[k] = survey_.axis(i).values[k];
-    x[4] = survey_.site(Survey::centre).x[i], values[4] = survey_.site(Survey::centre).values.mean();
+    x[4] = survey_.site(Survey::centre).x[i], values[4] = survey_.level();
     return log_scale_evidence(x, values, visible());
   };
   double total = 0, count = 0;
@@ -244,14 +267,15 @@ void ScaleSearch::choose_logarithms() {
   }
   for (Index i = 0; i < problem_.n; ++i) {
     if (brackets_[i].logarithmic) TRACE("  log evidence %g\n", evidence(i));
-    if (brackets_[i].logarithmic) brackets_[i].logarithmic = evidence(i) + total / count > 0;
+    if (brackets_[i].logarithmic) brackets_[i].logarithmic = evidence(i) + total / count > (problem_.lower[i] > 0 && problem_.upper[i] < kInfinity && problem_.upper[i] > 1e4 * problem_.lower[i] ? -kPrior : 0);
   }
 }
 
 void ScaleSearch::serialize(Archive& archive) {
   for (Bracket& bracket : brackets_) {
-    archive(bracket.too_short, bracket.too_long, bracket.open, bracket.logarithmic);
+    archive(bracket.too_short, bracket.too_long, bracket.first_effect, bracket.open, bracket.logarithmic);
   }
+  archive(noise_);
   archive.bounded(stage_, Stage::lengths, Stage::logarithms);
   archive.bounded(round_, 0, kMostRounds);
   archive.bounded(moves_, 0, kMostMoves);

@@ -21,6 +21,8 @@ class ScaleSearch {
   double guess(Index i) const;
   // What replaces the problem's scale.
   double scale(Index i) const;
+  double move(Index i) const;
+  double relief() const;
   bool logarithmic(Index i) const { return brackets_[i].logarithmic; }
   // Whether a probe of the variable was plainly lower than the centre.
   bool descends(Index i) const;
@@ -36,7 +38,7 @@ class ScaleSearch {
   enum class Stage { lengths, logarithms };
 
   struct Bracket {
-    double too_short = 0, too_long = kInfinity;
+    double too_short = 0, too_long = kInfinity, first_effect = 0;
     bool open = true, logarithmic = false;
   };
   // What a response is compared with: the least change that counts, and the largest fall.
@@ -58,6 +60,7 @@ class ScaleSearch {
   const Problem& problem_;
   std::vector<Bracket> brackets_;
   Stage stage_ = Stage::lengths;
+  double noise_ = 0;
   Index round_ = 0, moves_ = 0;
 };
 

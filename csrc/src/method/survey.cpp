@@ -11,6 +11,9 @@ namespace {
 constexpr Index kMostInOneSet = 64;
 // A round waits for a late value while this many times the points in flight are filled in.
 constexpr Index kPatience = 2;
+// A probe that would cross a bound goes this share of the way to it. With less room than kLeastRoom
+// lengths, the centre counts as on the bound.
+constexpr double kTowardsBound = 0.8, kLeastRoom = 0.05;
 constexpr Index kLargestSet = Index{1} << 40;
 
 }  // namespace
@@ -39,14 +42,15 @@ double Survey::coordinate(Index i, Index probe) const {
   double moved = x * (probe == 2 ? axis.ratio : square(axis.ratio));
   if (probe < 2) {
     const double move = probe == 0 ? axis.length : -axis.length;
-    moved = x + (x + move < lower || x + move > upper ? -2 * move : move);
+    const double room = probe == 0 ? upper - x : x - lower;
+    moved = x + move * (room >= axis.length ? 1 : room > kLeastRoom * axis.length ? kTowardsBound * room / axis.length : -2);
   }
   return std::isfinite(moved) ? std::clamp(moved, lower, upper) : x;
 }
 
 Survey::Response Survey::response(Index i) const {
   const Axis& axis = axes_[i];
-  const double level = sites_[centre].values.mean(), x = sites_[centre].x[i];
+  const double level = level_, x = sites_[centre].x[i];
   const double a = axis.values[0] - level, b = axis.values[1] - level;
   if (std::isnan(a) || std::isnan(b)) return {kNaN, kNaN, kNaN, kNaN};
   Response response{std::min(a, b), std::max(a, b), kNaN, kNaN};
@@ -140,6 +144,7 @@ bool Survey::close_if_complete() {
   if (hopeful && std::any_of(plan_.begin(), plan_.end(), missing)) return false;
   for (const Repeat& repeat : repeats_) sites_[repeat.role].values.add(repeat.value, repeat.time);
   plan_.clear(), repeats_.clear();
+  settle_level();
   first_ = patience_ = 0, moved_ = -1;
   ++rounds_;
   return true;
@@ -187,6 +192,7 @@ void Survey::serialize(Archive& archive) {
   for (Index* count : {&first_, &size_, &patience_}) archive.bounded(*count, 0, kLargestSet);
   archive(rounds_);
   if (archive.loading()) moved_ = -1;
+  archive(level_);
 }
 
 }  // namespace pydfo::detail

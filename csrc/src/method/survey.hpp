@@ -45,6 +45,7 @@ class Survey {
   Axis& axis(Index i) { return axes_[i]; }
   const Axis& axis(Index i) const { return axes_[i]; }
   double coordinate(Index i, Index probe) const;
+  double level() const { return level_; }
   Response response(Index i) const;
   // The longest probe that the bounds leave room for.
   double longest(Index i) const;
@@ -78,6 +79,7 @@ class Survey {
   bool is_at(Code code, const double* x) const;
   const double* filler(Index k);
   bool close_if_complete();
+  void settle_level() { level_ = sites_[centre].values.without_glitches().mean(); }
 
   const Problem& problem_;
   std::array<Site, kRoles> sites_;
@@ -86,6 +88,7 @@ class Survey {
   std::vector<Repeat> repeats_;
   Index first_ = 0, size_ = 0;  // The set that is out, as places in the plan and beyond it.
   Index patience_ = 0;          // How many points to fill in before a missing value is given up.
+  double level_ = kNaN;  // At the centre, as of the last round.
   Vector point_;
   Index moved_ = -1;  // The one variable in which point_ is off the centre, if that is so.
   std::uint64_t rounds_ = 0;

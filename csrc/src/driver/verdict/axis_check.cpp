@@ -93,7 +93,8 @@ double AxisCheck::next_length(Index i) {
   const double length = survey_.axis(i).length, rise = (low + high) / 2;
   const double earlier_length = rung.earlier_length, earlier_change = rung.earlier_change;
   const auto longer = [&] {
-    const double next = std::min(length * std::pow(kLengthening, terms_.random ? 1 : std::min<Index>(round_, 3)), kLongest * rung.scale);
+    const double next = std::min(length * std::pow(kLengthening, terms_.random ? 1 : std::min<Index>(round_, 3)), std::max(kLongest * rung.scale, problem_.scale_given ? 0.0 : 1.0));
+    if (length < 1e-3 && !problem_.scale_given && rung.scale < 1e-3 && length > rung.scale && rung.too_long == kInfinity) return std::max(next, std::sqrt(length / 10));
     return std::max(length, std::min(next, std::sqrt(length * rung.too_long)));
   };
   if (std::isnan(low)) return length;
@@ -101,20 +102,23 @@ double AxisCheck::next_length(Index i) {
     return std::abs(bend) < 0.1 * -low + visible() / 2 ? std::min(length * kLengthening, rung.too_long / 2) : length;
   }
   if (high == kFailed) {
-    obstructed_ |= earlier_length == 0 || earlier_length > length;
-    return length;
+    const bool grew = earlier_length > 0 && earlier_length < length;
+    if (grew) return length;
+    obstructed_ |= low <= 2 * aim() || earlier_length > 0;
+    if (low <= 2 * aim() || (earlier_length > 0 && round_ > 2 * kAttempts)) return length;
+    rung.too_long = rung.earlier_length = length, rung.earlier_change = low;
+    return length * std::clamp(aim() / low, 0.01, 0.3);
   }
   if (high <= visible() || low < -visible()) {
-    obstructed_ |= !terms_.random && low == 0 && high == 0 && terms_.noise == 0 && rung.too_long == kInfinity && false;
     rung.earlier_length = length, rung.earlier_change = high;
     return longer();
   }
   if (earlier_length > 0 && earlier_length < length) {
     // From nothing at all to much is a step.
-    obstructed_ |= !terms_.random && earlier_change == 0 && high > std::max(1e-4 * terms_.gain, 100 * terms_.noise);
+    obstructed_ |= !terms_.random && earlier_change == 0 && high > 1e-3 * terms_.gain;
     if (earlier_change == 0) return length;
   }
-  obstructed_ |= !terms_.random && low == 0 && high > std::max(1e-4 * terms_.gain, 100 * terms_.noise);
+  obstructed_ |= !terms_.random && low == 0 && high > 1e-3 * terms_.gain;
   if (at_bound(i) && std::abs(bend) < 0.2 * high) return length;
   if (earlier_length > length) {
     const double power = std::log(earlier_change / rise) / std::log(earlier_length / length);

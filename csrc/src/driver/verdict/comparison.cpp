@@ -67,12 +67,16 @@ double Comparison::drift() const {
 bool Comparison::undecided(Survey::Role role) const {
   if (!present_[role]) return false;
   if (values(role).count() == 0) return values(role).attempts() < kAttempts;
-  if (role == Survey::start && std::abs(shift()) > kDrift && values(role).attempts() < kDriftRepeats) return true;
-  return std::abs(significance(role)) < kPlain && values(role).attempts() < terms_.most;
+  if (role == Survey::start && std::abs(shift()) > kDrift && survey_.site(role).values.attempts() < kDriftRepeats) return true;
+  return std::abs(significance(role)) < kPlain && survey_.site(role).values.attempts() < terms_.most;
+}
+
+bool Comparison::gain_at_stake() const {
+  return !(lead(Survey::start) > terms_.margin * survey_.site(Survey::centre).values.deviation());
 }
 
 void Comparison::review(Count remaining) {
-  const Replicates& centre = values(Survey::centre);
+  const Replicates& centre = survey_.site(Survey::centre).values;
   if (centre.count() == 0 && centre.attempts() >= kAttempts) return;
   terms_.random |= centre.differ();
   if (!terms_.random) return survey_.plan_repeats(Survey::centre, centre.count() == 0);
@@ -87,6 +91,7 @@ void Comparison::review(Count remaining) {
   const Index batch = std::clamp<Index>(done / 2, 1, Survey::kMostRepeats / Survey::kRoles);
   Index own = std::max<Index>(terms_.least - done, centre.count() == 0);
   if ((any || loud) && done < terms_.most) own = std::max(own, batch);
+  if (values(Survey::centre).count() < centre.count() && gain_at_stake() && done < Replicates::kTelling) own = std::min(2 * batch, Replicates::kTelling - done);
   if (remaining < 2) return;
   survey_.plan_repeats(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
   for (Index turn = 0; turn < batch; ++turn) {

@@ -36,10 +36,11 @@ class Comparison {
   void serialize(Archive& archive);
 
  private:
-  const Replicates& values(Survey::Role role) const { return survey_.site(role).values; }
+  Replicates values(Survey::Role role) const { return survey_.site(role).values.without_glitches(); }
   bool takes_part(Survey::Role role) const;
   bool undecided(Survey::Role role) const;
   double shift() const;
+  bool gain_at_stake() const;
 
   Survey& survey_;
   Terms terms_;

@@ -128,6 +128,7 @@ void Supervisor::end_opening() {
   if (centre.values.count() == 0) return resume();
   random_ |= scale_search_.random();
   opening_gain_ = std::max(scale_search_.gain(), 0.0);
+  relief_ = scale_search_.relief();
   quiet_ = opening_gain_ > kQuiet * scale_search_.noise();
   const bool loud = scale_search_.loud() && can_hand_over();
   TRACE("%ld opening: gain %g noise %g loud %d\n", (long)spent_, opening_gain_, scale_search_.noise(), loud);
@@ -139,11 +140,11 @@ void Supervisor::end_opening() {
   }
   for (Index i = 0; i < problem_.n; ++i) {
     const Survey::Axis& axis = survey_.axis(i);
-    const double scale = scale_search_.scale(i);
+    const double move = scale_search_.move(i), scale = scale_search_.scale(i);
     // A step off the start also leaves any plane of symmetry that it lies on.
     const bool moves = !learns() && !loud && i == best && scale_search_.descends(i);
     const double x = moves ? survey_.coordinate(i, axis.values[1] < axis.values[0]) : centre.x[i];
-    leg_.describe(i, x, loud ? kSurfaceScale * scale : scale, std::min(axis.length, 2.3 * scale), scale_search_.logarithmic(i));
+    leg_.describe(i, x, loud ? kSurfaceScale * move : scale, move == problem_.scale[i] ? scale_search_.guess(i) : std::min(axis.length, 2.3 * move), scale_search_.logarithmic(i));
   }
   begin_leg(loud ? Leg::Kind::surface : Leg::Kind::chosen);
   for (Index k = 0; k < known.size() && !loud; ++k) leg_.learn(known.point(k), known.evaluation(k));
@@ -172,7 +173,8 @@ void Supervisor::after_iteration(Index told) {
   if (remaining_ != kUnlimited) remaining_ = std::max<Count>(remaining_ - told, 0);
   if (stopped()) {
     const bool claims = is_success(method.status) || method.status == Status::stalled;
-    if (!claims || is_success(finding_)) return end(claims ? (is_success(method.status) ? method.status : finding_) : method.status);
+    const bool owes_a_stir = check_.obstructed() && !stirred_ && can_hand_over();
+    if (!claims || (is_success(finding_) && !owes_a_stir)) return end(claims ? (is_success(method.status) ? method.status : finding_) : method.status);
     consult_leg(proposal_);
     return begin_review(true);
   }
@@ -195,8 +197,9 @@ void Supervisor::look(bool last_call) {
   random_ |= proposal_.randomness == Randomness::random;
   if (leg_.kind() == Leg::Kind::surface) return last_call ? begin_review(true) : void();
   if (is_success(proposal_.verdict) && !is_success(finding_)) return begin_review(true);
-  if (!random_ || last_call) return;
   const bool old = remaining_ == kUnlimited && age >= kOld * (problem_.n + 1);
+  if (old && leg_.kind() == Leg::Kind::population) return begin_review(false);
+  if (!random_ || last_call) return;
   const bool suspect = !quiet_ || kQuiet * proposal_.noise > gain();
   if (old || (suspect && !is_success(finding_))) begin_review(false);
 }
@@ -237,6 +240,7 @@ void Supervisor::keep_as_incumbent() { survey_.site(Survey::incumbent) = survey_
 void Supervisor::end_comparison() {
   random_ |= comparison_.random();
   noise_ = comparison_.noise();
+  full_noise_ = survey_.site(Survey::centre).values.deviation();
   const Survey::Role winner = comparison_.winner();
   const double lead = comparison_.lead(Survey::start), drift = comparison_.drift();
   const double progress = comparison_.lead(Survey::incumbent);
@@ -253,7 +257,7 @@ void Supervisor::end_comparison() {
     if (moved_) keep_as_incumbent();
     return stopped() ? end(finding_) : resume();
   }
-  const bool loud = random_ && (lead < 0 || gain() < kLoud * noise_);
+  const bool loud = random_ && std::max(lead < 0 ? 0 : gain(), relief_ * tune("kReliefShare", 1)) < kLoud * noise_;
   if (drift != 0) drift_ = drift;
   if (loud && !(comparison_.significance(Survey::start) > 1)) move_to(Survey::start);
   move_to(winner);
@@ -318,7 +322,7 @@ void Supervisor::end_check() {
 }
 
 void Supervisor::end_contest() {
-  const Replicates &held = survey_.site(Survey::centre).values, &rival = survey_.site(Survey::rival).values;
+  const Replicates held = survey_.site(Survey::centre).values.without_glitches(), rival = survey_.site(Survey::rival).values.without_glitches();
   const double fall = held.mean() - rival.mean();
   const double error = random_ ? std::hypot(held.error(noise_), rival.error(noise_)) : noise_;
   TRACE("%ld contest: fall %g error %g\n", (long)spent_, fall, error);
@@ -393,7 +397,7 @@ void Supervisor::serialize(Archive& archive) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
   archive.bounded(remaining_, 0, kUnlimited);
-  archive(last_called_, thorough_, random_, quiet_, opening_gain_, noise_, drift_, stirred_, moved_, proposal_.noise);
+  archive(last_called_, thorough_, random_, quiet_, opening_gain_, relief_, noise_, drift_, stirred_, moved_, proposal_.noise);
   archive.bounded(finding_, 0, Status::uncertain);
   interrupted_ |= archive.loading();
 }

@@ -85,7 +85,7 @@ class Supervisor final : public Method {
   Count legs_ = 0, losses_ = 0;
   bool last_called_ = false, thorough_ = false;
   bool random_ = false, quiet_ = false;
-  double opening_gain_ = 0, noise_ = 0, drift_ = 0;
+  double opening_gain_ = 0, relief_ = 0, full_noise_ = 0, noise_ = 0, drift_ = 0;
   // What the latest review found of this leg: maxfev if there was none.
   Status finding_ = Status::maxfev;
   bool stirred_ = false, moved_ = false;
