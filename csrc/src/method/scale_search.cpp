@@ -38,7 +38,7 @@ constexpr double kStraight = 0.01;
 const double kFeeble = tune("kFeeble", 1e-3);
 // It is too long if it shows no fall, and a rise of this many times the largest fall.
 const double kOverwhelming = tune("kOverwhelming", 300);
-constexpr double kShortening = 10;
+constexpr double kShortening = 10, kSmoothPower = 1.5;
 // Noise is loud while the gain in sight is less than this many deviations.
 const double kLoud = tune("kOpenLoud", 4);
 // A positive variable may belong on a log scale if its bounds let it change by this factor.
@@ -56,7 +56,7 @@ double ScaleSearch::guess(Index i) const {
 
 void ScaleSearch::begin() {
   brackets_.assign(problem_.n, Bracket{});
-  stage_ = Stage::lengths, round_ = moves_ = 0;
+  stage_ = Stage::lengths, round_ = moves_ = 0, discrete_ = false;
   survey_.plan_repeats(Survey::centre, 1);
   for (Index i = 0; i < problem_.n; ++i) {
     survey_.axis(i).length = guess(i);
@@ -67,7 +67,7 @@ void ScaleSearch::begin() {
 }
 
 bool ScaleSearch::random() const {
-  return problem_.noise ? *problem_.noise > 0 : survey_.site(Survey::centre).values.differ();
+  return problem_.noise ? *problem_.noise > 0 : survey_.site(Survey::centre).values.differ() || noise_ > 0;
 }
 
 double ScaleSearch::noise() const {
@@ -109,7 +109,7 @@ double ScaleSearch::scale(Index i) const {
 double ScaleSearch::move(Index i) const {
   const Survey::Response response = survey_.response(i);
   const double found = problem_.scale[i] * (survey_.axis(i).length / guess(i));
-  if (found < problem_.scale[i] && !descends(i) && !random()) return problem_.scale[i];
+  if (brackets_[i].at_minimum && !descends(i) && !random()) return problem_.scale[i];
   if (found <= problem_.scale[i] || (descends(i) && !loud())) return found;
   // A long probe that only rose, or showed nothing, is no reason to make moves as long.
   const bool trusted = problem_.scale_given || (problem_.x0[i] != 0 && guess(i) >= kTinyLength);
@@ -142,6 +142,10 @@ bool ScaleSearch::recentre() {
 
 void ScaleSearch::review(Count remaining) {
   if (stage_ == Stage::logarithms) return choose_logarithms();
+  if (stage_ == Stage::confirmation) {
+    noise_ = survey_.site(Survey::rival).values.deviation();
+    return plan_logarithms();
+  }
   if (recentre() || survey_.site(Survey::centre).values.count() == 0) return;
   noise_ = survey_.site(Survey::centre).values.without_glitches().deviation();
   if (const Index repeats = repeats_wanted(); repeats > 0) {
@@ -152,11 +156,34 @@ void ScaleSearch::review(Count remaining) {
     brackets_[i].first_effect = response.high < kFailed ? std::max(-response.low, response.high) : 0;
   }
   if (++round_ < kMostRounds && remaining > 6 * (problem_.n + 1)) resize();
+  if (!survey_.planned()) plan_confirmation();
   if (!survey_.planned()) plan_logarithms();
 }
 
+// Among counts that tie, a lower one may be luck.
+void ScaleSearch::plan_confirmation() {
+  const auto [i, x] = lowest_probe();
+  if (!discrete_ || random() || problem_.noise || i < 0) return;
+  stage_ = Stage::confirmation;
+  Survey::Site& rival = survey_.site(Survey::rival);
+  rival.x = survey_.site(Survey::centre).x, rival.x[i] = x;
+  rival.values = {};
+  rival.values.add(survey_.level() + survey_.response(i).low, 0);
+  survey_.plan_repeats(Survey::rival, 3);
+}
+
+std::pair<Index, double> ScaleSearch::lowest_probe() const {
+  Index best = -1;
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (descends(i) && (best < 0 || survey_.response(i).low < survey_.response(best).low)) best = i;
+  }
+  if (best < 0) return {best, kNaN};
+  const Survey::Axis& axis = survey_.axis(best);
+  return {best, survey_.coordinate(best, axis.values[1] < axis.values[0])};
+}
+
 // Equal repeats prove little if values at different points are equal too, as counts are.
-Index ScaleSearch::repeats_wanted() const {
+Index ScaleSearch::repeats_wanted() {
   const Replicates& centre = survey_.site(Survey::centre).values;
   if (problem_.noise || centre.attempts() >= kRepeats || round_ > 0) return 0;
   double least = kInfinity, most = 0;
@@ -169,7 +196,8 @@ Index ScaleSearch::repeats_wanted() const {
   }
   if (centre.count() < 2) return centre.attempts() >= 2;
   if (centre.count() == 2 && centre.differ()) return 1;  // One difference may be small by chance.
-  const bool doubtful = centre.differ() ? most <= kUnmistakable * centre.deviation() : least == 0 || whole;
+  discrete_ = least == 0 || whole;
+  const bool doubtful = centre.differ() ? most <= kUnmistakable * centre.deviation() : discrete_;
   return doubtful ? static_cast<Index>(kRepeats - centre.attempts()) : 0;
 }
 
@@ -204,10 +232,17 @@ double ScaleSearch::next_length(Index i, const Context& context) {
   const bool level = high - low <= context.visible && low > 1.5 * context.visible;
   const double too_much = (high == kFailed ? 3 : kOverwhelming) * context.fall;
   const bool overwhelming = effect > std::max(too_much, 3 * context.visible);
-  // Level, and yet shrinking with the length: the variable starts at its minimum.
-  if (round_ == 2 && level && effect < bracket.first_effect / kShortening && (!random() || context.fall > 0) && bracket.first_effect < std::max(too_much, random() ? 0 : kInfinity)) return length;
+  bool shrinking = false;
+  if (bracket.too_long < kInfinity && bracket.too_short == 0 && !falls) {
+    // Closing in on a minimum that lies to one side makes the two sides differ more and more.
+    const bool smooth = high < kFailed && effect < bracket.effect * std::pow(length / bracket.too_long, kSmoothPower);
+    bracket.at_minimum = smooth && high - low <= 2 * bracket.tilt * effect + context.visible;
+    if (bracket.at_minimum && (!random() || effect <= too_much)) return length;
+    shrinking = effect > 3 * context.visible && !(smooth && effect < 10 * context.fall);
+  }
+  bracket.effect = high, bracket.tilt = (high - low) / effect;
   double next;
-  if (low == kFailed || (!falls && (level || (overwhelming && !(one_sided && straight))))) {
+  if (low == kFailed || (!falls && (level || shrinking || (overwhelming && !(one_sided && straight))))) {
     bracket.too_long = length, next = length / std::pow(kShortening, round_);
   } else if (effect <= (tiny ? 2 : 1) * context.visible) {
     bracket.too_short = length, next = length * kLengthening;
@@ -273,9 +308,9 @@ void ScaleSearch::choose_logarithms() {
 
 void ScaleSearch::serialize(Archive& archive) {
   for (Bracket& bracket : brackets_) {
-    archive(bracket.too_short, bracket.too_long, bracket.first_effect, bracket.open, bracket.logarithmic);
+    archive(bracket.too_short, bracket.too_long, bracket.first_effect, bracket.effect, bracket.tilt, bracket.at_minimum, bracket.open, bracket.logarithmic);
   }
-  archive(noise_);
+  archive(noise_, discrete_);
   archive.bounded(stage_, Stage::lengths, Stage::logarithms);
   archive.bounded(round_, 0, kMostRounds);
   archive.bounded(moves_, 0, kMostMoves);

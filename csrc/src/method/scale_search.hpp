@@ -31,14 +31,18 @@ class ScaleSearch {
   double noise() const;
   bool random() const;
   bool loud() const;
+  bool discrete() const { return discrete_; }
+  std::pair<Index, double> lowest_probe() const;
 
   void serialize(Archive& archive);
 
  private:
-  enum class Stage { lengths, logarithms };
+  enum class Stage { lengths, confirmation, logarithms };
 
   struct Bracket {
     double too_short = 0, too_long = kInfinity, first_effect = 0;
+    double effect = 0, tilt = 0;
+    bool at_minimum = false;
     bool open = true, logarithmic = false;
   };
   // What a response is compared with: the least change that counts, and the largest fall.
@@ -48,7 +52,8 @@ class ScaleSearch {
   };
 
   bool recentre();
-  Index repeats_wanted() const;
+  Index repeats_wanted();
+  void plan_confirmation();
   void resize();
   double next_length(Index i, const Context& context);
   bool spans_decades(Index i) const;
@@ -61,6 +66,7 @@ class ScaleSearch {
   std::vector<Bracket> brackets_;
   Stage stage_ = Stage::lengths;
   double noise_ = 0;
+  bool discrete_ = false;
   Index round_ = 0, moves_ = 0;
 };
 

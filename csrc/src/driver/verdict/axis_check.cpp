@@ -104,7 +104,7 @@ double AxisCheck::next_length(Index i) {
   if (high == kFailed) {
     const bool grew = earlier_length > 0 && earlier_length < length;
     if (grew) return length;
-    obstructed_ |= low <= 2 * aim() || earlier_length > 0;
+    obstructed_ |= low <= 2 * aim() || (earlier_length > 0 && low < earlier_change && earlier_change < kFailed);
     if (low <= 2 * aim() || (earlier_length > 0 && round_ > 2 * kAttempts)) return length;
     rung.too_long = rung.earlier_length = length, rung.earlier_change = low;
     return length * std::clamp(aim() / low, 0.01, 0.3);

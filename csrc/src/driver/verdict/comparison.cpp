@@ -91,7 +91,8 @@ void Comparison::review(Count remaining) {
   const Index batch = std::clamp<Index>(done / 2, 1, Survey::kMostRepeats / Survey::kRoles);
   Index own = std::max<Index>(terms_.least - done, centre.count() == 0);
   if ((any || loud) && done < terms_.most) own = std::max(own, batch);
-  if (values(Survey::centre).count() < centre.count() && gain_at_stake() && done < Replicates::kTelling) own = std::min(2 * batch, Replicates::kTelling - done);
+  const bool glitched = values(Survey::centre).count() < centre.count();
+  if (terms_.heavy ? !gain_at_stake() && done < tune("kHeavyRepeats", 20) : glitched && tune("kGlitch", 1) && gain_at_stake() && done < Replicates::kTelling) own = std::min(2 * batch, Replicates::kTelling - done);
   if (remaining < 2) return;
   survey_.plan_repeats(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
   for (Index turn = 0; turn < batch; ++turn) {
@@ -101,7 +102,7 @@ void Comparison::review(Count remaining) {
 }
 
 void Comparison::serialize(Archive& archive) {
-  archive(terms_.random, terms_.noise, terms_.margin, refreshed_, earlier_);
+  archive(terms_.random, terms_.noise, terms_.margin, terms_.heavy, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
   for (bool& present : present_) archive(present);
 }

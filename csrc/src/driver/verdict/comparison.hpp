@@ -13,6 +13,7 @@ class Comparison {
     bool random = false;  // Whether the objective is known to be.
     double noise = 0;     // The least that its noise is taken for.
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
+    bool heavy = false;
     double margin = 0;          // The start's lead, in deviations, that needs no more of them.
   };
 
@@ -24,6 +25,7 @@ class Comparison {
   void review(Count remaining);
 
   bool random() const { return terms_.random; }
+  bool heavy() const { return terms_.heavy; }
   double noise() const;
   // How much higher a site is than the centre, and that in standard errors.
   double lead(Survey::Role role) const;

@@ -128,22 +128,20 @@ void Supervisor::end_opening() {
   if (centre.values.count() == 0) return resume();
   random_ |= scale_search_.random();
   opening_gain_ = std::max(scale_search_.gain(), 0.0);
+  high_ = centre.values.most() + opening_gain_;
   relief_ = scale_search_.relief();
   quiet_ = opening_gain_ > kQuiet * scale_search_.noise();
   const bool loud = scale_search_.loud() && can_hand_over();
   TRACE("%ld opening: gain %g noise %g loud %d\n", (long)spent_, opening_gain_, scale_search_.noise(), loud);
   Samples known(problem_.n);
   leg_.recall(known);
-  Index best = 0;
-  for (Index i = 0; i < problem_.n; ++i) {
-    if (survey_.response(i).low < survey_.response(best).low) best = i;
-  }
+  const auto [best, lowest] = scale_search_.lowest_probe();
   for (Index i = 0; i < problem_.n; ++i) {
     const Survey::Axis& axis = survey_.axis(i);
     const double move = scale_search_.move(i), scale = scale_search_.scale(i);
     // A step off the start also leaves any plane of symmetry that it lies on.
-    const bool moves = !learns() && !loud && i == best && scale_search_.descends(i);
-    const double x = moves ? survey_.coordinate(i, axis.values[1] < axis.values[0]) : centre.x[i];
+    const bool moves = !learns() && !loud && i == best;
+    const double x = moves ? lowest : centre.x[i];
     leg_.describe(i, x, loud ? kSurfaceScale * move : scale, move == problem_.scale[i] ? scale_search_.guess(i) : std::min(axis.length, 2.3 * move), scale_search_.logarithmic(i));
   }
   begin_leg(loud ? Leg::Kind::surface : Leg::Kind::chosen);
@@ -156,6 +154,7 @@ void Supervisor::begin_leg(Leg::Kind kind) {
   earlier_iterations_ = iterations;
   leg_.start(kind);
   ++legs_;
+  highs_ = 0, counted_from_ = spent_;
   leg_began_ = spent_, last_called_ = false, finding_ = Status::maxfev;
   next_look_ = spent_ + static_cast<Count>(kFirstLook * (problem_.n + 1));
   resume();
@@ -173,7 +172,7 @@ void Supervisor::after_iteration(Index told) {
   if (remaining_ != kUnlimited) remaining_ = std::max<Count>(remaining_ - told, 0);
   if (stopped()) {
     const bool claims = is_success(method.status) || method.status == Status::stalled;
-    const bool owes_a_stir = check_.obstructed() && !stirred_ && can_hand_over();
+    const bool owes_a_stir = needs_stirring() && can_hand_over();
     if (!claims || (is_success(finding_) && !owes_a_stir)) return end(claims ? (is_success(method.status) ? method.status : finding_) : method.status);
     consult_leg(proposal_);
     return begin_review(true);
@@ -198,11 +197,22 @@ void Supervisor::look(bool last_call) {
   if (leg_.kind() == Leg::Kind::surface) return last_call ? begin_review(true) : void();
   if (is_success(proposal_.verdict) && !is_success(finding_)) return begin_review(true);
   const bool old = remaining_ == kUnlimited && age >= kOld * (problem_.n + 1);
-  if (old && leg_.kind() == Leg::Kind::population) return begin_review(false);
-  if (!random_ || last_call) return;
-  const bool suspect = !quiet_ || kQuiet * proposal_.noise > gain();
-  if (old || (suspect && !is_success(finding_))) begin_review(false);
+  if (last_call) return;
+  if (!random_) {
+    const bool lingers = leg_.kind() == Leg::Kind::population || (is_success(finding_) && age >= 4 * kOld * (problem_.n + 1));
+    const bool retests = !problem_.noise && !is_success(finding_) && ++looks_ % 3 == 1 && tune("kRetest", 1);
+    return (old && lingers) || retests ? begin_review(false) : void();
+  }
+  const bool suspect = !quiet_ || heavy() || kQuiet * proposal_.noise > gain();
+  if (old || (suspect && !is_success(finding_)) || (heavy() && tune("kHeavyLate", 1))) begin_review(false);
 }
+
+// A start that no axis can better may be a saddle.
+bool Supervisor::needs_stirring() const {
+  return !stirred_ && (check_.obstructed() || (!random_ && steers_ && !(gain() > 0)));
+}
+
+bool Supervisor::heavy() const { return highs_ >= tune("kHighs", 2) && highs_ >= tune("kHighShare", 0.04) * (spent_ - counted_from_); }
 
 double Supervisor::gain() const { return std::fmax(opening_gain_, comparison_.lead(Survey::start)); }
 
@@ -219,9 +229,11 @@ void Supervisor::begin_review(bool thorough) {
 void Supervisor::compare() {
   const double budget = static_cast<double>(remaining_ == kUnlimited ? 4 * spent_ : spent_ + remaining_);
   Comparison::Terms terms{random_, problem_.noise.value_or(std::fmax(proposal_.noise, 0))};
-  terms.least = random_ ? static_cast<Index>(std::clamp(budget / kPerRepeat, 3.0, 12.0)) : problem_.noise ? 1 : 2;
+  terms.least = random_ ? static_cast<Index>(std::clamp(budget / kPerRepeat, 3.0, 12.0)) : problem_.noise ? 1 : scale_search_.discrete() ? 8 : 2;
   terms.most = std::max<Index>(terms.least, 8);
   terms.margin = kQuiet;
+  terms.heavy = heavy();
+  highs_ = 0, counted_from_ = spent_;
   if (leg_.kind() == Leg::Kind::surface) {
     terms.least = 4, terms.margin = 0;
     terms.most = static_cast<Index>(std::clamp(budget / kPerLoudRepeat, 4.0, 400.0));
@@ -240,6 +252,8 @@ void Supervisor::keep_as_incumbent() { survey_.site(Survey::incumbent) = survey_
 void Supervisor::end_comparison() {
   random_ |= comparison_.random();
   noise_ = comparison_.noise();
+  if (!random_) noise_ = std::min(noise_, gain() / tune("kRough", 300));
+  counted_from_ = spent_;
   full_noise_ = survey_.site(Survey::centre).values.deviation();
   const Survey::Role winner = comparison_.winner();
   const double lead = comparison_.lead(Survey::start), drift = comparison_.drift();
@@ -251,12 +265,13 @@ void Supervisor::end_comparison() {
     const double shortfall = leg_.surface().shortfall();
     const bool shown = comparison_.significance(Survey::start) > 2 || shortfall <= kShortfall * noise_ / 2;
     const bool close = shortfall <= kShortfall * std::fmax(lead, noise_ / 2);
-    move_to(winner);
     finding_ = winner == Survey::centre && shown && close ? Status::noise_limited : Status::uncertain;
+    move_to(winner == Survey::centre && finding_ == Status::uncertain && lead < 0 ? Survey::start : winner);
     if (!moved_) survey_.site(Survey::incumbent).values = {};
     if (moved_) keep_as_incumbent();
     return stopped() ? end(finding_) : resume();
   }
+  if (comparison_.heavy()) noise_ = std::max(noise_, full_noise_);
   const bool loud = random_ && std::max(lead < 0 ? 0 : gain(), relief_ * tune("kReliefShare", 1)) < kLoud * noise_;
   if (drift != 0) drift_ = drift;
   if (loud && !(comparison_.significance(Survey::start) > 1)) move_to(Survey::start);
@@ -270,12 +285,13 @@ void Supervisor::end_comparison() {
   if (leg_.kind() == Leg::Kind::population) stirred_ = !progressed;
   if (!thorough_) {
     quiet_ |= gain() > kQuiet * noise_;
-    const bool old = remaining_ == kUnlimited && spent_ - leg_began_ >= kOld * (problem_.n + 1);
+    const bool old = remaining_ == kUnlimited && spent_ - leg_began_ >= kOld * (problem_.n + 1) && (random_ || leg_.kind() == Leg::Kind::population || is_success(finding_));
     if (!old || progressed || (problem_.tol && drift == 0)) {
       if (old || moved_) keep_as_incumbent();
       return resume();
     }
-    leg_.method().status = Status::noise_limited;
+    leg_.method().status = noise_ > 0 && (random_ || finding_ != Status::converged) ? Status::noise_limited : Status::converged;
+    if (is_success(finding_) && !moved_ && !needs_stirring()) return end(leg_.method().status);
   }
   if (moved_ && !stopped()) {
     keep_as_incumbent();
@@ -335,7 +351,7 @@ void Supervisor::end_contest() {
 void Supervisor::accept() {
   keep_as_incumbent();
   const bool copes = leg_.kind() == Leg::Kind::chosen && learns() && !stopped();
-  if (check_.obstructed() && !stirred_ && !(copes && tune("kCopes", 1))) {
+  if (needs_stirring() && !copes) {
     if (!can_hand_over()) {
       finding_ = Status::uncertain;
       return stopped() ? end(finding_) : resume();
@@ -393,11 +409,11 @@ void Supervisor::estimate(Estimate& estimate) const {
 void Supervisor::serialize(Archive& archive) {
   archive(leg_, survey_, scale_search_, comparison_, check_);
   archive.bounded(stage_, Stage::fresh, Stage::ended);
-  for (Count* count : {&spent_, &earlier_iterations_, &leg_began_, &iteration_ended_, &next_look_, &legs_, &losses_}) {
+  for (Count* count : {&spent_, &earlier_iterations_, &leg_began_, &iteration_ended_, &next_look_, &legs_, &losses_, &looks_, &highs_, &counted_from_}) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
   archive.bounded(remaining_, 0, kUnlimited);
-  archive(last_called_, thorough_, random_, quiet_, opening_gain_, relief_, noise_, drift_, stirred_, moved_, proposal_.noise);
+  archive(last_called_, thorough_, random_, quiet_, opening_gain_, relief_, high_, noise_, drift_, stirred_, moved_, proposal_.noise);
   archive.bounded(finding_, 0, Status::uncertain);
   interrupted_ |= archive.loading();
 }

@@ -28,6 +28,7 @@ class Supervisor final : public Method {
     Method& method = leg_.method();
     method.tell(set);
     spent_ += set.size();
+    for (double value : set.values()) highs_ += value > high_ && value < kFailed;
     if (earlier_iterations_ + method.iterations != iterations || method.status != Status::running) {
       after_iteration(set.size());
     }
@@ -69,6 +70,8 @@ class Supervisor final : public Method {
   bool can_hand_over() const;
   bool stopped() const { return leg_.method().status != Status::running; }
   double gain() const;
+  bool needs_stirring() const;
+  bool heavy() const;
 
   const Problem& problem_;
   Leg leg_;
@@ -82,7 +85,8 @@ class Supervisor final : public Method {
   Count spent_ = 0, remaining_ = kUnlimited, earlier_iterations_ = 0;
   // Values of spent_: when the leg began, when its last iteration ended, and when to look next.
   Count leg_began_ = 0, iteration_ended_ = 0, next_look_ = 0;
-  Count legs_ = 0, losses_ = 0;
+  Count legs_ = 0, losses_ = 0, looks_ = 0, highs_ = 0, counted_from_ = 0;
+  double high_ = kInfinity;
   bool last_called_ = false, thorough_ = false;
   bool random_ = false, quiet_ = false;
   double opening_gain_ = 0, relief_ = 0, full_noise_ = 0, noise_ = 0, drift_ = 0;

@@ -42,6 +42,7 @@ const double kShareOfGain = tune("kShareOfGain", 0.02);
 const double kShareOfNoise = tune("kShareOfNoise", 0.2);
 constexpr Count kPatience = 1000;
 const double kPure = tune("kPure", 1.3), kImaginedPairs = tune("kImaginedPairs", 2);
+const double kSure = tune("kSure", 1), kSeen = tune("kSeen", 2);
 const double kBias = tune("kBias", 0.1);
 
 }  // namespace
@@ -272,7 +273,7 @@ void Search::assess() {
   answer_error_.assign(n_, 0);
   for (Index j = 0; j < n_; ++j) {
     const double doubt = square(z_[j]) + slope_variances_[j];
-    const double curvature = std::max({curvatures_[j], error / 2, std::sqrt(doubt) / (4 * kReach)});
+    const double curvature = std::max(curvatures_[j] - kSure * error, std::sqrt(doubt) / (4 * kReach));
     shortfall += doubt / (2 * curvature);
     for (Index i = 0; i < n_; ++i) {
       const double reach = dot(&axes_[i * n_], &directions_[j * n_], n_);
@@ -300,7 +301,7 @@ void Search::reshape() {
   for (Index j = 0; j < n_; ++j) {
     const double signal = std::sqrt(square(curvatures_[j]) + slope + unseen);
     const double travel = sureness * std::sqrt((square(moves_[j]) + dot(moves_, moves_) / n_) / 2);
-    const double factor = std::max(std::pow(wanted / signal, kPace), travel / kTravel);
+    const double factor = std::max({std::pow(wanted / signal, kPace), travel / kTravel, signal < kSeen * std::sqrt(unseen) ? 1.0 : 0.0});
     z_[j] = std::isfinite(factor) ? std::clamp(factor, kShrink, kGrow) : 1;
   }
   for (Index i = 0; i < n_; ++i) {
