@@ -14,6 +14,17 @@
 
 namespace pydfo::detail {
 
+// What the scale search found about x0, so that a method need not measure it again.
+struct Opening {
+  bool known() const { return !repeats.empty(); }
+
+  Vector repeats;  // Values at x0.
+  double level = kNaN, noise = 0;
+  // Per variable: a length whose effect is plain, and the change at t lengths as slope t + bend t^2.
+  // Those two are NaN where a probe failed.
+  Vector lengths, slopes, bends;
+};
+
 // A validated problem in its free variables: those with equal bounds are gone, and n >= 1.
 struct Problem {
   Index n = 0;
@@ -24,11 +35,9 @@ struct Problem {
   std::optional<double> noise, tol;
   std::uint64_t seed = 0;
   Index dimension = 0;      // The user's number of variables, fixed ones included.
-  // Set where a scale search has gone before: whether a variable stands for the logarithm of the
-  // user's, and how far to either side of x0 it was probed, or 0.
-  std::vector<char> logarithmic;
-  Vector probed;
   std::vector<Index> free;  // Where each free variable stands among the user's.
+  std::vector<char> logarithmic;  // Whether a variable is the logarithm of the user's. May be empty.
+  Opening opening;
 };
 
 inline constexpr Count kUnlimited = std::numeric_limits<Count>::max();
@@ -108,6 +117,9 @@ class Method {
   // with some values kUnanswered. Those may arrive later through learn(), or never.
   virtual bool learns() const { return false; }
   virtual void learn(const double* /*x*/, const Evaluation& /*evaluation*/) {}
+
+  // Whether it makes use of every point that it learns, and not only of the best or the nearest.
+  virtual bool remembers() const { return false; }
 
   // Whether it never stops by itself. Every other method must, when `remaining` is kUnlimited.
   virtual bool endless() const { return false; }

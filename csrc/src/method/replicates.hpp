@@ -27,6 +27,7 @@ class Replicates {
   double deviation() const { return differ() ? scatter_ / std::sqrt(count_ - 1) : 0; }
   // The standard error of the mean, if the noise is known to be at least `noise`.
   double error(double noise) const { return std::max(deviation(), noise) / std::sqrt(count_); }
+  VectorView first() const { return {first_.data(), static_cast<Index>(std::min<double>(count_, kTelling))}; }
   double attempts() const { return count_ + failures_; }
 
   // The same without one or two values that lie far from all the others. Such glitches are too

@@ -22,6 +22,7 @@ class ScaleSearch {
   // What replaces the problem's scale.
   double scale(Index i) const;
   double move(Index i) const;
+  double length(Index i) const { return guess(i) * (move(i) / problem_.scale[i]); }
   double relief() const;
   bool logarithmic(Index i) const { return brackets_[i].logarithmic; }
   // Whether a probe of the variable was plainly lower than the centre.

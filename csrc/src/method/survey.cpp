@@ -49,13 +49,16 @@ double Survey::coordinate(Index i, Index probe) const {
 }
 
 Survey::Response Survey::response(Index i) const {
+  const double x = sites_[centre].x[i], length = axes_[i].length;
+  return response(i, (coordinate(i, 0) - x) / length, (coordinate(i, 1) - x) / length);
+}
+
+Survey::Response Survey::response(Index i, double s, double t) const {
   const Axis& axis = axes_[i];
-  const double level = level_, x = sites_[centre].x[i];
-  const double a = axis.values[0] - level, b = axis.values[1] - level;
+  const double a = axis.values[0] - level_, b = axis.values[1] - level_;
   if (std::isnan(a) || std::isnan(b)) return {kNaN, kNaN, kNaN, kNaN};
   Response response{std::min(a, b), std::max(a, b), kNaN, kNaN};
   if (response.high == kFailed) return response;
-  const double s = (coordinate(i, 0) - x) / axis.length, t = (coordinate(i, 1) - x) / axis.length;
   const bool distinct = s != 0 && t != 0 && s != t;  // A length may be lost in rounding.
   response.bend = distinct ? (a / s - b / t) / (s - t) : 0;
   response.slope = distinct ? a / s - response.bend * s : 0;

@@ -47,6 +47,8 @@ class Survey {
   double coordinate(Index i, Index probe) const;
   double level() const { return level_; }
   Response response(Index i) const;
+  // As if the probes lay at s and t lengths.
+  Response response(Index i, double s, double t) const;
   // The longest probe that the bounds leave room for.
   double longest(Index i) const;
 

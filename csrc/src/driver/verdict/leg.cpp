@@ -18,7 +18,10 @@ constexpr double kLeastShare = 1e-30;
 Leg::Leg(const MethodSettings& settings, const Problem& problem)
     : settings_(settings), problem_(problem), inner_(problem) {
   inner_.logarithmic.assign(problem.n, false);
-  inner_.probed.assign(problem.n, 0);
+  inner_.opening.repeats.reserve(Replicates::kTelling);
+  for (Vector* column : {&inner_.opening.lengths, &inner_.opening.slopes, &inner_.opening.bends}) {
+    column->resize(problem.n);
+  }
   methods_[0] = make(Kind::chosen);
   method_ = methods_[0].get();
   point_.reserve(problem.n);
@@ -55,15 +58,32 @@ double Leg::outward(Index i, double u) const {
   return std::clamp(problem_.x0[i] * std::exp(u), problem_.lower[i], problem_.upper[i]);
 }
 
-void Leg::describe(Index i, double x, double scale, double probed, bool logarithmic) {
+void Leg::describe(Index i, double x, double scale, bool logarithmic) {
+  inner_.opening.repeats.clear();
   inner_.logarithmic[i] = logarithmic;
   inner_.x0[i] = inward(i, x);
   inner_.lower[i] = inward(i, problem_.lower[i]), inner_.upper[i] = inward(i, problem_.upper[i]);
-  if (logarithmic) scale = std::log1p(scale / x), probed = 0;
+  if (logarithmic) scale = std::log1p(scale / x);
   if (!std::isfinite(scale)) scale = problem_.scale[i];
   inner_.scale[i] = std::max(std::min(scale, (inner_.upper[i] - inner_.lower[i]) / 4),
                              std::numeric_limits<double>::denorm_min());
-  inner_.probed[i] = probed;
+}
+
+void Leg::describe_opening(const Survey& survey, const ScaleSearch& search) {
+  Opening& opening = inner_.opening;
+  const Survey::Site& centre = survey.site(Survey::centre);
+  const Replicates repeats = centre.values.without_glitches();
+  opening.repeats.assign(repeats.first().begin(), repeats.first().end());
+  opening.level = repeats.mean(), opening.noise = search.noise();
+  for (Index i = 0; i < problem_.n; ++i) {
+    const double x = centre.x[i], length = search.length(i);
+    opening.lengths[i] = logarithmic(i) ? std::log1p(length / x) : length;
+    const auto place = [&](Index probe) {
+      return (inward(i, survey.coordinate(i, probe)) - inward(i, x)) / opening.lengths[i];
+    };
+    const Survey::Response response = survey.response(i, place(0), place(1));
+    opening.slopes[i] = response.slope, opening.bends[i] = response.bend;
+  }
 }
 
 void Leg::start(Kind kind) {
@@ -127,7 +147,14 @@ void Leg::recall(Samples& samples) const {
 
 void Leg::serialize(Archive& archive) {
   archive.bounded(kind_, Kind::chosen, Kind::surface);
-  archive.fixed(inner_.x0, inner_.scale, inner_.probed);
+  Opening& opening = inner_.opening;
+  archive.fixed(inner_.x0, inner_.scale);
+  archive.resizable(opening.repeats);
+  if (opening.known()) {
+    archive(opening.level, opening.noise);
+    archive.fixed(opening.lengths, opening.slopes, opening.bends);
+    archive.require(all_finite(opening.repeats) && all_finite(opening.lengths));
+  }
   for (Index i = 0; i < problem_.n; ++i) {
     archive.bounded(inner_.logarithmic[i], 0, 1);
     archive.require(!logarithmic(i) || (problem_.lower[i] >= 0 && problem_.x0[i] > 0));
@@ -135,7 +162,7 @@ void Leg::serialize(Archive& archive) {
     archive.require(inner_.lower[i] <= inner_.x0[i] && inner_.x0[i] <= inner_.upper[i] &&
                     inner_.scale[i] > 0);
   }
-  archive.require(all_finite(inner_.x0) && all_finite(inner_.scale) && all_finite(inner_.probed) &&
+  archive.require(all_finite(inner_.x0) && all_finite(inner_.scale) &&
                   (kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
   if (archive.loading()) start(kind_);
   archive(*method_, method_->iterations);

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "method/method.hpp"
+#include "method/scale_search.hpp"
 #include "methods/surface/search.hpp"
 #include "pydfo/options.hpp"
 
@@ -20,7 +20,9 @@ class Leg {
   Leg(const MethodSettings& settings, const Problem& problem);
 
   // To begin another leg, describe() every variable, and then start().
-  void describe(Index i, double x, double scale, double probed, bool logarithmic);
+  void describe(Index i, double x, double scale, bool logarithmic);
+  // After that, if the leg begins at the survey's centre.
+  void describe_opening(const Survey& survey, const ScaleSearch& search);
   void start(Kind kind);
   // Makes every method now, so that start() need not allocate.
   void reserve();

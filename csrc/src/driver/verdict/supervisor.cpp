@@ -32,8 +32,7 @@ bool is_untuned(const MethodSettings& settings) {
     bool operator()(const Auto&) const { return true; }
     bool operator()(const NonCommutative& map) const { return !map.h && !map.tracking; }
     bool operator()(const LBFGS& lbfgs) const {
-      return !lbfgs.step && !lbfgs.hessian && lbfgs.gradient == LBFGS::Gradient::casg &&
-             lbfgs.curvature == LBFGS::Curvature::quasi_newton;
+      return !lbfgs.step && !lbfgs.hessian;
     }
     bool operator()(const BarycenterSearch& search) const {
       return !search.nu && search.curiosity.empty() && search.covariance.rows() == 0 &&
@@ -52,6 +51,7 @@ Supervisor::Supervisor(const MethodSettings& settings, const Problem& problem)
       scale_search_(survey_),
       comparison_(survey_),
       check_(survey_),
+      seen_(problem.n),
       steers_(is_untuned(settings)),
       random_(problem.noise > 0.0),
       proposal_{problem.x0, problem.x0} {
@@ -84,9 +84,9 @@ const double* Supervisor::point(Index k) {
 }
 
 void Supervisor::tell_survey(const Evaluations& set) {
-  const bool teaches = learns() && leg_.kind() == Leg::Kind::chosen && stage_ == Stage::opening;
+  const bool teaches = stage_ == Stage::opening && leg_.chosen().remembers();
   for (Index k = 0; teaches && k < set.size(); ++k) {
-    if (!std::isnan(set[k].value)) leg_.learn(survey_.point(k), set[k]);
+    if (!std::isnan(set[k].value)) seen_.add(survey_.point(k), set[k]);
   }
   const bool complete = survey_.tell(set, spent_);
   spent_ += set.size();
@@ -97,7 +97,13 @@ void Supervisor::tell_survey(const Evaluations& set) {
 void Supervisor::learn(const double* x, const Evaluation& evaluation) {
   if (stage_ == Stage::fresh) ++spent_;
   if (stage_ != Stage::searching) survey_.learn(x, evaluation.value, spent_);
-  leg_.learn(x, evaluation);
+  if (stage_ != Stage::opening) {
+    leg_.learn(x, evaluation);
+  } else if (leg_.chosen().remembers() || seen_.size() == 0) {
+    seen_.add(x, evaluation);
+  } else if (evaluation.value < seen_.value(0)) {
+    seen_.replace(0, x, evaluation.value);
+  }
   if (stage_ == Stage::searching) iterations = earlier_iterations_ + leg_.method().iterations;
 }
 
@@ -125,7 +131,7 @@ bool Supervisor::can_hand_over() const {
 void Supervisor::end_opening() {
   const Survey::Site& centre = survey_.site(Survey::centre);
   survey_.site(Survey::start) = centre;
-  if (centre.values.count() == 0) return resume();
+  if (centre.values.count() == 0) return teach(), resume();
   random_ |= scale_search_.random();
   opening_gain_ = std::max(scale_search_.gain(), 0.0);
   high_ = centre.values.most() + opening_gain_;
@@ -133,20 +139,19 @@ void Supervisor::end_opening() {
   quiet_ = opening_gain_ > kQuiet * scale_search_.noise();
   const bool loud = scale_search_.loud() && can_hand_over();
   TRACE("%ld opening: gain %g noise %g loud %d\n", (long)spent_, opening_gain_, scale_search_.noise(), loud);
-  Samples known(problem_.n);
-  leg_.recall(known);
-  const auto [best, lowest] = scale_search_.lowest_probe();
   for (Index i = 0; i < problem_.n; ++i) {
-    const Survey::Axis& axis = survey_.axis(i);
-    const double move = scale_search_.move(i), scale = scale_search_.scale(i);
-    // A step off the start also leaves any plane of symmetry that it lies on.
-    const bool moves = !learns() && !loud && i == best;
-    const double x = moves ? lowest : centre.x[i];
-    leg_.describe(i, x, loud ? kSurfaceScale * move : scale, move == problem_.scale[i] ? scale_search_.guess(i) : std::min(axis.length, 2.3 * move), scale_search_.logarithmic(i));
+    const double scale = loud ? kSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
+    leg_.describe(i, centre.x[i], scale, steers_ && scale_search_.logarithmic(i));
   }
+  leg_.describe_opening(survey_, scale_search_);
   begin_leg(loud ? Leg::Kind::surface : Leg::Kind::chosen);
-  for (Index k = 0; k < known.size() && !loud; ++k) leg_.learn(known.point(k), known.evaluation(k));
   if (loud) leg_.surface().expect(false, 0);
+  teach();
+}
+
+void Supervisor::teach() {
+  for (Index k = 0; k < seen_.size(); ++k) leg_.learn(seen_.point(k), seen_.evaluation(k));
+  seen_.truncate(0);
 }
 
 void Supervisor::begin_leg(Leg::Kind kind) {
@@ -308,7 +313,7 @@ void Supervisor::hand_to_surface() {
     const double way = std::abs(x[i] - problem_.x0[i]);
     double scale = std::max(kSurfaceScale * leg_.scale(i, x[i]), tune("kWay", 0.3) * way);
     if (logarithmic) scale = x[i] * 0.35;
-    leg_.describe(i, x[i], scale, 0, logarithmic);
+    leg_.describe(i, x[i], scale, logarithmic);
   }
   if (x != survey_.site(Survey::start).x) keep_as_incumbent();
   begin_leg(Leg::Kind::surface);
@@ -358,7 +363,7 @@ void Supervisor::accept() {
     }
     for (Index i = 0; i < problem_.n; ++i) {
       const double x = survey_.site(Survey::centre).x[i];
-      leg_.describe(i, x, kPopulationScale * leg_.scale(i, x), 0, leg_.logarithmic(i) && x > 0);
+      leg_.describe(i, x, kPopulationScale * leg_.scale(i, x), leg_.logarithmic(i) && x > 0);
     }
     return begin_leg(Leg::Kind::population);
   }
@@ -377,7 +382,7 @@ void Supervisor::reject(bool clearly) {
   const bool population = (check_.obstructed() || losses_ > 2) && can_hand_over();
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = survey_.site(Survey::centre).x[i];
-    leg_.describe(i, x, check_.scale(i), 0, leg_.logarithmic(i) && x > 0);
+    leg_.describe(i, x, check_.scale(i), leg_.logarithmic(i) && x > 0);
   }
   begin_leg(population ? Leg::Kind::population : Leg::Kind::chosen);
 }
@@ -407,7 +412,7 @@ void Supervisor::estimate(Estimate& estimate) const {
 }
 
 void Supervisor::serialize(Archive& archive) {
-  archive(leg_, survey_, scale_search_, comparison_, check_);
+  archive(leg_, survey_, scale_search_, comparison_, check_, seen_);
   archive.bounded(stage_, Stage::fresh, Stage::ended);
   for (Count* count : {&spent_, &earlier_iterations_, &leg_began_, &iteration_ended_, &next_look_, &legs_, &losses_, &looks_, &highs_, &counted_from_}) {
     archive.bounded(*count, 0, kUnlimited / 4);

@@ -50,6 +50,7 @@ class Supervisor final : public Method {
   void tell_survey(const Evaluations& set);
   void advance();
   void end_opening();
+  void teach();
   void after_iteration(Index told);
   void look(bool last_call);
   void begin_review(bool thorough);
@@ -79,6 +80,7 @@ class Supervisor final : public Method {
   ScaleSearch scale_search_;
   Comparison comparison_;
   AxisCheck check_;
+  Samples seen_;
   bool steers_;  // Whether the method may be opened for, restarted and replaced.
   Stage stage_ = Stage::fresh;
   bool interrupted_ = false;  // Whether other points have gone out since the leg's last.

@@ -3,14 +3,17 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/tune.hpp"
 #include "methods/barycenter/vectors.hpp"
 
 namespace pydfo::detail::barycentric {
 namespace {
 
-// The scale is probed only if the budget holds this many evaluations per variable, and there
-// are at most this many workers per variable: its rounds would leave more of them idle.
-constexpr Count kProbingBudget = 15, kProbingWidth = 8;
+// Sizes are evened out by this power of their bends, where 1/2 would suit a quadratic, and by at
+// most this factor. A bend counts from kAudible times the noise.
+const double kEvening = tune("kEvening", 0.4), kMostEvening = 5, kAudible = tune("kAudible", 8);
+// A test point moves along all axes at once, so it starts at this share of a probe's length.
+const double kStraightShare = tune("kStraightShare", 0.45), kCurvedShare = tune("kCurvedShare", 0.2);
 // The repeats by which noisy descents are compared.
 constexpr Count kAssessment = 8;
 // The length of a standard normal vector all but never exceeds sqrt(n) by this much.
@@ -29,7 +32,7 @@ AdaptiveSearch::AdaptiveSearch(SearchPlan plan)
       n_(plan_.n),
       random_(plan_.problem.seed),
       noise_(plan_.problem.noise, plan_.tracks()),
-      scale_search_(plan_.problem),
+      sizes_(n_),
       descent_(plan_),
       restarts_(plan_),
       points_(plan_),
@@ -37,14 +40,52 @@ AdaptiveSearch::AdaptiveSearch(SearchPlan plan)
       origin_(plan_.problem.x0),
       visitor_(n_),
       learnt_(n_),
-      workspace_(n_) {}
+      workspace_(n_) {
+  restart();
+}
+
+bool AdaptiveSearch::restart() {
+  const Problem& problem = plan_.problem;
+  random_ = Random(problem.seed);
+  noise_ = NoiseWatch(problem.noise, plan_.tracks());
+  const Vector& repeats = problem.opening.repeats;
+  for (std::size_t k = 0; k < repeats.size(); ++k) {
+    noise_.add_value(repeats[k]);
+    if (k % 2 == 1) noise_.add_pair(repeats[k - 1], repeats[k]);
+  }
+  measure_sizes();
+  origin_ = problem.x0;
+  descent_.start(origin_, sizes_);
+  restarts_.reset();
+  points_.clear(), generation_.clear();
+  phase_ = Phase::opening, approximating_ = false, spent_ = 0;
+  visitor_value_ = learnt_value_ = kFailed;
+  first_value_ = repeated_value_ = problem.opening.known() ? problem.opening.level : kFailed;
+  return true;
+}
+
+void AdaptiveSearch::measure_sizes() {
+  const Opening& opening = plan_.problem.opening;
+  sizes_ = plan_.problem.scale;
+  if (!opening.known() || plan_.problem.scale_given) return;
+  const double audible = kAudible * std::max(opening.noise, kEpsilon * std::abs(opening.level));
+  double mean_log = 0, count = 0;
+  for (double bend : opening.bends) {
+    if (bend > audible) mean_log += (std::log(bend) - mean_log) / ++count;
+  }
+  for (Index i = 0; i < n_; ++i) {
+    const double bend = opening.bends[i];
+    const double evening = std::exp(kEvening * (mean_log - std::log(bend)));
+    sizes_[i] = opening.lengths[i] *
+                (bend > audible ? kCurvedShare * std::clamp(evening, 1 / kMostEvening, kMostEvening) : kStraightShare);
+  }
+}
 
 PointSet AdaptiveSearch::ask(Demand demand) {
   const Index width = std::min(demand.width, plan_.largest_set());
   restarts_.account(spent_, demand.remaining);
   points_.clear();
-  if (phase_ == Phase::opening) open(demand);
-  if (phase_ == Phase::probing) ask_probes();
+  if (phase_ == Phase::opening) open();
   if (phase_ == Phase::descending) ask_generation(width);
   if (phase_ == Phase::assessing) {
     points_.add_repeats(descent_.estimate(), noise_.at(descent_.level()) > 0 ? kAssessment : 2);
@@ -58,33 +99,17 @@ void AdaptiveSearch::tell(const Evaluations& set) {
   for (Index k = 0; k < points_.size(); ++k) noise_.add_value(values[k]);
   if (points_.repeats() > 0) take_repeats(values);
   if (first_value_ == kFailed) first_value_ = repeated_value_;
-  if (phase_ == Phase::probing) {
-    take_probes(values);
-  } else if (phase_ == Phase::descending) {
-    take_generation(values);
-  } else {
-    close_descent();
-  }
+  phase_ == Phase::descending ? take_generation(values) : close_descent();
   points_.clear();
 }
 
 // Starts from the best of any earlier experiments.
-void AdaptiveSearch::open(Demand demand) {
+void AdaptiveSearch::open() {
   if (visitor_value_ != kFailed && !plan_.cautious()) origin_ = visitor_;
   visitor_value_ = kFailed;
   descent_.jump(origin_);
-  points_.add_repeats(descent_.estimate(), 2);
-  const bool guessed = !plan_.problem.scale_given && !plan_.curiosity && !plan_.cautious();
-  const bool affordable =
-      demand.remaining >= kProbingBudget * n_ && demand.width <= kProbingWidth * (n_ + 1);
-  phase_ = guessed && affordable ? Phase::probing : Phase::descending;
-}
-
-// Each round is judged against the noise, which one pair of repeats hardly tells.
-void AdaptiveSearch::ask_probes() {
-  if (noise_.random()) points_.add_repeats(descent_.estimate(), 4);
-  scale_search_.ask(descent_.center(), points_);
-  if (points_.size() == 0) points_.add_repeats(descent_.estimate(), 2);
+  if (!plan_.problem.opening.known()) points_.add_repeats(descent_.estimate(), 2);
+  phase_ = Phase::descending;
 }
 
 // The set fills every worker, and the generation grows with it.
@@ -111,17 +136,6 @@ void AdaptiveSearch::take_repeats(const double* values) {
     if (k % 2 == 1) noise_.add_pair(values[k - 1], values[k]);
   }
   repeated_value_ = count > 0 ? mean : std::isnan(values[0]) ? descent_.level() : kFailed;
-}
-
-// Without a value at the center, the differences are not numbers and the guess stands.
-void AdaptiveSearch::take_probes(const double* values) {
-  const Index first = points_.repeats();
-  const double center_value = repeated_value_ == kFailed ? kNaN : repeated_value_;
-  scale_search_.tell({values + first, points_.size() - first}, center_value,
-                     noise_.at(repeated_value_));
-  if (!scale_search_.done()) return;
-  descent_.start(descent_.center(), scale_search_.sizes());
-  phase_ = Phase::descending;
 }
 
 void AdaptiveSearch::take_generation(const double* values) {
@@ -208,7 +222,7 @@ void AdaptiveSearch::switch_pace() {
 void AdaptiveSearch::close_descent() {
   phase_ = Phase::descending;
   const double deviation = noise_.at(repeated_value_);
-  if (restarts_.follow(descent_, repeated_value_, deviation, scale_search_.sizes(), random_))
+  if (restarts_.follow(descent_, repeated_value_, deviation, sizes_, random_))
     return;
   status = restarts_.verdict(descent_, deviation > 0);
   if (status == Status::maxfev) status = deviation > 0 ? Status::noise_limited : Status::stalled;
@@ -226,11 +240,10 @@ void AdaptiveSearch::estimate(Estimate& estimate) const {
 }
 
 void AdaptiveSearch::serialize(Archive& archive) {
-  archive(random_, noise_, scale_search_, descent_, restarts_, points_, generation_);
+  archive(random_, noise_, descent_, restarts_, points_, generation_);
   archive.bounded(phase_, Phase::opening, Phase::assessing);
   archive(spent_, approximating_, first_value_, repeated_value_, visitor_value_, learnt_value_);
   archive.fixed(origin_, visitor_, learnt_);
-  archive.require(phase_ != Phase::probing || !scale_search_.done());
 }
 
 }  // namespace pydfo::detail::barycentric

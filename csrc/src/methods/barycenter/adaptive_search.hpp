@@ -3,7 +3,7 @@
 
 #include "methods/barycenter/noise_watch.hpp"
 #include "methods/barycenter/restarts.hpp"
-#include "methods/barycenter/scale_search.hpp"
+#include "methods/barycenter/test_points.hpp"
 
 namespace pydfo::detail::barycentric {
 
@@ -12,11 +12,12 @@ class AdaptiveSearch final : public Method {
   explicit AdaptiveSearch(SearchPlan plan);
   AdaptiveSearch(const AdaptiveSearch&) = delete;  // Its parts refer to its plan.
 
+  bool restart() override;
   PointSet ask(Demand demand) override;
   void tell(const Evaluations& set) override;
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
-  std::string snapshot_version() const override { return "barycenter 1"; }
+  std::string snapshot_version() const override { return "barycenter 2"; }
   bool learns() const override { return true; }
   void learn(const double* x, const Evaluation& evaluation) override;
   bool endless() const override { return plan_.tracks(); }
@@ -26,14 +27,12 @@ class AdaptiveSearch final : public Method {
   const Descent& descent() const { return descent_; }
 
  private:
-  enum class Phase { opening, probing, descending, assessing };
+  enum class Phase { opening, descending, assessing };
 
-  void open(Demand demand);
-  void ask_probes();
-
+  void measure_sizes();
+  void open();
   void ask_generation(Index width);
   void take_repeats(const double* values);
-  void take_probes(const double* values);
   void take_generation(const double* values);
   void admit(const double* z, const double* x, double value);
   void note_visitor(const double* x, double value);
@@ -46,7 +45,7 @@ class AdaptiveSearch final : public Method {
   Index n_;
   Random random_;
   NoiseWatch noise_;
-  ScaleSearch scale_search_;
+  Vector sizes_;  // Of the first test points.
   Descent descent_;
   Restarts restarts_;
   TestPoints points_;

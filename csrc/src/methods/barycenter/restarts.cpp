@@ -47,6 +47,13 @@ Restarts::Restarts(const SearchPlan& plan)
       start_(plan.n),
       sizes_(plan.n) {}
 
+void Restarts::reset() {
+  population_ = least_population_;
+  spent_ = count_ = fruitless_ = returns_ = 0, remaining_ = kUnlimited;
+  has_best_ = polishing_ = follows_lead_ = false;
+  best_value_ = lead_value_ = kInfinity;
+}
+
 void Restarts::account(Count spent, Count remaining) { spent_ = spent, remaining_ = remaining; }
 
 // A set must hold a generation and a pair of repeats.

@@ -12,6 +12,7 @@ class Restarts {
  public:
   // The plan outlives it.
   explicit Restarts(const SearchPlan& plan);
+  void reset();
 
   // The evaluations spent so far, and those left.
   void account(Count spent, Count remaining);

@@ -28,11 +28,6 @@ void TestPoints::add_repeats(const Vector& x, Index count) {
   for (; repeats_ < count; ++repeats_) points_.insert(points_.end(), x.begin(), x.end());
 }
 
-void TestPoints::add_probe(const Vector& x, Index i, double entry) {
-  points_.insert(points_.end(), x.begin(), x.end());
-  points_[points_.size() - n_ + i] = entry;
-}
-
 void TestPoints::add_draws(const Descent& descent, Index count, Random& random) {
   for (Index k = 0; k < count; ++k) {
     if (k % 2 == 0) {

@@ -23,7 +23,6 @@ class TestPoints {
   void clear();
   void add_repeats(const Vector& x, Index count);
   // x with entry i replaced.
-  void add_probe(const Vector& x, Index i, double entry);
   // Draws in mirrored pairs, whose directions are orthogonal. A pair's weights then differ by the
   // slope alone, whatever the curvature, and no direction is tested twice.
   void add_draws(const Descent& descent, Index count, Random& random);

@@ -37,7 +37,6 @@ GradientSampler::GradientSampler(const LBFGS& settings, const Problem& problem,
       lowest_{as_eigen(problem.x0)},
       differences_(problem, iterate, reading_),
       simplex_(problem, iterate, reading_),
-      scale_search_(problem.n),
       history_(problem.n, settings.model_size.value_or(0)),
       spare_steps_(VectorXd::Zero(problem.n)) {}
 
@@ -50,10 +49,24 @@ void GradientSampler::begin(Plan plan, Frame frame) {
   if (history_.active()) history_.add(iterate_.x, iterate_.value);
 }
 
-void GradientSampler::search_scales(const VectorXd& units, const Mask& chosen) {
-  begin(Plan::search_scales, {units, {}, {}, VectorXd::Ones(problem_.n)});
-  scale_search_.start();
-  differences_.start(Stencil::Kind::central, indicator(chosen, true));
+void GradientSampler::probe_axes(const VectorXd& units) {
+  begin(Plan::axes, {units, {}, {}, VectorXd::Ones(problem_.n)});
+  differences_.start(Stencil::Kind::central, VectorXd::Ones(problem_.n));
+}
+
+// Only a variable whose probes failed is probed again.
+void GradientSampler::adopt(const Opening& opening, const VectorXd& units, double length) {
+  begin(Plan::axes, {units, {}, {}, VectorXd::Ones(problem_.n)});
+  Mask missing(problem_.n);
+  for (Index i = 0; i < problem_.n; ++i) {
+    missing[i] = !std::isfinite(opening.slopes[i] + opening.bends[i]);
+    if (missing[i]) continue;
+    reading_.steps[i] = length;
+    reading_.slopes[i] = opening.slopes[i] / length;
+    reading_.curvatures[i] = 2 * opening.bends[i] / (length * length);
+    reading_.errors[i] = iterate_.noise / (std::sqrt(2.0) * length);
+  }
+  differences_.start(Stencil::Kind::central, indicator(missing, true));
 }
 
 void GradientSampler::warm_up() {
@@ -231,17 +244,13 @@ void GradientSampler::tell(const double* values) {
 // Follows up a finished round with the directions that need another.
 void GradientSampler::next_round() {
   const int round = round_++;
-  if (plan_ == Plan::search_scales) {
-    differences_.start(
-        Stencil::Kind::central,
-        scale_search_.next_steps(round, reading_, iterate_.noise, problem_.scale_given));
-  } else if (plan_ == Plan::central && !settings_.step && round < kMostRetakes) {
+  if (plan_ == Plan::central && !settings_.step && round < kMostRetakes) {
     differences_.start(Stencil::Kind::central, shortened_steps());
   } else if (plan_ == Plan::simplex && round == 0) {
     differences_.start(Stencil::Kind::forward,
                        reading_.errors.array().isInf().select(spare_steps_, 0));
   }
-  if (size() == 0 && plan_ != Plan::search_scales && settings_.gradient == Gradient::model) {
+  if (size() == 0 && plan_ != Plan::axes && settings_.gradient == Gradient::model) {
     take_model_gradient();
   }
 }
@@ -267,7 +276,7 @@ void GradientSampler::take_model_gradient() {
 }
 
 void GradientSampler::serialize(Archive& archive) {
-  archive(reading_, lowest_, differences_, simplex_, scale_search_, history_, height_,
+  archive(reading_, lowest_, differences_, simplex_, history_, height_,
           warmup_seed_);
   archive.bounded(plan_, Plan::warmup, Plan::simplex);
   archive.bounded(round_, 0, 100);

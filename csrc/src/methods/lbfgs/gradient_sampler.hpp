@@ -4,7 +4,6 @@
 #include "methods/lbfgs/differences.hpp"
 #include "methods/lbfgs/metric.hpp"
 #include "methods/lbfgs/model_history.hpp"
-#include "methods/lbfgs/scale_search.hpp"
 #include "methods/lbfgs/simplex_probe.hpp"
 #include "numerics/random.hpp"
 #include "pydfo/simplex/settings.hpp"
@@ -25,8 +24,10 @@ class GradientSampler final : public Probe {
   GradientSampler(const LBFGS& settings, const Problem& problem, const Iterate& iterate,
                   const Metric& metric, Random& random);
 
-  // Central differences along the `chosen` axes, with steps that start at `units`.
-  void search_scales(const VectorXd& units, const Mask& chosen);
+  // Central differences along the axes, with steps of `units`.
+  void probe_axes(const VectorXd& units);
+  // The same, as the scale search has taken them already, with steps of `length` units.
+  void adopt(const Opening& opening, const VectorXd& units, double length);
   // Random points for the global model.
   void warm_up();
   // A gradient. If the user's Hessian throws, nothing has changed.
@@ -45,7 +46,7 @@ class GradientSampler final : public Probe {
   void serialize(Archive& archive);
 
  private:
-  enum class Plan { warmup, search_scales, central, one_sided, simplex };
+  enum class Plan { warmup, axes, central, one_sided, simplex };
 
   Probe& stage() { return simplex_.size() > 0 ? static_cast<Probe&>(simplex_) : differences_; }
   void begin(Plan plan, Frame frame);
@@ -70,9 +71,8 @@ class GradientSampler final : public Probe {
   Iterate lowest_;
   Differences differences_;
   SimplexProbe simplex_;
-  ScaleSearch scale_search_;
   ModelHistory history_;
-  Plan plan_ = Plan::search_scales;
+  Plan plan_ = Plan::axes;
   int round_ = 0;
   double height_ = 0;
   VectorXd spare_steps_;  // Forward, for the directions that a simplex leaves unmeasured.

@@ -1,4 +1,5 @@
 #include "methods/lbfgs/noise_gauge.hpp"
+#include "numerics/vectors.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -25,6 +26,12 @@ void NoiseGauge::measure(const VectorXd& units) {
   repeat(true);
   units_ = units;
   thorough_ = true;
+}
+
+void NoiseGauge::adopt(const Vector& repeats, const VectorXd& units) {
+  measure(units);
+  values_.assign(repeats.begin(), repeats.begin() + std::min(repeats.size(), kFirstValues));
+  if (values_.size() > 1 || problem_.noise) finish_repeats();
 }
 
 void NoiseGauge::repeat(bool suspect) {
@@ -66,7 +73,8 @@ bool NoiseGauge::wants_another_repeat() const {
 
 void NoiseGauge::finish_repeats() {
   const double level = value();
-  if (!random() && std::count(values_.begin(), values_.end(), level) == kFirstValues - 1) {
+  if (!random() && std::count(values_.begin(), values_.end(), level) == std::max<Index>(length(values_) - 1, 2) &&
+      values_.size() > 2) {
     glitches_ = true;
     values_.assign(2, level);  // The odd one out is a glitch, and no sign of noise.
   }

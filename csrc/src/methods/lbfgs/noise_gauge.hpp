@@ -15,6 +15,8 @@ class NoiseGauge final : public Probe {
 
   // Measures from the ground up. `units` is a typical move in each variable.
   void measure(const VectorXd& units);
+  // The same, from repeats that have been made already.
+  void adopt(const Vector& repeats, const VectorXd& units);
   // One repeat, if the noise is random or the value is `suspect`.
   void repeat(bool suspect);
 

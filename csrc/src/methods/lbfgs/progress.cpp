@@ -10,7 +10,6 @@ constexpr double kCrawl = 1e-5;   // A fall below this share of the promised gai
 // Idle iterations before the end: without noise, with it, and with repeatable noise and a budget.
 constexpr Count kShortPatience = 3, kNoisyPatience = 20, kLongPatience = 60;
 constexpr Count kIdleBeforeMeasuring = 2;  // The first idle iteration tries central differences.
-constexpr Count kSeekSpacing = 4;  // Searches for hidden variables get this many times rarer.
 // A run is stuck, and not at a minimum, if it misses a gain of this many deviations of the noise
 // that is also this share of all it has gained.
 constexpr double kStuckNoise = 100, kStuckShare = 1e-9;
@@ -19,7 +18,7 @@ constexpr double kStuckNoise = 100, kStuckShare = 1e-9;
 
 bool Progress::settled() const { return idle_ >= kShortPatience; }
 
-Progress::Remedy Progress::judge(const Report& report, Count iterations, Status& status) {
+Progress::Remedy Progress::judge(const Report& report, Status& status) {
   small_moves_ = report.small_move ? small_moves_ + 1 : 0;
   const double fall = record_ - report.value;
   const bool crawling = fall < kCrawl * report.promised;
@@ -35,10 +34,6 @@ Progress::Remedy Progress::judge(const Report& report, Count iterations, Status&
     lifted_ = true;
     idle_ = 0;
     return Remedy::lift_bounds;
-  }
-  if (report.kind != NoiseKind::arithmetic && settled() && iterations >= next_seek_) {
-    next_seek_ = kSeekSpacing * iterations;
-    return Remedy::seek_hidden_variables;
   }
   if (report.kind != NoiseKind::random)
     return judge_repeatable(report, report.refuted || crawling, status);
@@ -72,7 +67,7 @@ Progress::Remedy Progress::judge_repeatable(const Report& report, bool unkept, S
 }
 
 void Progress::serialize(Archive& archive) {
-  archive(budgeted_, first_value_, record_, idle_, small_moves_, next_seek_, measured_, restarted_,
+  archive(budgeted_, first_value_, record_, idle_, small_moves_, measured_, restarted_,
           lifted_);
 }
 

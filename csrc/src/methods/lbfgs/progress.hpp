@@ -22,7 +22,7 @@ class Progress {
     bool small_move;  // Within the tolerance.
     bool bounded;     // Whether temporary bounds stand.
   };
-  enum class Remedy { none, lift_bounds, measure_noise, seek_hidden_variables, restart };
+  enum class Remedy { none, lift_bounds, measure_noise, restart };
 
   explicit Progress(bool has_tolerance) : has_tolerance_(has_tolerance) {}
 
@@ -33,7 +33,7 @@ class Progress {
   void retract(double value) { record_ = value; }
 
   // Sets `status` if the run should end.
-  Remedy judge(const Report& report, Count iterations, Status& status);
+  Remedy judge(const Report& report, Status& status);
 
   // Iterations since the value last fell by more than the noise.
   Count idle() const { return idle_; }
@@ -46,7 +46,7 @@ class Progress {
 
   bool has_tolerance_, budgeted_ = false;
   double first_value_ = kFailed, record_ = kFailed;
-  Count idle_ = 0, small_moves_ = 0, next_seek_ = 0;
+  Count idle_ = 0, small_moves_ = 0;
   bool measured_ = true, restarted_ = false, lifted_ = false;  // Since the record.
 };
 

@@ -10,6 +10,7 @@
 #include "methods/lbfgs/progress.hpp"
 #include "methods/lbfgs/temporary_bounds.hpp"
 #include "numerics/noise/difference_noise.hpp"
+#include "base/tune.hpp"
 
 namespace pydfo::detail::lbfgs {
 namespace {
@@ -28,6 +29,7 @@ constexpr double kSimplexGain = 200;
 constexpr double kLongestStep = 3;
 constexpr double kFirstRadius = 10;
 constexpr double kRadiusGrowth = 4;  // Later first trials go at most this far beyond the last move.
+const double kUnitsPerProbe = tune("kUnitsPerProbe", 2.2);
 constexpr double kWayShare = 0.1;    // Of the way from x0, that counts towards a variable's extent.
 // In deviations of the noise: a rise on repeating that undoes a move, and a fall at a sample that
 // draws the method to it.
@@ -53,7 +55,15 @@ class QuasiNewton final : public Method {
         gauge_(problem, iterate_, random_),
         sampler_(settings_, bounds_.box(), iterate_, *metric_, random_),
         search_(bounds_.box(), iterate_),
-        progress_(problem.tol.has_value()) {}
+        progress_(problem.tol.has_value()) {
+    const Opening& opening = problem.opening;
+    if (!opening.known()) return;
+    units_ = as_eigen(opening.lengths) / kUnitsPerProbe;
+    iterate_.value = opening.level;
+    gauge_.adopt(opening.repeats, units_);
+    phase_ = Phase::gauging;
+    while (phase_ > Phase::planning && !probing()) next_phase();
+  }
 
   // A gradient is planned here and not in tell(), since the user's Hessian may throw.
   PointSet ask(Demand demand) override {
@@ -120,8 +130,7 @@ class QuasiNewton final : public Method {
     planning,   // A gradient, at the next ask().
     gauging,    // The value and its noise.
     warming,    // The global model up.
-    scaling,    // The units of all variables.
-    rescaling,  // Those of the variables that show no effect.
+    scaling,    // The metric, by a probe of each axis.
     sampling,   // A gradient.
     searching,  // Along a line.
     bounding,   // Which variables made it fail.
@@ -139,12 +148,10 @@ class QuasiNewton final : public Method {
   void next_phase() {
     switch (phase_) {
       case Phase::warming:
-        return start_scale_search();
+        return probe_axes();
       case Phase::scaling:
         adopt_scales();
         return start_search();
-      case Phase::rescaling:
-        return adopt_hidden_variables();
       case Phase::sampling:
         learn_curvature();
         return start_search();
@@ -191,44 +198,32 @@ class QuasiNewton final : public Method {
   }
 
   void begin_afresh() {
-    if (iterations > 0) return start_scale_search();
+    if (iterations > 0) return probe_axes();
     progress_.start(iterate_.value);
     sampler_.warm_up();
     phase_ = Phase::warming;
   }
 
-  void start_scale_search() {
-    sampler_.search_scales(units_, Mask(problem_.n, true));
+  void probe_axes() {
+    const Opening& opening = problem_.opening;
+    const bool fresh = opening.known() && iterations == 0 && iterate_.x == as_eigen(problem_.x0);
+    fresh ? sampler_.adopt(opening, units_, kUnitsPerProbe) : sampler_.probe_axes(units_);
     phase_ = Phase::scaling;
   }
 
+  // A diagonal Hessian to begin with.
   void adopt_scales() {
-    units_ = units_.cwiseProduct(sampler_.reading().steps);
-    metric_->reset(ScaleSearch::diagonal(sampler_.reading(), iterate_.noise));
+    const Reading& reading = sampler_.reading();
+    VectorXd diagonal(problem_.n);
+    for (Index i = 0; i < problem_.n; ++i) {
+      const double least = std::max(std::abs(reading.slopes[i]) / kFirstRadius, 2 * iterate_.noise);
+      const double curvature = std::fmax(std::abs(reading.curvatures[i]), least);
+      diagonal[i] = std::clamp(curvature / units_[i] / units_[i], kTiniest, 1 / kTiniest);
+    }
+    metric_->reset(diagonal);
     scaled_ = true;
     radius_ = kFirstRadius;
     averaging_ = {};
-  }
-
-  // Noise can pass for the effect of a step, so that the scale search leaves a variable's unit too
-  // short.
-  void seek_hidden_variables() {
-    const Spacing plan = spacing();
-    const VectorXd diagonal = metric_->diagonal();
-    Mask hidden(problem_.n);
-    for (Index i = 0; i < problem_.n; ++i) {
-      hidden[i] = diagonal[i] * plan.longest[i] * plan.longest[i] < plan.central_height;
-    }
-    sampler_.search_scales(units_, hidden);
-    phase_ = Phase::rescaling;
-  }
-
-  void adopt_hidden_variables() {
-    const Reading& reading = sampler_.reading();
-    phase_ = Phase::planning;
-    if (reading.steps.maxCoeff() <= 2 * kLongestStep) return;
-    units_ = units_.cwiseProduct(reading.steps);
-    start_scale_search();
   }
 
   NoiseKind noise_kind() const {
@@ -260,7 +255,7 @@ class QuasiNewton final : public Method {
     return result;
   }
 
-  // The scale search's long steps make its gradient too rough for a secant.
+  // The first probes' long steps make its gradient too rough for a secant.
   void learn_curvature() {
     const Reading& reading = sampler_.reading();
     if (sampler_.follows_metric()) learn_second_differences(reading, *metric_);
@@ -332,7 +327,7 @@ class QuasiNewton final : public Method {
     }
     const Progress::Report report{iterate_.value,    iterate_.noise, noise_kind(),      promised_,
                                   search_.refuted(), moved_little(), bounds_.standing()};
-    const Progress::Remedy remedy = progress_.judge(report, iterations, status);
+    const Progress::Remedy remedy = progress_.judge(report, status);
     if (progress_.idle() > 0 && report.kind != NoiseKind::random) gained_ = 0;
     return remedy;
   }
@@ -344,7 +339,6 @@ class QuasiNewton final : public Method {
   }
 
   void apply(Progress::Remedy remedy) {
-    if (remedy == Progress::Remedy::seek_hidden_variables) return seek_hidden_variables();
     if (remedy == Progress::Remedy::restart) scaled_ = false;
     if (remedy == Progress::Remedy::lift_bounds) bounds_.lift();
     remedy == Progress::Remedy::measure_noise ? gauge_.measure(units_)

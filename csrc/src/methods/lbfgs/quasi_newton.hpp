@@ -9,7 +9,7 @@
 
 namespace pydfo::detail::lbfgs {
 
-inline constexpr const char* kSnapshotVersion = "lbfgs 1";
+inline constexpr const char* kSnapshotVersion = "lbfgs 2";
 
 // The settings are valid and complete: an unset `memory` means a dense matrix, and `model_size` is
 // set if there is a global model.

@@ -8,33 +8,33 @@ LocalMethod::LocalMethod(const Problem& problem, bool smooths)
     : problem_(problem),
       random_(problem.seed),
       observations_(problem),
-      scale_search_(problem, observations_, random_),
+      first_design_(problem, observations_, random_),
       search_(problem, observations_, random_, smooths) {}
 
 PointSet LocalMethod::ask(Demand demand) {
   const Index n = problem_.n,
               width = static_cast<Index>(std::min<Count>(demand.width, demand.remaining));
   asked_.clear();
-  if (!searching_) ask_scale_search(width);
+  if (!searching_) ask_first_design(width);
   if (searching_) search_.propose(width, demand.pending, asked_);
   if (asked_.empty() || !all_finite(asked_)) {  // Something overflowed: start again from here.
-    if (searching_) scale_search_.begin(search_.centre(), problem_.scale);
+    if (searching_) first_design_.begin(search_.centre(), problem_.scale);
     asked_ = searching_ ? search_.centre() : problem_.x0;
     searching_ = false;
   }
   return {length(asked_) / n, asked_.data()};
 }
 
-// Leaves `asked_` empty if the scale search is over.
-void LocalMethod::ask_scale_search(Index width) {
+// Leaves `asked_` empty if the first design is over.
+void LocalMethod::ask_first_design(Index width) {
   while (length(asked_) < width * problem_.n) {
     std::optional<Vector> x = observations_.next_reevaluation();
-    if (!x) x = scale_search_.propose();
+    if (!x) x = first_design_.propose();
     if (x) {
       asked_.insert(asked_.end(), x->begin(), x->end());
     } else if (!asked_.empty()) {
       return;
-    } else if (const std::optional<Start> start = scale_search_.review()) {
+    } else if (const std::optional<Start> start = first_design_.review()) {
       search_.begin(*start);
       searching_ = true;
       return;
@@ -71,7 +71,7 @@ void LocalMethod::estimate(Estimate& estimate) const {
 }
 
 void LocalMethod::serialize(Archive& archive) {
-  archive(random_, observations_, scale_search_, search_, searching_);
+  archive(random_, observations_, first_design_, search_, searching_);
   archive.resizable(asked_);
   archive.require(length(asked_) % problem_.n == 0 && all_finite(asked_));
 }

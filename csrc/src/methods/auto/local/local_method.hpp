@@ -1,7 +1,7 @@
-// One descent to a local minimum: a scale search, then a trust-region search.
+// One descent to a local minimum: a first design, then a trust-region search.
 #pragma once
 
-#include "methods/auto/local/scale_search.hpp"
+#include "methods/auto/local/first_design.hpp"
 #include "methods/auto/local/search.hpp"
 
 namespace pydfo::detail::automatic {
@@ -27,12 +27,12 @@ class LocalMethod {
   Count collect_steps() { return search_.collect_steps(); }
 
  private:
-  void ask_scale_search(Index width);
+  void ask_first_design(Index width);
 
   const Problem& problem_;
   Random random_;
   Observations observations_;
-  ScaleSearch scale_search_;
+  FirstDesign first_design_;
   Search search_;
   bool searching_ = false;
   Vector asked_;

@@ -36,7 +36,9 @@ std::optional<double> telling_width(const Problem& problem, Index i) {
 
 void serialize_start(Archive& archive, Problem& problem) {
   archive.fixed(problem.x0, problem.scale);
-  archive(problem.scale_given);
+  bool opened = problem.opening.known();
+  archive(problem.scale_given, opened);
+  if (!opened) problem.opening = {};
   archive.require(all_finite(problem.x0) && all_finite(problem.scale));
 }
 
@@ -111,6 +113,7 @@ Problem RestartPlan::starting_at(const Vector& x0, const Vector& moves) {
     if (std::isfinite(x0[i])) problem.x0[i] = std::clamp(x0[i], lower, upper);
     if (std::isnormal(move)) problem.scale[i] = move;
   }
+  problem.opening = {};
   problem.scale_given = true, problem.seed = random_.bits();
   return problem;
 }

@@ -24,10 +24,11 @@ class Restarts final : public Method {
   PointSet ask(Demand demand) override;
   void tell(const Evaluations& set) override;
   bool learns() const override { return true; }
+  bool remembers() const override { return true; }
   void learn(const double* x, const Evaluation& evaluation) override;
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
-  std::string snapshot_version() const override { return "auto 2"; }
+  std::string snapshot_version() const override { return "auto 3"; }
   void recall(Samples& samples) const override;
 
  private:

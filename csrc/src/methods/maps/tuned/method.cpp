@@ -46,9 +46,14 @@ namespace {
 class TunedMethod final : public Method {
  public:
   TunedMethod(const tuned::Rules& rules, const Problem& problem)
-      : memory_(Map::storage(problem.n)), tracking_(rules.tracking) {
-    map_.reset(rules, memory_.data());
-    map_.place(0, problem);
+      : rules_(rules), problem_(problem), memory_(Map::storage(problem.n)) {
+    restart();
+  }
+
+  bool restart() override {
+    map_.reset(rules_, memory_.data());
+    map_.place(0, problem_);
+    return true;
   }
 
   PointSet ask(Demand demand) override {
@@ -65,14 +70,16 @@ class TunedMethod final : public Method {
   void estimate(Estimate& estimate) const override { map_.estimate(0, estimate); }
   void serialize(Archive& archive) override { archive(map_, has_budget_); }
   std::string snapshot_version() const override { return "tuned map 1"; }
-  bool endless() const override { return tracking_; }
+  bool endless() const override { return rules_.tracking; }
 
  private:
   using Map = tuned::Map<double>;
 
+  tuned::Rules rules_;
+  const Problem& problem_;
   Vector memory_;
   Map map_;
-  bool tracking_, has_budget_ = false;
+  bool has_budget_ = false;
 };
 
 }  // namespace

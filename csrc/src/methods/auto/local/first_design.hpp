@@ -1,4 +1,4 @@
-// The opening of a search: is the objective random, and how long is a move in each variable?
+// The points from which a local model is first made: a pair along each axis.
 #pragma once
 
 #include "methods/auto/model/model.hpp"
@@ -8,9 +8,9 @@ namespace pydfo::detail::automatic {
 
 // Works in rounds, and reads the answers from the observations. A point that nobody answers is
 // skipped.
-class ScaleSearch {
+class FirstDesign {
  public:
-  ScaleSearch(const Problem& problem, Observations& observations, Random& random);
+  FirstDesign(const Problem& problem, Observations& observations, Random& random);
 
   // Starts again about another point.
   void begin(const Vector& centre, const Vector& lengths);
@@ -22,23 +22,11 @@ class ScaleSearch {
   void serialize(Archive& archive);
 
  private:
-  enum class Stage { opening, repeats, axes, scatter };
+  enum class Stage { opening, measured, repeats, axes, scatter };
 
-  // The search for a length at which one variable has a visible but not an overwhelming effect.
-  struct Axis {
-    double too_short = 0, too_long = kInfinity;
-    bool settled = false;
-
-    void serialize(Archive& archive) { archive(too_short, too_long, settled); }
-  };
   // What the two probes of one variable show, as changes of value. NaN if they were not answered.
   struct Response {
     double effect, bend;
-  };
-
-  // What a response is compared with: the noise, and the two middle effects of all variables.
-  struct Context {
-    double noise, modest, large;
   };
 
   Vector scaled_lengths(double factor) const;
@@ -48,8 +36,6 @@ class ScaleSearch {
   Vector probe(Index variable, Index side) const;
   Vector scatter();
   Response response(Index variable, double level) const;
-  bool resize_axes(double level);
-  double next_length(Index variable, Response response, const Context& context);
   std::optional<Start> conclude(const std::vector<const Site*>& known) const;
   void even_out(Start& start, double noise) const;
 
@@ -57,9 +43,7 @@ class ScaleSearch {
   Observations& observations_;
   Random& random_;
   Vector centre_, lengths_;
-  std::vector<Axis> axes_;
-  Stage stage_ = Stage::opening;
-  bool probed_;
+  Stage stage_;
   Index round_ = 0, cursor_ = 0;
 };
 

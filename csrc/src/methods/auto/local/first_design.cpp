@@ -1,29 +1,12 @@
-#include "methods/auto/local/scale_search.hpp"
+#include "methods/auto/local/first_design.hpp"
 
 #include <algorithm>
 
 namespace pydfo::detail::automatic {
 namespace {
 
-// The first probes, in units of an inferred scale: longer ones see through more noise.
-constexpr double kFirstProbe = 2.2;
-// Rounds of probing: more repair a worse `scale`, and cost more where a variable has no effect.
-constexpr Index kMostRounds = 6;
-// A probe is too short if its effect is below this many deviations of the noise. The length then
-// grows by a higher power of kLengthening in each round. While other variables have an effect, it
-// stops at kMostLengthening times the scale or, for a variable that starts near zero, at 1.
-constexpr double kVisible = 2;
-constexpr double kLengthening = 4;
-constexpr double kMostLengthening = 40;
-// An inferred length below kTinyLength may come from a start such as 1e-9 that only meant "not
-// zero". It must show an effect that chance cannot, or else grows by half its exponent.
-constexpr double kTinyLength = 1e-2, kPlainlyVisible = 6;
 // Beside changes of this many deviations of the noise, smaller ones do not count as typical.
 constexpr double kUnmistakable = 10;
-// A probe is also too short if its effect is straight and this small beside the others', and too
-// long if it is bent and this large, or less so once it has been too short.
-constexpr double kStraight = 0.01, kFeeble = 1e-3;
-constexpr double kOverwhelming = 1e4, kOvershot = 100;
 // Lengths are evened out by this power of the curvatures. A half would trust one probe in full.
 constexpr double kEvening = 0.3;
 constexpr double kSlopeAsBend = 0.03;
@@ -31,10 +14,10 @@ constexpr double kSlopeAsBend = 0.03;
 constexpr double kScatterGrowth = 3;
 constexpr Index kMostScatterRounds = 60;
 
-// The lower or the upper of the middle values; 0 if there are none.
-double median(Vector values, bool upper = false) {
+// The lower of the middle values; 0 if there are none.
+double median(Vector values) {
   if (values.empty()) return 0;
-  const auto middle = values.begin() + (length(values) - !upper) / 2;
+  const auto middle = values.begin() + (length(values) - 1) / 2;
   std::nth_element(values.begin(), middle, values.end());
   return *middle;
 }
@@ -48,43 +31,37 @@ void drop_faint(Vector& changes, double noise) {
 
 }  // namespace
 
-ScaleSearch::ScaleSearch(const Problem& problem, Observations& observations, Random& random)
+FirstDesign::FirstDesign(const Problem& problem, Observations& observations, Random& random)
     : problem_(problem),
       observations_(observations),
       random_(random),
       centre_(problem.x0),
-      lengths_(scaled_lengths(problem.scale_given ? 1 : kFirstProbe)),
-      axes_(problem.n) {
-  for (Index i = 0; i < length(problem.probed); ++i) {
-    if (problem.probed[i] > 0) lengths_[i] = problem.probed[i], stage_ = Stage::axes;
-  }
-  probed_ = stage_ == Stage::axes;
-}
+      lengths_(problem.opening.known() ? problem.opening.lengths : scaled_lengths(1)),
+      stage_(problem.opening.known() ? Stage::measured : Stage::opening) {}
 
-Vector ScaleSearch::scaled_lengths(double factor) const {
+Vector FirstDesign::scaled_lengths(double factor) const {
   Vector lengths(problem_.n);
   for (Index i = 0; i < problem_.n; ++i)
     lengths[i] = std::min(factor * problem_.scale[i], longest(i));
   return lengths;
 }
 
-double ScaleSearch::longest(Index i) const {
+double FirstDesign::longest(Index i) const {
   return std::min(problem_.upper[i] - problem_.lower[i], std::numeric_limits<double>::max()) / 4;
 }
 
-void ScaleSearch::begin(const Vector& centre, const Vector& lengths) {
+void FirstDesign::begin(const Vector& centre, const Vector& lengths) {
   centre_ = centre, lengths_ = lengths;
   enter(Stage::axes);
 }
 
-void ScaleSearch::enter(Stage stage) {
+void FirstDesign::enter(Stage stage) {
   stage_ = stage;
   round_ = cursor_ = 0;
-  axes_.assign(problem_.n, Axis{});
 }
 
 // Values told before the first ask move the start, and enough of them replace the probes.
-void ScaleSearch::open() {
+void FirstDesign::open() {
   observations_.dismiss_penalties();
   const std::vector<const Site*> known = observations_.ranked();
   const Index n = problem_.n, enough = 2 * n + 1;
@@ -101,7 +78,7 @@ void ScaleSearch::open() {
   enter(Stage::repeats);
 }
 
-std::optional<Vector> ScaleSearch::propose() {
+std::optional<Vector> FirstDesign::propose() {
   if (stage_ == Stage::opening) open();
   const Index n = problem_.n;
   if (stage_ == Stage::scatter) {
@@ -113,8 +90,7 @@ std::optional<Vector> ScaleSearch::propose() {
   while (cursor_ < (stage_ == Stage::axes ? 2 * n + 2 : 2)) {
     const Index position = cursor_++;
     if (position >= 2) {
-      if (axes_[position / 2 - 1].settled) continue;
-    if (Vector x = probe(position / 2 - 1, position % 2); !observations_.find(x)) return x;
+  return probe(position / 2 - 1, position % 2);
     } else if (round_ == 0) {
       const bool wanted = position == 0 ? !observations_.find(centre_)
                                         : observations_.randomness() == Randomness::unknown;
@@ -125,7 +101,7 @@ std::optional<Vector> ScaleSearch::propose() {
 }
 
 // One length to either side or, next to a bound, one and two lengths away from it.
-Vector ScaleSearch::probe(Index i, Index side) const {
+Vector FirstDesign::probe(Index i, Index side) const {
   const double lower = problem_.lower[i], upper = problem_.upper[i];
   double move = side == 0 ? lengths_[i] : -lengths_[i];
   if (centre_[i] + move < lower || centre_[i] + move > upper) move *= -2;
@@ -134,7 +110,7 @@ Vector ScaleSearch::probe(Index i, Index side) const {
   return x;
 }
 
-Vector ScaleSearch::scatter() {
+Vector FirstDesign::scatter() {
   Vector x = centre_;
   const double reach = std::pow(kScatterGrowth, round_ + random_.uniform());
   for (Index i = 0; i < problem_.n; ++i) {
@@ -146,7 +122,7 @@ Vector ScaleSearch::scatter() {
   return x;
 }
 
-std::optional<Start> ScaleSearch::review() {
+std::optional<Start> FirstDesign::review() {
   observations_.dismiss_penalties();
   const Site* centre = observations_.find(centre_);
   const std::vector<const Site*> known = observations_.ranked();
@@ -156,18 +132,19 @@ std::optional<Start> ScaleSearch::review() {
     begin(known[0]->x, scaled_lengths(reach));
     return std::nullopt;
   }
-  const bool probing = stage_ == Stage::axes && centre && !lost && round_ < kMostRounds && !probed_;
-  if (!(probing && resize_axes(centre->value))) {
-    if (std::optional<Start> start = conclude(known)) return start;
-    if (stage_ != Stage::scatter) return enter(Stage::scatter), std::nullopt;
-  }
+  if (std::optional<Start> start = conclude(known)) return start;
+  if (stage_ != Stage::scatter) return enter(Stage::scatter), std::nullopt;
   // Rounds that are still unanswered say nothing about how far to look.
   if (!observations_.sites().empty()) round_ = std::min(round_ + 1, kMostScatterRounds);
   cursor_ = 0;
   return std::nullopt;
 }
 
-ScaleSearch::Response ScaleSearch::response(Index i, double level) const {
+FirstDesign::Response FirstDesign::response(Index i, double level) const {
+  if (stage_ == Stage::measured) {
+    const double bend = std::abs(problem_.opening.bends[i]);
+    return {std::abs(problem_.opening.slopes[i]) + bend, bend};
+  }
   const Vector a = probe(i, 0), b = probe(i, 1);
   const Site *first = observations_.find(a), *second = observations_.find(b);
   if (!first || !second) return {kNaN, kNaN};
@@ -180,58 +157,7 @@ ScaleSearch::Response ScaleSearch::response(Index i, double level) const {
           std::abs((rise_a / s - rise_b / t) / (s - t))};
 }
 
-// Returns whether any variable is to be probed again.
-bool ScaleSearch::resize_axes(double level) {
-  Context context{observations_.noise(level) + 100 * kEpsilon * std::abs(level), 0, 0};
-  std::vector<Response> responses;
-  Vector effects;
-  for (Index i = 0; i < problem_.n; ++i) {
-    const double effect = responses.emplace_back(response(i, level)).effect;
-    if (effect > kVisible * context.noise && effect < kFailed) effects.push_back(effect);
-  }
-  drop_faint(effects, context.noise);
-  context.modest = median(effects), context.large = median(effects, true);
-  bool again = false;
-  for (Index i = 0; i < problem_.n; ++i) {
-    Axis& axis = axes_[i];
-    if (axis.settled) continue;
-    const double next = next_length(i, responses[i], context), change = next / lengths_[i];
-    axis.settled = !std::isnormal(next) || (change > 1 / 1.5 && change < 1.5);
-    if (!axis.settled) lengths_[i] = next, again = true;
-  }
-  return again;
-}
-
-double ScaleSearch::next_length(Index i, Response response, const Context& context) {
-  Axis& axis = axes_[i];
-  const auto [effect, bend] = response;
-  const double size = lengths_[i];
-  const bool straight = bend < kStraight * effect, others_visible = context.modest > 0;
-  const double too_much = (axis.too_short > 0 ? kOvershot : kOverwhelming) * context.modest;
-  const bool tiny = !problem_.scale_given && size < kTinyLength;
-  double next;
-  if (effect == kFailed || (others_visible && effect > too_much && !straight)) {
-    axis.too_long = size, next = size / (10 * (1 + round_ * round_));
-  } else if (effect <= (tiny ? kPlainlyVisible : kVisible) * context.noise) {
-    axis.too_short = size, next = size * std::pow(kLengthening, round_ + 1);
-    if (tiny) next = std::max(next, std::sqrt(size * kTinyLength));
-    const double most =
-        std::max(kMostLengthening * problem_.scale[i], problem_.scale_given ? 0.0 : 1.0);
-    if (others_visible) next = std::max(size, std::min(next, most));
-  } else if (straight && effect < kFeeble * context.large) {
-    // No farther than the bend allows, or than brings the effect near the others'.
-    const double factor =
-        std::min(0.3 * effect / (bend + context.noise), 0.03 * context.large / effect);
-    axis.too_short = size, next = size * std::clamp(factor, 1.0, 1 / kFeeble);
-  } else {
-    return size;
-  }
-  const bool bracketed = axis.too_short > 0 && axis.too_long < kInfinity;
-  return bracketed ? std::sqrt(axis.too_short) * std::sqrt(axis.too_long)
-                   : std::min(next, longest(i));
-}
-
-std::optional<Start> ScaleSearch::conclude(const std::vector<const Site*>& known) const {
+std::optional<Start> FirstDesign::conclude(const std::vector<const Site*>& known) const {
   if (static_cast<Index>(known.size()) <= problem_.n) return std::nullopt;
   const Site* centre = observations_.find(centre_);
   if (!centre || !centre->usable() || stage_ == Stage::scatter) centre = known[0];
@@ -244,11 +170,11 @@ std::optional<Start> ScaleSearch::conclude(const std::vector<const Site*>& known
   drop_faint(changes, noise);
   Start start{centre->x, lengths_, centre->value, median(changes) + noise};
   if (stage_ == Stage::scatter) start.lengths = scaled_lengths(std::pow(kScatterGrowth, round_));
-  if (stage_ == Stage::axes) even_out(start, noise);
+  if (stage_ == Stage::axes || stage_ == Stage::measured) even_out(start, noise);
   return start;
 }
 
-void ScaleSearch::even_out(Start& start, double noise) const {
+void FirstDesign::even_out(Start& start, double noise) const {
   Vector bends(problem_.n), measured;
   for (Index i = 0; i < problem_.n; ++i) {
     const auto [effect, bend] = response(i, start.level);
@@ -262,10 +188,9 @@ void ScaleSearch::even_out(Start& start, double noise) const {
   }
 }
 
-void ScaleSearch::serialize(Archive& archive) {
+void FirstDesign::serialize(Archive& archive) {
   archive.fixed(centre_, lengths_);
   archive.require(all_finite(centre_) && all_finite(lengths_));
-  for (Axis& axis : axes_) archive(axis);
   archive.bounded(stage_, Stage::opening, Stage::scatter);
   archive.bounded(round_, 0, kMostScatterRounds);
   archive.bounded(cursor_, 0, 2 * problem_.n + 2);
