@@ -22,7 +22,7 @@ class BatchResult(OptimizeResult):
     Attributes
     ----------
     x, x_error : ndarray of shape (B, n)
-    fun, fun_error, noise, nfev, nit, success : ndarray of shape (B,)
+    fun, fun_error, noise, drift, nfev, nit, success : ndarray of shape (B,)
     status : ndarray of shape (B,)
         The values of `Status`, as integers: ``result.status == pydfo.Status.MAXFEV`` is a mask.
     message : str

@@ -74,6 +74,9 @@ class Result(OptimizeResult):
         ``fun +/- 2 fun_error`` covers the truth about 19 times in 20.
     noise : float
         The standard deviation of one evaluation near `x`.
+    drift : float
+        How much the level of the values changes per evaluation, if it was seen to, and else 0.
+        `fun` is then the level at the end of the run, and `message` says so.
     nfev, nit : int
         The numbers of evaluations and of iterations.
     success : bool
@@ -95,6 +98,10 @@ class Result(OptimizeResult):
     def history(self) -> History | None:
         history: History | None = self.get("history")
         return history
+
+    @property
+    def drift(self) -> float:
+        return float(self.get("drift", 0.0))
 
     @property
     def warm_start(self) -> bool:
@@ -122,6 +129,11 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
     """The driver's result so far."""
     fields = driver.result(history)
     fields["status"] = Status(fields["status"])
+    if "drift" in fields:
+        fields["message"] += (
+            f" The level of the values drifts by {fields['drift']:.2g} per evaluation; fun is the "
+            "level at the end."
+        )
     if "warm_start" in fields:
         fields["message"] += (
             " The run was saved by a release whose method differs, so it went on from the saved "

@@ -99,6 +99,7 @@ class Batch {
     fields["fun"] = take(result.fun);
     fields["fun_error"] = take(result.fun_error);
     fields["noise"] = take(result.noise);
+    fields["drift"] = take(result.drift);
     fields["nfev"] = take(result.nfev);
     fields["nit"] = take(result.nit);
     fields["status"] = status;

@@ -154,6 +154,7 @@ py::dict to_fields(Result result, bool with_history) {
   fields["success"] = result.success();
   fields["status"] = static_cast<int>(result.status);
   fields["message"] = message(result.status);
+  if (result.drift != 0) fields["drift"] = result.drift;
   if (result.warm_start) fields["warm_start"] = true;
   if (with_history) fields["history"] = to_tuple(std::move(result.history));
   return fields;

@@ -32,6 +32,11 @@ def adapt_objective(
     fun: Any, args: tuple[Any, ...], data: Any, workers: Any, starts: FloatArray
 ) -> BatchObjective:
     """`starts` are inside the bounds. The caller keeps `fun` and `args` alive."""
+    if np.ma.is_masked(data):
+        raise ValueError(
+            "data has masked entries, which fun would not see as such: pass data.filled(nan), and "
+            "let fun skip NaN"
+        )
     rows = None if data is None else np.asarray(data)
     if rows is not None and rows.shape[:1] != starts.shape[:1]:
         raise ValueError(f"data has shape {rows.shape}: it needs {len(starts)} rows, as x0 has")

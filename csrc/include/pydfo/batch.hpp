@@ -32,6 +32,7 @@ struct BatchResult {
   Vector fun, fun_error, noise;
   std::vector<Count> nfev, nit;
   std::vector<Status> status;
+  Vector drift;
 };
 
 // One point of each of some running problems. They stand in columns, so that a loop over k

@@ -48,6 +48,9 @@ struct Result {
   // Whether the run was saved by a release whose method differs, and so went on from its estimate
   // and evaluations, with a method that started afresh.
   bool warm_start = false;
+  // How much the level of the values changes per evaluation, if it was seen to; else 0. `fun` is
+  // the level at the end.
+  double drift = 0;
 
   bool success() const { return is_success(status); }
 };

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <deque>
 #include <exception>
 #include <mutex>
 #include <system_error>
@@ -29,26 +30,7 @@ constexpr std::chrono::milliseconds kPollInterval{50};
 // The memory that problems running at the same time may take.
 constexpr double kMostBytes = 16e9;
 // What a driver takes beyond the state that it saves.
-constexpr double kDriverBytes = 2e3;
-
-// A group of whichever kind suits the problems it is given.
-class Team {
- public:
-  explicit Team(Problems& problems)
-      : lanes_(make_lane_group(problems)), drivers_(make_driver_group(problems)) {}
-
-  bool has_lanes() const { return lanes_ != nullptr; }
-  Group& group() { return *group_; }
-
-  void start(Index first, Index count) {
-    group_ = lanes_ && lanes_->start(first, count) ? lanes_.get() : drivers_.get();
-    if (group_ == drivers_.get()) group_->start(first, count);
-  }
-
- private:
-  std::unique_ptr<Group> lanes_, drivers_;
-  Group* group_ = drivers_.get();
-};
+constexpr double kDriverBytes = 5e3;
 
 // Evaluates a group's points one by one, and keeps the values it has if it must stop part way.
 class PointFeeder {
@@ -57,7 +39,7 @@ class PointFeeder {
       : objective_(objective), x_(problems.dimension()) {}
 
   // Drivers gain nothing from company.
-  static Index group_size(const Team& team) { return team.has_lanes() ? kGroupSize : 1; }
+  static Index group_size(const Group& group) { return group.has_lanes() ? kGroupSize : 1; }
 
   void feed(Group& group, const std::atomic<bool>& stop) {
     const MatrixView points = group.points();
@@ -86,7 +68,7 @@ class BlockFeeder {
   BlockFeeder(const Problems& problems, const BlockObjective& objective)
       : objective_(objective), data_(problems.options().data) {}
 
-  static Index group_size(const Team&) { return kGroupSize; }
+  static Index group_size(const Group&) { return kGroupSize; }
 
   void feed(Group& group, const std::atomic<bool>&) {
     const Index size = group.size();
@@ -139,16 +121,16 @@ class Crew {
  private:
   template <class Feeder>
   void work(Feeder feeder) {
-    Team team(problems_);
+    Group group(problems_, true);
     const Index share = threads_ == 1 ? kGroupSize : problems_.size() / threads_ / kGroupsPerThread;
-    const Index size = std::clamp<Index>(share, 1, Feeder::group_size(team));
+    const Index size = std::clamp<Index>(share, 1, Feeder::group_size(group));
     guarded([&] {
       for (Index first; !stop_ && (first = next_.fetch_add(size)) < problems_.size();) {
-        team.start(first, std::min(size, problems_.size() - first));
-        while (team.group().size() > 0 && !stop_) feeder.feed(team.group(), stop_);
+        group.start(first, std::min(size, problems_.size() - first));
+        while (group.size() > 0 && !stop_) feeder.feed(group, stop_);
       }
     });
-    team.group().interrupt(0);
+    group.interrupt(0);
   }
 
   void run_threads(const std::function<void()>& job) {
@@ -211,25 +193,24 @@ void check_memory(const Problems& problems) {
   }
 }
 
-void run_round(std::vector<Team>& teams, Index n, std::vector<Index>& running, Round& round) {
+void run_round(std::deque<Group>& groups, Index n, std::vector<Index>& running, Round& round) {
   running.clear();
-  for (Team& team : teams) {
-    const Group& group = team.group();
+  for (Group& group : groups) {
     running.insert(running.end(), group.members(), group.members() + group.size());
   }
   if (running.empty()) return;
   double* row = round.points(running);
-  for (Team& team : teams) {
-    const MatrixView columns = team.group().points();
+  for (Group& group : groups) {
+    const MatrixView columns = group.points();
     for (Index k = 0; k < columns.cols(); ++k) {
       for (Index i = 0; i < n; ++i) *row++ = columns(i, k);
     }
   }
   const double* values = round.evaluate();
-  for (Team& team : teams) {
-    const Index size = team.group().size();
-    std::copy_n(values, size, team.group().values());
-    if (size > 0) team.group().tell();
+  for (Group& group : groups) {
+    const Index size = group.size();
+    std::copy_n(values, size, group.values());
+    if (size > 0) group.tell();
     values += size;
     round.poll();
   }
@@ -248,18 +229,19 @@ void run_in_groups(Problems& problems, const BlockObjective& objective) {
 void run_together(Problems& problems, Round& round) {
   if (problems.size() == 0) return;
   check_memory(problems);
-  std::vector<Team> teams;
+  std::deque<Group> groups;
   try {
     for (Index first = 0; first < problems.size(); first += kGroupSize) {
-      teams.emplace_back(problems).start(first, std::min(kGroupSize, problems.size() - first));
+      groups.emplace_back(problems, false)
+          .start(first, std::min(kGroupSize, problems.size() - first));
       round.poll();
     }
     std::vector<Index> running;
     do {
-      run_round(teams, problems.dimension(), running, round);
+      run_round(groups, problems.dimension(), running, round);
     } while (!running.empty());
   } catch (...) {
-    for (Team& team : teams) team.group().interrupt(0);
+    for (Group& group : groups) group.interrupt(0);
     throw;
   }
 }

@@ -1,27 +1,36 @@
-// Some problems of a batch that advance together, by one evaluation each at a time.
+// Problems of a batch that advance together, by one evaluation at a time.
 #pragma once
 
 #include <memory>
+#include <vector>
 
+#include "batch/lanes.hpp"
 #include "batch/problems.hpp"
 #include "numerics/aligned.hpp"
 
 namespace pydfo::detail {
 
-// A problem that ends writes its result and leaves; the rest may then change places.
+// Every problem has a driver, so it runs exactly as it would alone. The self-tuning map is lent to
+// vector lanes while its driver has nothing to decide.
+//
+// The members are the problems that want a value now: those in lanes, and then the others. A
+// problem that ends writes its result and leaves, and the rest may then change places.
 class Group {
  public:
-  virtual ~Group() = default;
+  // If `patient`, problems in lanes skip a turn so that others can catch up with them.
+  Group(Problems& problems, bool patient);
 
-  // Takes on `count` problems from `first`, once the previous ones have all left. False if they do
-  // not suit this kind of group.
-  virtual bool start(Index first, Index count) = 0;
+  bool has_lanes() const { return lanes_.available(); }
+
+  // Takes on `count` problems from `first`, once the previous ones have all left.
+  void start(Index first, Index count);
 
   // Takes values().
-  virtual void tell() = 0;
+  void tell();
 
-  // Ends all but the first `keep` problems as interrupted. Call only tell() or this after it.
-  virtual void interrupt(Index keep) = 0;
+  // Ends all but the first `keep` members as interrupted, and with keep = 0 all problems. Call only
+  // tell() or this after it.
+  void interrupt(Index keep);
 
   Index size() const { return static_cast<Index>(members_.size()); }
   const Index* members() const { return members_.data(); }
@@ -32,19 +41,27 @@ class Group {
   // Grows whenever members() changes.
   Count reorderings() const { return reorderings_; }
 
- protected:
-  explicit Group(Problems& problems) : problems_(problems) {}
+ private:
+  Index members_in_lanes() const { return waiting_ ? 0 : lanes_.size(); }
+  void ask();
+  void list_members();
+  void write_points();
+  void retire(Run run);
 
   Problems& problems_;
+  bool patient_;
+  Lanes lanes_;
+  std::vector<Run> alone_;
+  std::vector<const double*> asked_;            // By those.
+  std::vector<std::unique_ptr<Driver>> spare_;  // Of problems that have ended.
+  // Whether the lanes wait for problems that will join them after a survey.
+  bool waiting_ = false;
+  bool changed_ = false;  // Since the members were listed.
   std::vector<Index> members_;
   AlignedDoubles columns_, values_;
   Count reorderings_ = 0;
+  Setup setup_;
+  Result result_;
 };
-
-// A driver for each problem, which serves every method.
-std::unique_ptr<Group> make_driver_group(Problems& problems);
-
-// The self-tuning map in vector lanes. Null if the batch has another method, or lanes are off.
-std::unique_ptr<Group> make_lane_group(Problems& problems);
 
 }  // namespace pydfo::detail

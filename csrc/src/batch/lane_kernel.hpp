@@ -16,32 +16,40 @@
 
 namespace pydfo::detail {
 
-// Self-tuning maps that started together, each with the tally of its values. Lanes are numbered
-// from 0, and `count` is how many of them are in use.
+// What goes into a lane and comes back.
+struct LaneState {
+  Vector map;  // As MovableMap::save gives it.
+  // The values must have varied. Only `best` and `latest` come back, and as `best_ticket` the step
+  // of a new best value, or else -1.
+  Tally tally;
+  Vector best_point;  // In the free variables.
+  double high = 0;    // The lane counts the values above this,
+  Count highs = 0;    // from zero.
+};
+
+// Self-tuning maps at the same position, each with the tally of its values. Lanes are numbered from
+// 0, and `count` is how many of them are in use.
 class LaneKernel {
  public:
   virtual ~LaneKernel() = default;
 
-  // Starts afresh. Next, place() a problem in each lane.
+  // Makes room for `count` lanes, which are all empty.
   virtual void reset(const tuned::Rules& rules, Index count, bool has_budget) = 0;
-  virtual void place(Index k, const Problem& problem) = 0;
+  // `position` is that of the lanes in use, if there are any.
+  virtual void fill(Index k, const LaneState& state, tuned::Position position) = 0;
+  virtual void read(Index k, LaneState& state) const = 0;
+  virtual void copy_lane(Index from, Index to) = 0;
 
   // Writes the free variable j of lane k's next point to columns[rows[j] * stride + k]. A kernel
   // reads and writes whole vectors, so each of its arrays must be an AlignedDoubles.
   virtual void write_points(Index count, const Index* rows, Index stride,
                             double* columns) const = 0;
 
-  // Advances the lanes. alerts[k] becomes nonzero if lane k may have to stop, by its map's rule or
-  // by its tally's verdict; the result says whether any did.
-  virtual bool tell(Index count, const double* values, double* alerts) = 0;
+  // Advances the lanes by the step numbered `step`. alerts[k] becomes nonzero if lane k may have to
+  // stop, by its map's rule or as unbounded; the result says whether any did.
+  virtual bool tell(Index count, Count step, const double* values, double* alerts) = 0;
 
-  virtual Count sweeps() const = 0;
-  virtual Status status(Index k) const = 0;  // As Method::status.
-  virtual void estimate(Index k, Estimate& estimate) const = 0;
-  // All but Tally::unbounded, and the lowest point in the free variables.
-  virtual void read_tally(Index k, Tally& tally, double* best_point) const = 0;
-
-  virtual void copy_lane(Index from, Index to) = 0;
+  virtual tuned::Position position() const = 0;
 };
 
 std::unique_ptr<LaneKernel> make_portable_kernel();

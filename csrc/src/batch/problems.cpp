@@ -29,6 +29,7 @@ Problems::Problems(MatrixView x0, const MethodSettings& method, const BatchOptio
   result.x = Matrix(size(), dimension());
   result.x_error = Matrix(size(), dimension(), Vector(size() * dimension(), kNaN));
   for (Vector* field : {&result.fun, &result.fun_error, &result.noise}) field->assign(size(), kNaN);
+  result.drift.assign(size(), 0);
   for (auto* field : {&result.nfev, &result.nit}) field->assign(size(), 0);
   result.status.assign(size(), Status::interrupted);
 

@@ -15,7 +15,6 @@ class VectorKernel final : public LaneKernel {
   void reset(const tuned::Rules& rules, Index count, bool has_budget) override {
     n_ = rules.n;
     has_budget_ = has_budget;
-    told_ = 0;
     const Index packs = (count + kWidth - 1) / kWidth, size = Map::storage(n_) + n_;
     memory_.reserve(packs * (sizeof(Pack) / sizeof(double) + size * kWidth));
     packs_ = reinterpret_cast<Pack*>(memory_.data());
@@ -27,10 +26,28 @@ class VectorKernel final : public LaneKernel {
     }
   }
 
-  void place(Index k, const Problem& problem) override {
+  void fill(Index k, const LaneState& state, tuned::Position position) override {
     Pack& pack = packs_[k / kWidth];
-    pack.map.place(k % kWidth, problem);
-    for (Index j = 0; j < n_; ++j) set_lane(pack.best_point[j], k % kWidth, problem.x0[j]);
+    k %= kWidth;
+    const double* next = state.map.data();
+    Map::fields([&](Real& field) { set_lane(field, k, *next++); }, n_, pack.map);
+    pack.map.move_to(position);
+    for (Index j = 0; j < n_; ++j) set_lane(pack.best_point[j], k, state.best_point.data()[j]);
+    set_lane(pack.first, k, state.tally.first), set_lane(pack.best, k, state.tally.best);
+    set_lane(pack.latest, k, state.tally.latest), set_lane(pack.best_step, k, -1);
+    set_lane(pack.high, k, state.high), set_lane(pack.highs, k, 0);
+  }
+
+  // The vectors of `state` have their sizes.
+  void read(Index k, LaneState& state) const override {
+    const Pack& pack = packs_[k / kWidth];
+    k %= kWidth;
+    double* next = state.map.data();
+    Map::fields([&](const Real& field) { *next++ = lane(field, k); }, n_, pack.map);
+    for (Index j = 0; j < n_; ++j) state.best_point.data()[j] = lane(pack.best_point[j], k);
+    state.tally.best = lane(pack.best, k), state.tally.latest = lane(pack.latest, k);
+    state.tally.best_ticket = static_cast<Count>(lane(pack.best_step, k));
+    state.highs = static_cast<Count>(lane(pack.highs, k));
   }
 
   void write_points(Index count, const Index* rows, Index stride, double* columns) const override {
@@ -43,51 +60,26 @@ class VectorKernel final : public LaneKernel {
     }
   }
 
-  PYDFO_FLATTEN bool tell(Index count, const double* values, double* alerts) override {
-    const auto ticket = static_cast<double>(told_++);
-    const bool may_be_barren = told_ >= Tally::earliest_verdict(n_);
-    const bool may_stall = !has_budget_ && told_ >= Tally::earliest_stall(n_);
+  PYDFO_FLATTEN bool tell(Index count, Count step, const double* values, double* alerts) override {
     Real any{}, lowest{};
     Pack* pack = packs_;
     for (Index k = 0; k < count; k += kWidth, ++pack) {
       Real value;
       std::memcpy(&value, values + k, sizeof(Real));
       value = magnitude(value) < kInfinity ? value : every<Real>(kFailed);
-      record(*pack, value, ticket);
+      record(*pack, value, static_cast<double>(step));
       lowest = lesser(value, lowest);
-      Real alert{};
-      if (may_be_barren) alert += 1 - pack->varied;
-      if (may_stall) alert += 1;
-      if (pack->map.tell(value)) alert += pack->finished = pack->map.finished(has_budget_);
+      if (in_any_lane(greater(value - kLeastPenalty + 1, Real{}))) screen(*pack, value);
+      pack->highs += ((value > pack->high) & (value < kFailed)) ? every<Real>(1) : Real{};
+      const Real alert = pack->map.tell(value) ? pack->map.finished(has_budget_) : Real{};
       std::memcpy(alerts + k, &alert, sizeof(Real));
       any += alert;
     }
     const bool fallen = in_any_lane(lowest);  // Only a value below zero can have fallen steeply.
-    return (fallen && alert_extremes(count, ticket, alerts)) || in_any_lane(any);
+    return (fallen && alert_extremes(count, static_cast<double>(step), alerts)) || in_any_lane(any);
   }
 
-  Count sweeps() const override { return packs_[0].map.sweeps(); }
-
-  Status status(Index k) const override {
-    const Pack& pack = packs_[k / kWidth];
-    return lane(pack.finished, k % kWidth) != 0 ? pack.map.verdict(k % kWidth) : Status::running;
-  }
-
-  void estimate(Index k, Estimate& estimate) const override {
-    packs_[k / kWidth].map.estimate(k % kWidth, estimate);
-  }
-
-  void read_tally(Index k, Tally& tally, double* best_point) const override {
-    const Pack& pack = packs_[k / kWidth];
-    k %= kWidth;
-    tally.count = told_;
-    tally.best_ticket = static_cast<Count>(lane(pack.best_ticket, k));
-    tally.first = lane(pack.first, k);
-    tally.best = lane(pack.best, k);
-    tally.latest = lane(pack.latest, k);
-    tally.varied = lane(pack.varied, k) != 0;
-    for (Index j = 0; j < n_; ++j) best_point[j] = lane(pack.best_point[j], k);
-  }
+  tuned::Position position() const override { return packs_[0].map.position(); }
 
   void copy_lane(Index from, Index to) override {
     Pack &a = packs_[from / kWidth], &b = packs_[to / kWidth];
@@ -96,8 +88,8 @@ class VectorKernel final : public LaneKernel {
     };
     Map::fields(copy, n_, a.map, b.map);
     for (Index j = 0; j < n_; ++j) copy(a.best_point[j], b.best_point[j]);
-    for (auto field : {&Pack::first, &Pack::best, &Pack::latest, &Pack::varied, &Pack::best_ticket,
-                       &Pack::finished}) {
+    for (auto field :
+         {&Pack::first, &Pack::best, &Pack::latest, &Pack::best_step, &Pack::high, &Pack::highs}) {
       copy(a.*field, b.*field);
     }
   }
@@ -108,8 +100,7 @@ class VectorKernel final : public LaneKernel {
 
   struct Pack {
     Real first = every<Real>(kNaN), best = every<Real>(kFailed), latest = every<Real>(kNaN);
-    Real varied{}, best_ticket{};  // With those above, as in Tally.
-    Real finished{};
+    Real best_step{}, high{}, highs{};
     Real* best_point = nullptr;
     Map map;
   };
@@ -121,20 +112,27 @@ class VectorKernel final : public LaneKernel {
   }
 
   // Tally::record, lane by lane.
-  void record(Pack& pack, Real value, double ticket) const {
-    const auto finite = value < kFailed, begun = pack.best < kFailed, lowest = value < pack.best;
-    pack.varied = (finite & begun & (value != pack.latest)) ? every<Real>(1) : pack.varied;
-    pack.latest = finite ? value : pack.latest;
-    pack.first = begun ? pack.first : pack.latest;
+  void record(Pack& pack, Real value, double step) const {
+    const auto lowest = value < pack.best;
+    pack.latest = value < kFailed ? value : pack.latest;
     pack.best = lesser(value, pack.best);
-    pack.best_ticket = lowest ? every<Real>(ticket) : pack.best_ticket;
+    pack.best_step = lowest ? every<Real>(step) : pack.best_step;
     const Real* point = pack.map.point();
     Real* best_point = pack.best_point;
     for (Index j = 0; j < n_; ++j) best_point[j] = lowest ? point[j] : best_point[j];
   }
 
+  // Gate::record's rule for penalties.
+  static void screen(const Pack& pack, Real& value) {
+    for (Index k = 0; k < kWidth; ++k) {
+      Tally tally;
+      tally.first = lane(pack.first, k), tally.best = lane(pack.best, k);
+      if (tally.is_penalty(lane(value, k))) set_lane(value, k, kFailed);
+    }
+  }
+
   // Alerts the lanes whose new lowest value may show an unbounded objective.
-  bool alert_extremes(Index count, double ticket, double* alerts) const {
+  bool alert_extremes(Index count, double step, double* alerts) const {
     Real any{};
     const Pack* pack = packs_;
     for (Index k = 0; k < count; k += kWidth, ++pack) {
@@ -142,7 +140,7 @@ class VectorKernel final : public LaneKernel {
       for (Index j = 0; j < n_; ++j) extent = greater(magnitude(pack->best_point[j]), extent);
       const auto extreme = (extent > Tally::kFarAway) | (pack->best < Tally::kAbyss);
       std::memcpy(&alert, alerts + k, sizeof(Real));
-      any += alert = (extreme & (pack->best_ticket == ticket)) ? every<Real>(1) : alert;
+      any += alert = (extreme & (pack->best_step == step)) ? every<Real>(1) : alert;
       std::memcpy(alerts + k, &alert, sizeof(Real));
     }
     return in_any_lane(any);
@@ -150,7 +148,6 @@ class VectorKernel final : public LaneKernel {
 
   Index n_ = 0;
   bool has_budget_ = false;
-  Count told_ = 0;
   // The packs, and then their arrays. The standard containers are compiled without the wide
   // instructions, so they must not see a vector type.
   AlignedDoubles memory_;

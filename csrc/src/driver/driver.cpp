@@ -4,28 +4,9 @@
 #include <algorithm>
 
 #include "base/errors.hpp"
-#include "driver/verdict/supervisor.hpp"
 #include "method/problem.hpp"
 
 namespace pydfo::detail {
-namespace {
-
-// Stands in for the method when the bounds fix every variable.
-struct NothingToMove final : Method {
-  NothingToMove() { status = Status::converged; }
-  PointSet ask(Demand) override { return {}; }
-  void tell(const Evaluations&) override {}
-  void estimate(Estimate&) const override {}
-  void serialize(Archive&) override {}
-  std::string snapshot_version() const override { return "nothing to move"; }
-};
-
-std::unique_ptr<Method> start(const MethodSettings& settings, const Problem& problem) {
-  if (problem.n == 0) return std::make_unique<NothingToMove>();
-  return std::make_unique<Supervisor>(settings, problem);
-}
-
-}  // namespace
 
 Driver::Driver(VectorView x0, MethodSettings settings, Options options)
     : x0_(x0.begin(), x0.end()),
@@ -33,16 +14,59 @@ Driver::Driver(VectorView x0, MethodSettings settings, Options options)
       options_(std::move(options)),
       problem_(make_problem(x0_, options_)),
       gate_(problem_, x0_, options_.lower, options_.upper, options_.history),
-      method_(start(settings_, problem_)),
+      method_(std::make_unique<Supervisor>(settings_, problem_)),
       final_estimate_{problem_.x0, problem_.x0} {
   answers_.reserve(method_->usual_set_size());
+  begin();
+}
+
+void Driver::begin() {
   set_budget(options_.maxfev);
   if (method_->status != Status::running) end_search(Status::running);
 }
 
+void Driver::restart(const Vector& x0, const Options& options, const Problem& problem) {
+  x0_ = x0, options_ = options, problem_ = problem;
+  gate_.reset(x0_);
+  method_->restart();
+  phase_ = Phase::searching, status_ = Status::running, ended_by_budget_ = false;
+  in_flight_ = tickets_ = 0;
+  set_ = {0}, issued_ = answered_ = 0, gate_follows_method_ = false;
+  held_ = {};
+  replication_.clear();
+  begin();
+}
+
+void Driver::reserve() {
+  method_->reserve();
+  answers_.reserve(method_->usual_set_size());
+}
+
+// The tally's own verdicts are left to the driver, so no loan reaches a count at which one is due.
+Driver::Loan Driver::lend() {
+  const Tally& tally = gate_.tally();
+  Count until_due = room_;
+  if (must_end_) until_due = std::min(until_due, Tally::earliest_stall(problem_.n) - tally.count);
+  if (phase_ != Phase::searching || set_.size > 0 || until_due <= 0) return {};
+  Loan loan{method_->lend(options_.maxfev ? room_ : kUnlimited), until_due,
+            gate_.best_point().data()};
+  if (!tally.varied) loan.method = nullptr;
+  return loan;
+}
+
+void Driver::take_back(const Tally& tally, const double* best, Count highs, Count begun,
+                       Count period) {
+  const Count evaluations = tally.count - gate_.count();
+  tickets_ += evaluations, room_ -= evaluations;
+  gate_.take_back(tally, best);
+  method_->take_back(evaluations, highs, begun, period);
+  review_status();
+  settle();
+}
+
 void Driver::start_method(Vector x0) {
   problem_.x0 = std::move(x0);
-  method_ = start(settings_, problem_);
+  method_->restart();
 }
 
 void Driver::consult_method(Estimate& estimate) const {
@@ -81,7 +105,7 @@ void Driver::settle() {
   }
   if (phase_ == Phase::replicating) {
     const bool nothing_to_come = in_flight_ == 0 && (!replication_.can_issue() || unspent() <= 0);
-    if (replication_.answered() || nothing_to_come) finish(status_);
+    if (replication_.answered() || nothing_to_come) end_replication();
   }
 }
 
@@ -139,6 +163,21 @@ const double* Driver::issue_repeat() {
   return hand_out(kRepeat);
 }
 
+// The answer may have gone astray since its last review, or never have had one.
+void Driver::end_replication() {
+  const Level level =
+      replication_.conclude(final_estimate_, gate_.tally(), options_.noise, true).level;
+  const Survey::Site* better =
+      final_estimate_.drift == 0 ? method_->refute(level.fun, level.fun_error) : nullptr;
+  if (better) {
+    final_estimate_.x = better->x;
+    std::fill(final_estimate_.x_error.begin(), final_estimate_.x_error.end(), kNaN);
+    replication_.replace(better->values.first());
+    if (is_success(status_)) status_ = Status::uncertain;
+  }
+  finish(status_);
+}
+
 void Driver::finish(Status status) {
   phase_ = Phase::done;
   status_ = status;
@@ -157,15 +196,21 @@ Estimate Driver::estimate() const {
 
 Result Driver::result(bool with_history) const {
   Result result;
+  report(result);
+  if (with_history && options_.history) result.history = gate_.log().history();
+  return result;
+}
+
+void Driver::report(Result& result) const {
   const bool from_outside = status_ == Status::callback || status_ == Status::interrupted;
   const bool ended = done() && !from_outside;
   result.status = ended ? gate_.final_status(status_) : done() ? status_ : Status::running;
   result.nfev = gate_.count();
   result.nit = iterations();
   result.warm_start = lineage_ == Lineage::warm_start;
+  if (replication_.begun())
+    return replication_.report(final_estimate_, gate_, options_.noise, ended, result);
   replication_.report(estimate(), gate_, options_.noise, ended, result);
-  if (with_history && options_.history) result.history = gate_.log().history();
-  return result;
 }
 
 }  // namespace pydfo::detail

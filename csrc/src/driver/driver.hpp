@@ -8,7 +8,7 @@
 #include "driver/final_replication.hpp"
 #include "driver/gate.hpp"
 #include "driver/saved_run.hpp"
-#include "method/method.hpp"
+#include "driver/verdict/supervisor.hpp"
 #include "pydfo/options.hpp"
 
 namespace pydfo::detail {
@@ -21,6 +21,13 @@ class Driver {
   Driver(VectorView x0, MethodSettings settings, Options options);
   Driver(const Driver&) = delete;
   Driver& operator=(const Driver&) = delete;
+
+  // Starts on another problem, as make_problem has left it, with the same free variables. No point
+  // may have been parked.
+  void restart(const Vector& x0, const Options& options, const Problem& problem);
+  // Takes the memory that a change of method would need, for a caller who asks and tells in real
+  // time.
+  void reserve();
 
   // The next point, valid until the next ask; or null if the run is done, or waits for values.
   // `width` is how many points the caller can evaluate at the same time.
@@ -68,6 +75,19 @@ class Driver {
   const EvaluationLog& log() const { return gate_.log(); }
   Matrix pending() const;
   Result result(bool with_history = true) const;
+  void report(Result& result) const;  // All but the history, reusing the storage of `result`.
+
+  // A batch may run the method elsewhere, for at most `until_due` evaluations and as the supervisor
+  // allows, and must then give back the tally and the best point, in the free variables.
+  struct Loan : Supervisor::Loan {
+    Count until_due = 0;
+    const double* best_point = nullptr;  // In all variables.
+  };
+  Loan lend();
+  void take_back(const Tally& tally, const double* best, Count highs, Count begun, Count period);
+  bool pausing() const { return phase_ == Phase::searching && method_->pausing(); }
+  const Tally& tally() const { return gate_.tally(); }
+  const Problem& problem() const { return problem_; }
 
   // Throws if nothing would ever end the run.
   void require_an_end() const;
@@ -127,10 +147,15 @@ class Driver {
   void close_set() {
     set_.size = issued_ = answered_ = 0;
     method_->tell(answers_);
+    review_status();
+  }
+
+  void review_status() {
     const Status verdict = gate_.verdict(must_end_);
     if (verdict != Status::running || method_->status != Status::running) end_search(verdict);
   }
 
+  void begin();
   const double* ask_with_care(Index width);
   const Matrix* gather_late();
   void tell_with_care(Evaluation evaluation);
@@ -148,6 +173,7 @@ class Driver {
   void begin_replication(Status status, bool by_budget);
   const double* diverge();
   const double* issue_repeat();
+  void end_replication();
   void finish(Status status);
   void set_budget(std::optional<Count> maxfev);
   void change_budget(std::optional<Count> maxfev);
@@ -168,7 +194,7 @@ class Driver {
   Options options_;
   Problem problem_;
   Gate gate_;
-  std::unique_ptr<Method> method_;
+  std::unique_ptr<Supervisor> method_;
 
   Phase phase_ = Phase::searching;
   Status status_ = Status::running;  // What the run ends as, once the search is over.

@@ -67,7 +67,8 @@ std::unique_ptr<Driver> Driver::restore(const SavedRun& run) {
   };
   std::unique_ptr<Driver> driver = from_record();
   const std::optional<Snapshot>& snapshot = run.state.snapshot;
-  bool exact = snapshot && snapshot->method_version == driver->method_->snapshot_version();
+  bool exact = snapshot && (snapshot->method_version == driver->method_->snapshot_version() ||
+                            snapshot->method_version == driver->method_->bare_snapshot_version());
   if (exact) {
     driver->restore_snapshot(*snapshot);
     exact = driver->replay(run.later, run.width);
@@ -112,7 +113,9 @@ void Driver::restore_snapshot(const Snapshot& snapshot) {
                  snapshot.method_iterations <= earlier_iterations_);
   if (snapshot.start != problem_.x0) start_method(snapshot.start);
   Archive archive(kMethodKind, snapshot.method_state);
-  method_->serialize(archive);
+  const bool bare = snapshot.method_version != method_->snapshot_version();
+  bare ? method_->adopt(archive, snapshot.method_iterations, evaluations())
+       : method_->serialize(archive);
   archive.finish_reading();
   method_->iterations = snapshot.method_iterations, method_->status = snapshot.method_status;
   earlier_iterations_ -= method_->iterations;

@@ -17,30 +17,13 @@ constexpr Count kEvaluationsPerRepeat = 50;
 constexpr Count kTinyBudget = 10, kFreeRepeats = 8;
 // The method measured its noise elsewhere, so that counts as at most this many degrees of freedom.
 constexpr double kMostBorrowedFreedom = 8;
-// A repeat this many spreads from the median is an outlier, not noise.
-constexpr double kWild = 12;
+// A drift is known to this share of itself.
+constexpr double kDriftDoubt = 0.3;
 // Noise below this share of the values is the arithmetic's own, and reported as none.
 constexpr double kArithmeticNoise = 1e-12;
 constexpr Index kLongestRounded = 15;  // Characters, as in 1.234567891e-20.
 
 using Repeats = std::array<double, kMostRepeats>;
-
-double median(Repeats values, Index count) {
-  std::sort(values.begin(), values.begin() + count);
-  return values[(count - 1) / 2] / 2 + values[count / 2] / 2;
-}
-
-// Moves the values that are not wild to the front and returns their number.
-Index drop_outliers(Repeats& values, Index count, double known_noise) {
-  const double middle = median(values, count);
-  Repeats distances{};
-  for (Index i = 0; i < count; ++i) distances[i] = std::abs(values[i] - middle);
-  const bool enough = count >= 5 || (count >= 3 && known_noise > 0);
-  const double spread = std::fmax(median(distances, count) / 0.6745, known_noise);
-  if (!enough || spread == 0) return count;
-  const auto wild = [&](double value) { return std::abs(value - middle) > kWild * spread; };
-  return std::remove_if(values.begin(), values.begin() + count, wild) - values.begin();
-}
 
 // Values near a minimum of zero carry the arithmetic's error in larger ones, such as the first. But
 // a value with few decimal digits was rounded by the objective, however small it is.
@@ -61,28 +44,32 @@ Index replication_reserve(Count maxfev, std::optional<double> noise) {
 }
 
 Level summarize_repeats(VectorView values, const Estimate& estimate, std::optional<double> noise) {
-  Repeats kept{};
-  std::copy(values.begin(), values.end(), kept.begin());
-  const Index count = drop_outliers(kept, values.size(), noise.value_or(estimate.noise));
+  const Index count = values.size();
   const double size = static_cast<double>(count);
-
-  double shift = 0, scatter = 0;  // From the first value, so that equal values are exact.
-  for (Index i = 0; i < count; ++i) shift += (kept[i] - kept[0]) / size;
-  for (Index i = 0; i < count; ++i) scatter = std::hypot(scatter, kept[i] - kept[0] - shift);
-  const double mean = kept[0] + shift;
+  // Each value as it would be now, and from the first, so that equal values are exact.
+  const auto change = [&](Index i) {
+    return values[i] - values[0] + estimate.drift * (count - 1 - i);
+  };
+  double shift = 0, scatter = 0;
+  for (Index i = 0; i < count; ++i) shift += change(i) / size;
+  for (Index i = 0; i < count; ++i) scatter = std::hypot(scatter, change(i) - shift);
+  const double mean = values[0] + shift, lag = kDriftDoubt * estimate.drift * size / 2;
 
   if (scatter == 0 && estimate.randomness != Randomness::random) {
     const double rounding = noise.value_or(std::fmax(estimate.noise, 0));  // No repeat reduces it.
     return {mean, rounding, rounding};
   }
-  if (noise > 0.0) return {mean, *noise / std::sqrt(size), *noise};
+  if (noise > 0.0) return {mean, std::hypot(*noise / std::sqrt(size), lag), *noise};
   const bool borrow = estimate.randomness == Randomness::random && estimate.noise > 0;
   const double borrowed = borrow ? std::min(estimate.noise_freedom, kMostBorrowedFreedom) : 0;
   const double freedom = size - 1 + borrowed;
   if (!(freedom >= 1)) return {mean, estimate.noise, estimate.noise};
   if (borrow) scatter = std::hypot(scatter, std::sqrt(borrowed) * estimate.noise);
   const double pooled = scatter / std::sqrt(freedom);
-  return {mean, student_factor(freedom) * pooled / std::sqrt(size), pooled};
+  // A few repeats usually miss a rare large value, which the method's many have seen.
+  const double wary =
+      borrow && estimate.noise_freedom > kMostRepeats ? std::max(pooled, estimate.noise) : pooled;
+  return {mean, std::hypot(student_factor(freedom) * wary / std::sqrt(size), lag), pooled};
 }
 
 void FinalReplication::begin(const Estimate& estimate, Count spent, Count room, bool use_all) {
@@ -100,6 +87,12 @@ void FinalReplication::restore(Plan plan, const Evaluations& replicates) {
   plan_ = plan;
   for (Index i = 0; i < replicates.size(); ++i)
     replicates_.push_back(Gate::screened(replicates[i]));
+}
+
+void FinalReplication::replace(VectorView values) {
+  clear();
+  plan_.size = plan_.most = plan_.issued = std::min(values.size(), kMostRepeats);
+  for (Index i = 0; i < plan_.size; ++i) replicates_.push_back({values[i]});
 }
 
 void FinalReplication::record(const Evaluation& evaluation) {
@@ -146,8 +139,9 @@ FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate
 void FinalReplication::report(const Estimate& estimate, const Gate& gate,
                               std::optional<double> noise, bool ended, Result& result) const {
   const auto [level, trust_estimate] = conclude(estimate, gate.tally(), noise, ended);
-  result.x = trust_estimate ? gate.widen(estimate.x) : gate.best_point();
-  result.x_error = gate.widen(estimate.x_error, Vector(result.x.size(), 0.0));
+  gate.widen(estimate.x, estimate.x_error, result.x, result.x_error);
+  if (!trust_estimate) result.x = gate.best_point();
+  result.drift = estimate.drift;
   result.fun = level.fun;
   result.fun_error = level.fun_error;
   result.noise = level.noise;

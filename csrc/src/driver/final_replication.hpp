@@ -55,7 +55,7 @@ struct Level {
   double fun, fun_error, noise;
 };
 
-// `values` are finite, at least one and at most kMostRepeats. Wild ones are left out.
+// `values` are finite, at least one and at most kMostRepeats. None is left out as an outlier.
 Level summarize_repeats(VectorView values, const Estimate& estimate, std::optional<double> noise);
 
 class FinalReplication {
@@ -67,6 +67,8 @@ class FinalReplication {
 
   FinalReplication() { replicates_.reserve(kMostRepeats); }
   void restore(Plan plan, const Evaluations& replicates);
+  // Takes these repeats, of another point, for the whole replication.
+  void replace(VectorView values);
   void clear() { plan_ = {}, replicates_.reset(0); }
 
   // Plans the repeats, at most `room` of them. With `use_all` the budget has ended, and they were

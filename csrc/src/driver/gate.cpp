@@ -74,6 +74,15 @@ Vector Gate::widen(const Vector& z) const {
   return x;
 }
 
+void Gate::widen(const Vector& z, const Vector& z_error, Vector& x, Vector& x_error) const {
+  x = point_;
+  x_error.assign(x.size(), 0);
+  for (Index j = 0; j < problem_.n; ++j) {
+    const Index i = problem_.free[j];
+    x[i] = std::clamp(z[j], lower_[i], upper_[i]), x_error[i] = z_error[j];
+  }
+}
+
 const double* Gate::narrow(const double* x) {
   for (Index j = 0; j < problem_.n; ++j) narrowed_[j] = x[problem_.free[j]];
   return narrowed_.data();
@@ -83,6 +92,23 @@ Vector Gate::narrowed(const Vector& x) const {
   Vector z(problem_.n);
   for (Index j = 0; j < problem_.n; ++j) z[j] = x[problem_.free[j]];
   return z;
+}
+
+void Gate::reset(const Vector& x0) {
+  point_ = best_point_ = x0;
+  stale_first_ = stale_count_ = 0;
+  tally_ = {};
+  watching_ = far_ = false;
+}
+
+void Gate::take_back(const Tally& tally, const double* best) {
+  tally_ = tally;
+  for (Index j = 0; j < problem_.n; ++j) {
+    const Index i = problem_.free[j];
+    best_point_[i] = std::clamp(best[j], lower_[i], upper_[i]);
+  }
+  stale_count_ = problem_.n;
+  if (tally_.fell_steeply()) check_escape(problem_.n);
 }
 
 void Gate::restore(const Tally& tally, Vector best_point, EvaluationLog log) {

@@ -7,7 +7,6 @@
 
 #include "driver/evaluation_log.hpp"
 #include "driver/tally.hpp"
-#include "method/failure.hpp"
 #include "method/method.hpp"
 
 namespace pydfo::detail {
@@ -42,7 +41,7 @@ class Gate {
   Evaluation record(const double* x, Evaluation evaluation, Count ticket) {
     if (logging_) remember(x, evaluation, ticket);
     if (tally_.record(evaluation.value, ticket)) take_best(x);
-    if (is_penalty(evaluation.value, std::max(std::abs(tally_.first), std::abs(tally_.best)))) evaluation.value = kFailed;
+    if (tally_.is_penalty(evaluation.value)) evaluation.value = kFailed;
     return screened(evaluation);
   }
   static Evaluation screened(Evaluation evaluation) {
@@ -60,6 +59,7 @@ class Gate {
   // point().
   Vector widen(const Vector& z, Vector fixed) const;
   Vector widen(const Vector& z) const;
+  void widen(const Vector& z, const Vector& z_error, Vector& x, Vector& x_error) const;
   const double* narrow(const double* x);
   Vector narrowed(const Vector& x) const;
 
@@ -70,6 +70,10 @@ class Gate {
   Count count() const { return tally_.count; }
   const Vector& best_point() const { return best_point_; }
   const EvaluationLog& log() const { return log_; }
+
+  void reset(const Vector& x0);
+  // Goes on from a tally that was kept elsewhere, with its best point in the free variables.
+  void take_back(const Tally& tally, const double* best);
 
   // Goes on from a saved run.
   void restore(const Tally& tally, Vector best_point, EvaluationLog log);

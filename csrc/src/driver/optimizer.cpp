@@ -9,10 +9,14 @@ namespace pydfo {
 using detail::Driver;
 
 Optimizer::Optimizer(VectorView x0, const MethodSettings& method, const Options& options)
-    : driver_(std::make_unique<Driver>(x0, method, options)) {}
-Optimizer::Optimizer(std::unique_ptr<Driver> driver) : driver_(std::move(driver)) {}
+    : driver_(std::make_unique<Driver>(x0, method, options)) {
+  driver_->reserve();
+}
+Optimizer::Optimizer(std::unique_ptr<Driver> driver) : driver_(std::move(driver)) {
+  driver_->reserve();
+}
 Optimizer::Optimizer(const Optimizer& other)
-    : driver_(Driver::restore(detail::read_run(other.save(), &other.driver_->settings()))) {}
+    : Optimizer(Driver::restore(detail::read_run(other.save(), &other.driver_->settings()))) {}
 Optimizer::Optimizer(Optimizer&& other) noexcept = default;
 Optimizer::~Optimizer() = default;
 

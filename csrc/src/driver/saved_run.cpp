@@ -39,7 +39,7 @@ void serialize_estimate(Archive& archive, Estimate& estimate, Index dimension) {
   serialize_point(archive, estimate.x, dimension);
   serialize_point(archive, estimate.x_error, dimension);
   archive(estimate.fun, estimate.fun_error, estimate.noise, estimate.noise_freedom,
-          estimate.binding);
+          estimate.binding, estimate.drift);
   archive.bounded(estimate.randomness, Randomness::unknown, Randomness::random);
   serialize_status(archive, estimate.verdict);
 }
@@ -48,7 +48,7 @@ void serialize_estimate(Archive& archive, Estimate& estimate, Index dimension) {
 
 void serialize_status(Archive& archive, Status& status) {
   archive.bounded(status, 0, Status::callback);
-  archive.require(status <= Status::interrupted || status == Status::callback);
+  archive.require(status <= Status::uncertain || status == Status::callback);
 }
 
 void Call::serialize(Archive& archive) {

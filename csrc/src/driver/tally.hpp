@@ -24,7 +24,7 @@ struct Tally {
   bool record(double value, Count ticket) {
     ++count;
     if (!std::isfinite(value)) return false;
-    if (!varied && is_penalty(first, value)) first = value;
+    if (!varied && detail::is_penalty(first, value)) first = value;
     varied |= value != latest && best != kFailed;
     latest = value;
     // Ties go by ticket, so that the order in which workers finish does not matter.
@@ -33,6 +33,12 @@ struct Tally {
     best = value;
     best_ticket = ticket;
     return true;
+  }
+
+  // Whether a value that has been recorded stands for a failure.
+  bool is_penalty(double value) const {
+    return value >= kLeastPenalty &&
+           detail::is_penalty(value, std::max(std::abs(first), std::abs(best)));
   }
 
   // Only then is there any need to check_escape() each free variable j of the best point.

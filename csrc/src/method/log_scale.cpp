@@ -8,6 +8,8 @@
 namespace pydfo::detail {
 namespace {
 
+constexpr double kDecades = 20;
+
 using Five = std::array<double, 5>;
 
 // The length of what is left of `values` after Gram-Schmidt against 1, t and t^2.
@@ -30,6 +32,12 @@ double misfit(const Five& t, Five values) {
 }
 
 }  // namespace
+
+bool spans_decades(const Problem& problem, Index i) {
+  const double x = problem.x0[i], lower = problem.lower[i];
+  if (problem.scale_given || !(lower >= 0 && std::isnormal(x))) return false;
+  return x > kDecades * lower || (lower > 0 && problem.upper[i] > kDecades * x);
+}
 
 double log_scale_evidence(const Five& x, const Five& values, double visible) {
   Five ratios, logarithms, changes;

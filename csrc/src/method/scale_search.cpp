@@ -67,12 +67,11 @@ void ScaleSearch::begin() {
 }
 
 bool ScaleSearch::random() const {
-  return problem_.noise ? *problem_.noise > 0 : survey_.site(Survey::centre).values.differ() || noise_ > 0;
+  return problem_.noise ? *problem_.noise > 0
+                        : survey_.site(Survey::centre).values.differ() || noise_ > 0;
 }
 
-double ScaleSearch::noise() const {
-  return problem_.noise.value_or(noise_);
-}
+double ScaleSearch::noise() const { return problem_.noise.value_or(noise_); }
 
 double ScaleSearch::visible() const {
   return kVisible * noise() + kRoundings * kEpsilon * std::abs(survey_.level());
@@ -89,7 +88,9 @@ double ScaleSearch::gain() const {
   return sum;
 }
 
-bool ScaleSearch::loud() const { return random() && gain() < kLoud * noise() && relief() < kRelief * noise(); }
+bool ScaleSearch::loud() const {
+  return random() && gain() < kLoud * noise() && relief() < kRelief * noise();
+}
 
 // The geometric mean, which no one variable can make large.
 double ScaleSearch::relief() const {
@@ -113,7 +114,8 @@ double ScaleSearch::move(Index i) const {
   if (found <= problem_.scale[i] || (descends(i) && !loud())) return found;
   // A long probe that only rose, or showed nothing, is no reason to make moves as long.
   const bool trusted = problem_.scale_given || (problem_.x0[i] != 0 && guess(i) >= kTinyLength);
-  const double plain = std::min(trusted ? problem_.scale[i] : std::max(problem_.scale[i], kPlainScale), found);
+  const double plain =
+      std::min(trusted ? problem_.scale[i] : std::max(problem_.scale[i], kPlainScale), found);
   if (!(std::max(-response.low, response.high) > visible())) return plain;
   if (!loud()) return found;
   return std::clamp(found / kBack, plain, trusted ? kTrust * plain : kInfinity);
@@ -131,7 +133,8 @@ bool ScaleSearch::recentre() {
     }
   }
   const bool failed = centre.values.count() == 0;
-  if (moves_ == kMostMoves || !(failed ? best >= 0 : is_penalty(centre.values.most(), lowest))) return false;
+  if (moves_ == kMostMoves || !(failed ? best >= 0 : is_penalty(centre.values.most(), lowest)))
+    return false;
   if (failed || is_penalty(centre.values.least(), lowest)) centre.x[best] = coordinate;
   centre.values = {};
   const Index moves = moves_ + 1;
@@ -153,7 +156,8 @@ void ScaleSearch::review(Count remaining) {
   }
   for (Index i = 0; i < problem_.n && round_ == 0; ++i) {
     const Survey::Response response = survey_.response(i);
-    brackets_[i].first_effect = response.high < kFailed ? std::max(-response.low, response.high) : 0;
+    brackets_[i].first_effect =
+        response.high < kFailed ? std::max(-response.low, response.high) : 0;
   }
   if (++round_ < kMostRounds && remaining > 6 * (problem_.n + 1)) resize();
   if (!survey_.planned()) plan_confirmation();
@@ -210,7 +214,8 @@ void ScaleSearch::resize() {
     if (!brackets_[i].open) continue;
     double& length = survey_.axis(i).length;
     const double next = next_length(i, context), change = next / length;
-    TRACE("  scale %ld: length %g low %g high %g visible %g -> %g\n", (long)i, length, survey_.response(i).low, survey_.response(i).high, context.visible, next);
+    TRACE("  scale %ld: length %g low %g high %g visible %g -> %g\n", (long)i, length,
+          survey_.response(i).low, survey_.response(i).high, context.visible, next);
     brackets_[i].open = std::isnormal(next) && (change < 1 / 1.5 || change > 1.5);
     if (!brackets_[i].open) continue;
     length = next;
@@ -235,14 +240,16 @@ double ScaleSearch::next_length(Index i, const Context& context) {
   bool shrinking = false;
   if (bracket.too_long < kInfinity && bracket.too_short == 0 && !falls) {
     // Closing in on a minimum that lies to one side makes the two sides differ more and more.
-    const bool smooth = high < kFailed && effect < bracket.effect * std::pow(length / bracket.too_long, kSmoothPower);
+    const bool smooth = high < kFailed &&
+                        effect < bracket.effect * std::pow(length / bracket.too_long, kSmoothPower);
     bracket.at_minimum = smooth && high - low <= 2 * bracket.tilt * effect + context.visible;
     if (bracket.at_minimum && (!random() || effect <= too_much)) return length;
     shrinking = effect > 3 * context.visible && !(smooth && effect < 10 * context.fall);
   }
   bracket.effect = high, bracket.tilt = (high - low) / effect;
   double next;
-  if (low == kFailed || (!falls && (level || shrinking || (overwhelming && !(one_sided && straight))))) {
+  if (low == kFailed ||
+      (!falls && (level || shrinking || (overwhelming && !(one_sided && straight))))) {
     bracket.too_long = length, next = length / std::pow(kShortening, round_);
   } else if (effect <= (tiny ? 2 : 1) * context.visible) {
     bracket.too_short = length, next = length * kLengthening;
@@ -251,12 +258,14 @@ double ScaleSearch::next_length(Index i, const Context& context) {
     next = std::max(length, std::min(next, context.fall > 0 ? most : kBlindLengthening * most));
   } else if (falls && straight && context.hungry) {
     bracket.too_short = length, next = length * kLengthening;
-  } else if (falls && straight && (effect < kFeeble * context.fall || bracket.too_long < kInfinity)) {
+  } else if (falls && straight &&
+             (effect < kFeeble * context.fall || bracket.too_long < kInfinity)) {
     // No farther than the bend allows, or than brings the effect near the others'.
     double factor = 0.3 * effect / (std::abs(bend) + context.visible);
     if (bracket.too_long == kInfinity) factor = std::min(factor, 0.03 * context.fall / effect);
     bracket.too_short = length;
-    return std::min({length * std::clamp(factor, 1.0, 1e4), bracket.too_long / 2, survey_.longest(i)});
+    return std::min(
+        {length * std::clamp(factor, 1.0, 1e4), bracket.too_long / 2, survey_.longest(i)});
   } else {
     return length;
   }
@@ -265,14 +274,11 @@ double ScaleSearch::next_length(Index i, const Context& context) {
                 : std::min(next, survey_.longest(i));
 }
 
-bool ScaleSearch::spans_decades(Index i) const {
-  const double x = survey_.site(Survey::centre).x[i];
-  const double lower = problem_.lower[i], upper = problem_.upper[i];
-  if (problem_.scale_given || !(lower >= 0 && std::isnormal(x))) return false;
-  // A length far from the guess has shown that the size of the variable means nothing.
+// A move far from the guess has shown that the size of the variable means nothing.
+bool ScaleSearch::may_be_logarithmic(Index i) const {
   const double change = move(i) / problem_.scale[i];
-  if (change < 1 / kDecades || change > 10 * kDecades) return false;
-  return x > kDecades * lower || (lower > 0 && upper > kDecades * x);
+  return spans_decades(problem_, i) && survey_.site(Survey::centre).x[i] > 0 &&
+         change > 1 / kDecades && change < 10 * kDecades;
 }
 
 // Loud noise leaves nothing to go by but the bounds. Otherwise two far probes decide.
@@ -280,7 +286,7 @@ void ScaleSearch::plan_logarithms() {
   stage_ = Stage::logarithms;
   const bool loud = this->loud();
   for (Index i = 0; i < problem_.n; ++i) {
-    brackets_[i].logarithmic = spans_decades(i);
+    brackets_[i].logarithmic = may_be_logarithmic(i);
     if (!brackets_[i].logarithmic || loud) continue;
     const bool room_below = survey_.site(Survey::centre).x[i] > kDecades * problem_.lower[i];
     survey_.axis(i).ratio = room_below ? 1 / kFarRatio : kFarRatio;
@@ -292,7 +298,8 @@ void ScaleSearch::plan_logarithms() {
 void ScaleSearch::choose_logarithms() {
   const auto evidence = [&](Index i) {
     std::array<double, 5> x, values;
-    for (Index k = 0; k < 4; ++k) x[k] = survey_.coordinate(i, k), values[k] = survey_.axis(i).values[k];
+    for (Index k = 0; k < 4; ++k)
+      x[k] = survey_.coordinate(i, k), values[k] = survey_.axis(i).values[k];
     x[4] = survey_.site(Survey::centre).x[i], values[4] = survey_.level();
     return log_scale_evidence(x, values, visible());
   };
@@ -302,13 +309,19 @@ void ScaleSearch::choose_logarithms() {
   }
   for (Index i = 0; i < problem_.n; ++i) {
     if (brackets_[i].logarithmic) TRACE("  log evidence %g\n", evidence(i));
-    if (brackets_[i].logarithmic) brackets_[i].logarithmic = evidence(i) + total / count > (problem_.lower[i] > 0 && problem_.upper[i] < kInfinity && problem_.upper[i] > 1e4 * problem_.lower[i] ? -kPrior : 0);
+    if (brackets_[i].logarithmic)
+      brackets_[i].logarithmic =
+          evidence(i) + total / count > (problem_.lower[i] > 0 && problem_.upper[i] < kInfinity &&
+                                                 problem_.upper[i] > 1e4 * problem_.lower[i]
+                                             ? -kPrior
+                                             : 0);
   }
 }
 
 void ScaleSearch::serialize(Archive& archive) {
   for (Bracket& bracket : brackets_) {
-    archive(bracket.too_short, bracket.too_long, bracket.first_effect, bracket.effect, bracket.tilt, bracket.at_minimum, bracket.open, bracket.logarithmic);
+    archive(bracket.too_short, bracket.too_long, bracket.first_effect, bracket.effect, bracket.tilt,
+            bracket.at_minimum, bracket.open, bracket.logarithmic);
   }
   archive(noise_, discrete_);
   archive.bounded(stage_, Stage::lengths, Stage::logarithms);

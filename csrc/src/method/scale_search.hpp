@@ -57,7 +57,7 @@ class ScaleSearch {
   void plan_confirmation();
   void resize();
   double next_length(Index i, const Context& context);
-  bool spans_decades(Index i) const;
+  bool may_be_logarithmic(Index i) const;
   void plan_logarithms();
   void choose_logarithms();
   double visible() const;

@@ -52,7 +52,8 @@ void AxisCheck::begin(const Terms& terms) {
     const double scale = survey_.axis(i).length, x = survey_.site(Survey::centre).x[i];
     rungs_[i] = {scale};
     const double asked = 10 * problem_.tol.value_or(0) * std::max(std::abs(x), 10 * scale);
-    probe(i, std::max({scale * std::clamp(std::fmin(share, 5), kShortest, 5.0), asked, 100 * kEpsilon * std::abs(x)}));
+    probe(i, std::max({scale * std::clamp(std::fmin(share, 5), kShortest, 5.0), asked,
+                       100 * kEpsilon * std::abs(x)}));
   }
 }
 
@@ -81,7 +82,9 @@ void AxisCheck::review() {
       continue;
     }
     const double next = std::min(next_length(i), survey_.longest(i)), change = next / axis.length;
-    TRACE("  check %ld: length %g low %g high %g visible %g -> %g %s\n", (long)i, axis.length, survey_.response(i).low, survey_.response(i).high, visible(), next, obstructed_ ? "obstructed" : "");
+    TRACE("  check %ld: length %g low %g high %g visible %g -> %g %s\n", (long)i, axis.length,
+          survey_.response(i).low, survey_.response(i).high, visible(), next,
+          obstructed_ ? "obstructed" : "");
     rung.open = std::isnormal(next) && (change < 1 / 1.5 || change > 1.5);
     if (rung.open) probe(i, next);
   }
@@ -93,18 +96,25 @@ double AxisCheck::next_length(Index i) {
   const double length = survey_.axis(i).length, rise = (low + high) / 2;
   const double earlier_length = rung.earlier_length, earlier_change = rung.earlier_change;
   const auto longer = [&] {
-    const double next = std::min(length * std::pow(kLengthening, terms_.random ? 1 : std::min<Index>(round_, 3)), std::max(kLongest * rung.scale, problem_.scale_given ? 0.0 : 1.0));
-    if (length < 1e-3 && !problem_.scale_given && rung.scale < 1e-3 && length > rung.scale && rung.too_long == kInfinity) return std::max(next, std::sqrt(length / 10));
+    const double next =
+        std::min(length * std::pow(kLengthening, terms_.random ? 1 : std::min<Index>(round_, 3)),
+                 std::max(kLongest * rung.scale, problem_.scale_given ? 0.0 : 1.0));
+    if (length < 1e-3 && !problem_.scale_given && rung.scale < 1e-3 && length > rung.scale &&
+        rung.too_long == kInfinity)
+      return std::max(next, std::sqrt(length / 10));
     return std::max(length, std::min(next, std::sqrt(length * rung.too_long)));
   };
   if (std::isnan(low)) return length;
   if (low < -tolerance()) {  // Goes on down while the way is straight, to learn the scale.
-    return std::abs(bend) < 0.1 * -low + visible() / 2 ? std::min(length * kLengthening, rung.too_long / 2) : length;
+    return std::abs(bend) < 0.1 * -low + visible() / 2
+               ? std::min(length * kLengthening, rung.too_long / 2)
+               : length;
   }
   if (high == kFailed) {
     const bool grew = earlier_length > 0 && earlier_length < length;
     if (grew) return length;
-    obstructed_ |= low <= 2 * aim() || (earlier_length > 0 && low < earlier_change && earlier_change < kFailed);
+    obstructed_ |= low <= 2 * aim() ||
+                   (earlier_length > 0 && low < earlier_change && earlier_change < kFailed);
     if (low <= 2 * aim() || (earlier_length > 0 && round_ > 2 * kAttempts)) return length;
     rung.too_long = rung.earlier_length = length, rung.earlier_change = low;
     return length * std::clamp(aim() / low, 0.01, 0.3);
@@ -147,8 +157,12 @@ bool AxisCheck::place_rival() {
     const auto [low, high, slope, bend] = survey_.response(i);
     const Survey::Axis& axis = survey_.axis(i);
     const double vertex = rival[i] - axis.length * slope / (2 * bend);
-    const double promise = fall > 0 ? -low : bend > 0 && std::abs(slope) < 2 * bend ? square(slope) / (4 * bend) : 0;
-    if (!(promise > most) || (fall == 0 && (vertex < problem_.lower[i] || vertex > problem_.upper[i]))) continue;
+    const double promise = fall > 0                                 ? -low
+                           : bend > 0 && std::abs(slope) < 2 * bend ? square(slope) / (4 * bend)
+                                                                    : 0;
+    if (!(promise > most) ||
+        (fall == 0 && (vertex < problem_.lower[i] || vertex > problem_.upper[i])))
+      continue;
     best = i, most = promise;
     coordinate = fall > 0 ? survey_.coordinate(i, axis.values[1] < axis.values[0]) : vertex;
   }
@@ -162,14 +176,23 @@ double AxisCheck::scale(Index i) const {
   const double length = survey_.axis(i).length, fall = this->fall();
   if (low < -tolerance()) return length;
   if (!(high > visible() && high < kFailed)) return rungs_[i].scale;
-  return std::min(length * std::max(std::sqrt(fall / high), 1.0), std::max(length, rungs_[i].scale));
+  return std::min(length * std::max(std::sqrt(fall / high), 1.0),
+                  std::max(length, rungs_[i].scale));
 }
 
-double AxisCheck::doubt(Index i) const { return survey_.axis(i).length; }
+double AxisCheck::resolution(Index i) const {
+  const double rise = survey_.response(i).high;
+  return rise > visible() && rise < kFailed
+             ? survey_.axis(i).length * std::sqrt(terms_.noise / rise)
+             : survey_.axis(i).length;
+}
+
+double AxisCheck::negligible() const { return kTolerance * terms_.gain; }
 
 void AxisCheck::serialize(Archive& archive) {
   for (Rung& rung : rungs_) {
-    archive(rung.scale, rung.earlier_length, rung.earlier_change, rung.too_long, rung.attempts, rung.open);
+    archive(rung.scale, rung.earlier_length, rung.earlier_change, rung.too_long, rung.attempts,
+            rung.open);
   }
   archive(terms_.noise, terms_.gain, terms_.random, obstructed_);
   archive.bounded(round_, 0, kMostRounds);

@@ -17,6 +17,8 @@ class AxisCheck {
 
   explicit AxisCheck(Survey& survey);
 
+  void reset() { obstructed_ = false; }
+
   // Each axis's length arrives as the variable's scale.
   void begin(const Terms& terms);
   // Reads the round that has closed, and plans another unless the check is over.
@@ -31,8 +33,10 @@ class AxisCheck {
   bool place_rival();
   // A scale for a search that goes on from the rival.
   double scale(Index i) const;
-  // How far off variable i may be, for all that the probes can tell.
-  double doubt(Index i) const;
+  // The move in variable i that raises the value by the noise.
+  double resolution(Index i) const;
+  // A fall that never counts against an answer.
+  double negligible() const;
 
   void serialize(Archive& archive);
 

@@ -5,10 +5,11 @@
 namespace pydfo::detail {
 namespace {
 
-constexpr std::array kOpponents = {Survey::start, Survey::incumbent, Survey::rival};
+constexpr std::array kOpponents = {Survey::start, Survey::incumbent};
 // In standard errors: a difference that needs no more repeats, one that decides once they have run
 // out, and a change at the start that is a drift.
-const double kPlain = tune("kPlain", 4), kDecisive = tune("kDecisive", 2), kDrift = tune("kDrift", 5);
+const double kPlain = tune("kPlain", 4), kDecisive = tune("kDecisive", 2),
+             kDrift = tune("kDrift", 5);
 constexpr double kDriftRepeats = 4;
 // A point fails for certain once it has done so this often and never worked.
 constexpr double kAttempts = 4;
@@ -17,15 +18,21 @@ constexpr double kAttempts = 4;
 
 void Comparison::begin(const Terms& terms) {
   terms_ = terms, refreshed_ = false;
-  for (Survey::Role role : kOpponents) present_[role] = values(role).count() > 0;
+  present_[Survey::start] = true;
+  present_[Survey::incumbent] = values(Survey::incumbent).count() > 0;
   if (earlier_.count() == 0) earlier_ = values(Survey::start);
   survey_.site(Survey::centre).values = {};
   terms_.random ? review(kUnlimited) : survey_.plan_repeats(Survey::centre, terms.least);
 }
 
-bool Comparison::takes_part(Survey::Role role) const { return present_[role] && values(role).count() > 0; }
+bool Comparison::takes_part(Survey::Role role) const {
+  return present_[role] && values(role).count() > 0;
+}
 
-double Comparison::noise() const { return std::max(terms_.noise, values(Survey::centre).deviation()); }
+double Comparison::noise() const {
+  const Replicates& all = survey_.site(Survey::centre).values;
+  return std::max(terms_.noise, (terms_.heavy ? all : all.without_glitches()).deviation());
+}
 
 double Comparison::lead(Survey::Role role) const {
   if (!takes_part(role)) return kNaN;
@@ -38,13 +45,16 @@ double Comparison::significance(Survey::Role role) const {
   const double noise = std::max(this->noise(), rounding);
   const double theirs = role == Survey::start ? std::max(noise, earlier_.deviation()) : noise;
   const double lead = this->lead(role);
-  return lead == 0 ? 0 : lead / std::hypot(values(Survey::centre).error(noise), values(role).error(theirs));
+  return lead == 0
+             ? 0
+             : lead / std::hypot(values(Survey::centre).error(noise), values(role).error(theirs));
 }
 
 Survey::Role Comparison::winner() const {
   Survey::Role winner = Survey::centre;
   for (Survey::Role role : kOpponents) {
-    if (significance(role) < -kDecisive && values(role).mean() < values(winner).mean()) winner = role;
+    if (significance(role) < -kDecisive && values(role).mean() < values(winner).mean())
+      winner = role;
   }
   return winner;
 }
@@ -52,7 +62,7 @@ Survey::Role Comparison::winner() const {
 // The change at the start, in standard errors.
 double Comparison::shift() const {
   const Replicates& now = values(Survey::start);
-  if (!refreshed_ || now.count() == 0) return 0;
+  if (!refreshed_ || now.count() == 0 || earlier_.count() == 0) return 0;
   if (now.least() <= earlier_.most() && earlier_.least() <= now.most()) return 0;
   const double noise = std::max({this->noise(), now.deviation(), earlier_.deviation()});
   return (now.mean() - earlier_.mean()) / std::hypot(now.error(noise), earlier_.error(noise));
@@ -67,8 +77,11 @@ double Comparison::drift() const {
 bool Comparison::undecided(Survey::Role role) const {
   if (!present_[role]) return false;
   if (values(role).count() == 0) return values(role).attempts() < kAttempts;
-  if (role == Survey::start && std::abs(shift()) > kDrift && survey_.site(role).values.attempts() < kDriftRepeats) return true;
-  return std::abs(significance(role)) < kPlain && survey_.site(role).values.attempts() < terms_.most;
+  if (role == Survey::start && std::abs(shift()) > kDrift &&
+      survey_.site(role).values.attempts() < kDriftRepeats)
+    return true;
+  return std::abs(significance(role)) < kPlain &&
+         survey_.site(role).values.attempts() < terms_.most;
 }
 
 bool Comparison::gain_at_stake() const {
@@ -79,7 +92,10 @@ void Comparison::review(Count remaining) {
   const Replicates& centre = survey_.site(Survey::centre).values;
   if (centre.count() == 0 && centre.attempts() >= kAttempts) return;
   terms_.random |= centre.differ();
-  if (!terms_.random) return survey_.plan_repeats(Survey::centre, centre.count() == 0);
+  if (!terms_.random) {
+    survey_.plan_repeats(Survey::centre, centre.count() == 0);
+    return survey_.plan_repeats(Survey::start, values(Survey::start).attempts() == 0);
+  }
   if (!refreshed_) {
     for (Survey::Role role : kOpponents) survey_.site(role).values = {};
     refreshed_ = true;
@@ -92,8 +108,11 @@ void Comparison::review(Count remaining) {
   Index own = std::max<Index>(terms_.least - done, centre.count() == 0);
   if ((any || loud) && done < terms_.most) own = std::max(own, batch);
   const bool glitched = values(Survey::centre).count() < centre.count();
-  if (terms_.heavy ? !gain_at_stake() && done < tune("kHeavyRepeats", 20) : glitched && tune("kGlitch", 1) && gain_at_stake() && done < Replicates::kTelling) own = std::min(2 * batch, Replicates::kTelling - done);
-  if (remaining < 2) return;
+  if (terms_.heavy
+          ? !gain_at_stake() && done < tune("kHeavyRepeats", 20)
+          : glitched && tune("kGlitch", 1) && gain_at_stake() && done < Replicates::kTelling)
+    own = std::min(2 * batch, Replicates::kTelling - done);
+  if (remaining < 2 && done > 0) return;
   survey_.plan_repeats(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
   for (Index turn = 0; turn < batch; ++turn) {
     for (Survey::Role role : kOpponents) survey_.plan_repeats(role, undecided(role));

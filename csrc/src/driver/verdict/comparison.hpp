@@ -10,14 +10,16 @@ namespace pydfo::detail {
 class Comparison {
  public:
   struct Terms {
-    bool random = false;  // Whether the objective is known to be.
-    double noise = 0;     // The least that its noise is taken for.
+    bool random = false;        // Whether the objective is known to be.
+    double noise = 0;           // The least that its noise is taken for.
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
     bool heavy = false;
-    double margin = 0;          // The start's lead, in deviations, that needs no more of them.
+    double margin = 0;  // The start's lead, in deviations, that needs no more of them.
   };
 
   explicit Comparison(Survey& survey) : survey_(survey) {}
+
+  void reset() { earlier_ = {}; }
 
   // The sites must be in place. An opponent takes part if it has values, however old.
   void begin(const Terms& terms);
@@ -25,7 +27,6 @@ class Comparison {
   void review(Count remaining);
 
   bool random() const { return terms_.random; }
-  bool heavy() const { return terms_.heavy; }
   double noise() const;
   // How much higher a site is than the centre, and that in standard errors.
   double lead(Survey::Role role) const;
@@ -38,7 +39,9 @@ class Comparison {
   void serialize(Archive& archive);
 
  private:
-  Replicates values(Survey::Role role) const { return survey_.site(role).values.without_glitches(); }
+  Replicates values(Survey::Role role) const {
+    return survey_.site(role).values.without_glitches();
+  }
   bool takes_part(Survey::Role role) const;
   bool undecided(Survey::Role role) const;
   double shift() const;

@@ -13,21 +13,41 @@ namespace {
 // bound up to its inverse.
 constexpr double kLeastShare = 1e-30;
 
+// Stands in for the method when the bounds fix every variable.
+struct NothingToMove final : Method {
+  PointSet ask(Demand) override { return {}; }
+  void tell(const Evaluations&) override {}
+  void estimate(Estimate&) const override {}
+  void serialize(Archive&) override {}
+  std::string snapshot_version() const override { return "nothing to move"; }
+};
+
 }  // namespace
 
 Leg::Leg(const MethodSettings& settings, const Problem& problem)
-    : settings_(settings), problem_(problem), inner_(problem) {
-  inner_.logarithmic.assign(problem.n, false);
+    : settings_(settings), problem_(problem) {
   inner_.opening.repeats.reserve(Replicates::kTelling);
-  for (Vector* column : {&inner_.opening.lengths, &inner_.opening.slopes, &inner_.opening.bends}) {
-    column->resize(problem.n);
-  }
-  methods_[0] = make(Kind::chosen);
-  method_ = methods_[0].get();
   point_.reserve(problem.n);
+  reset();
+}
+
+void Leg::reset() {
+  inner_ = problem_;
+  inner_.logarithmic.assign(problem_.n, false);
+  for (Vector* column : {&inner_.opening.lengths, &inner_.opening.slopes, &inner_.opening.bends}) {
+    column->resize(problem_.n);
+  }
+  start(Kind::chosen);
+}
+
+Index Leg::usual_set_size() const {
+  Index most = 1;
+  for (const auto& method : methods_) most = std::max(most, method ? method->usual_set_size() : 1);
+  return most;
 }
 
 std::unique_ptr<Method> Leg::make(Kind kind) const {
+  if (problem_.n == 0) return std::make_unique<NothingToMove>();
   if (kind == Kind::surface) return std::make_unique<surface::Search>(inner_);
   if (kind == Kind::population) {
     BarycenterSearch once;
@@ -93,7 +113,7 @@ void Leg::start(Kind kind) {
   inner_.scale_given = problem_.scale_given || kind == Kind::population;
   if (!method || !method->restart()) method = make(kind);
   method_ = method.get();
-  method_->iterations = 0, method_->status = Status::running;
+  method_->iterations = 0, method_->status = problem_.n == 0 ? Status::converged : Status::running;
 }
 
 PointSet Leg::ask_warped(Demand demand) {

@@ -19,6 +19,9 @@ class Leg {
   // Both outlive the leg. It begins as the chosen method, on the problem as it is.
   Leg(const MethodSettings& settings, const Problem& problem);
 
+  // Begins so again, once the problem has changed.
+  void reset();
+
   // To begin another leg, describe() every variable, and then start().
   void describe(Index i, double x, double scale, bool logarithmic);
   // After that, if the leg begins at the survey's centre.
@@ -27,6 +30,7 @@ class Leg {
   // Makes every method now, so that start() need not allocate.
   void reserve();
 
+  Index usual_set_size() const;
   Kind kind() const { return kind_; }
   Method& method() const { return *method_; }
   Method& chosen() const { return *methods_[0]; }
@@ -35,7 +39,9 @@ class Leg {
   bool logarithmic(Index i) const { return inner_.logarithmic[i]; }
   bool warped() const { return warped_; }
   // The scale that the leg began with, as a move in the run's variable at x.
-  double scale(Index i, double x) const { return inner_.scale[i] * (logarithmic(i) ? x : 1); }
+  double scale(Index i, double x) const {
+    return inner_.scale[i] * (!logarithmic(i) ? 1 : x > 0 ? x : problem_.x0[i]);
+  }
 
   PointSet ask(Demand demand) { return warped_ ? ask_warped(demand) : method_->ask(demand); }
   const double* point(Index k);

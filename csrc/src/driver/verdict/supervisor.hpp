@@ -4,98 +4,137 @@
 #include "driver/verdict/axis_check.hpp"
 #include "driver/verdict/comparison.hpp"
 #include "driver/verdict/leg.hpp"
+#include "driver/verdict/schedule.hpp"
+#include "method/noise_model.hpp"
 #include "method/scale_search.hpp"
 
 namespace pydfo::detail {
 
-// Opens with the scale search, and then lets a method run. When that claims success, and now and
-// then under noise, its answer is compared with the start and with earlier answers, and checked in
-// each variable. An answer that loses starts another leg from the winner.
+// Opens with the scale search, and then lets a method run a leg. When that claims success, and now
+// and then before, its answer is reviewed: compared with the start and the incumbent, and checked
+// in each variable. An answer that loses begins another leg from the winner.
 //
-// A method whose settings fix its iteration is neither opened for nor replaced: only its status is
-// corrected. One that tracks a moving minimum claims nothing, and is left alone.
+// A method whose settings fix its iteration is never restarted or replaced: only its status is
+// corrected. One that tracks a moving minimum claims nothing, and is not reviewed.
+//
+// supervisor.cpp passes points and values to the stage that has the turn; review.cpp decides.
 class Supervisor final : public Method {
  public:
+  // Both outlive the supervisor.
   Supervisor(const MethodSettings& settings, const Problem& problem);
+  Supervisor(const Supervisor&) = delete;
+
+  // The problem must have kept its free variables.
+  bool restart() override;
+  // Makes every method that a leg may need now, so that asking and telling never allocate.
+  void reserve();
 
   PointSet ask(Demand demand) override {
-    remaining_ = demand.remaining;
+    schedule_.set_remaining(demand.remaining);
     return stage_ == Stage::searching && !interrupted_ ? leg_.ask(demand) : ask_with_care(demand);
   }
-  const double* point(Index k) override;
+  const double* point(Index k) override { return surveying() ? survey_.point(k) : leg_.point(k); }
   void tell(const Evaluations& set) override {
     if (stage_ != Stage::searching) return tell_survey(set);
     Method& method = leg_.method();
     method.tell(set);
-    spent_ += set.size();
-    for (double value : set.values()) highs_ += value > high_ && value < kFailed;
-    if (earlier_iterations_ + method.iterations != iterations || method.status != Status::running) {
-      after_iteration(set.size());
-    }
+    schedule_.spend(set.size());
+    for (double value : set.values()) noise_.count(value);
+    if (earlier_iterations_ + method.iterations != iterations || stopped()) end_iteration();
   }
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
   std::string snapshot_version() const override;
-  void recall(Samples& samples) const override { leg_.recall(samples); }
+  void recall(Samples& samples) const override;
   bool learns() const override { return leg_.chosen().learns(); }
   void learn(const double* x, const Evaluation& evaluation) override;
   bool endless() const override { return leg_.chosen().endless(); }
   bool detects_stall() const override { return leg_.chosen().detects_stall(); }
   Index usual_set_size() const override;
 
+  // Takes over the snapshot of a method that ran alone, as in formats 1 and 2.
+  std::string bare_snapshot_version() const { return leg_.chosen().snapshot_version(); }
+  void adopt(Archive& archive, Count its_iterations, Count spent);
+
+  // The best point known to be plainly lower than an answer with this mean, if there is one.
+  const Survey::Site* refute(double fun, double fun_error) const;
+
+  // A batch runs the chosen method in vector lanes for as long as nothing else is due.
+  struct Loan {
+    Method* method = nullptr;                   // Null if it is not that method's turn.
+    Count until_look = 0, until_last_call = 0;  // The latter less the length of an iteration.
+    double high = kInfinity;                    // As in NoiseModel.
+  };
+  Loan lend(Count remaining);
+  // `begun` of the evaluations belong to an iteration that has not ended. If none does, the last
+  // one took `period`.
+  void take_back(Count evaluations, Count highs, Count begun, Count period);
+  // Whether a survey is holding up the chosen method, which will probably go on.
+  bool pausing() const { return surveying() && leg_.kind() == Leg::Kind::chosen && !stopped(); }
+
  private:
   enum class Stage { fresh, opening, searching, comparing, checking, contesting, ended };
 
+  // What the settings leave to the supervisor.
+  struct Freedom {
+    bool opens;   // To measure the scale first.
+    bool steers;  // To restart the method, to replace it, and to take logarithms.
+  };
+  static Freedom freedom(const MethodSettings& settings);
+
+  bool surveying() const { return stage_ != Stage::searching && stage_ != Stage::ended; }
+  bool stopped() const { return leg_.method().status != Status::running; }
+  Survey::Site& centre() { return survey_.site(Survey::centre); }
+
+  void open();
   PointSet ask_with_care(Demand demand);
   void tell_survey(const Evaluations& set);
-  void advance();
+  void end_round();
   void end_opening();
-  void teach();
-  void after_iteration(Index told);
-  void look(bool last_call);
+  void begin_leg(Leg::Kind kind);
+  void resume();
+  void end(Status verdict);
+
+  void end_iteration();
+  Count review_cost() const;
+  void look();
+  void last_call();
+  void consult_leg();
+  bool overdue() const;
   void begin_review(bool thorough);
-  void compare();
   void end_comparison();
+  void judge_surface();
   void begin_check();
   void end_check();
   void end_contest();
   void accept();
-  void reject(bool clearly);
-  void hand_to_surface();
-  void begin_leg(Leg::Kind kind);
-  void resume();
-  void end(Status verdict);
-  void consult_leg(Estimate& estimate) const;
+  void reject(double fall);
+  void conclude(Status finding);
   void move_to(Survey::Role role);
-  void keep_as_incumbent();
   bool can_hand_over() const;
-  bool stopped() const { return leg_.method().status != Status::running; }
-  double gain() const;
   bool needs_stirring() const;
-  bool heavy() const;
+  void hand_to_surface();
 
   const Problem& problem_;
+  const Freedom freedom_;
   Leg leg_;
   Survey survey_;
   ScaleSearch scale_search_;
   Comparison comparison_;
   AxisCheck check_;
-  Samples seen_;
-  bool steers_;  // Whether the method may be opened for, restarted and replaced.
+  Schedule schedule_;
+  NoiseModel noise_;
+  Samples seen_;       // What the first leg is to learn, while the opening lasts.
+  Estimate proposal_;  // The leg's estimate, at the latest look.
+
   Stage stage_ = Stage::fresh;
   bool interrupted_ = false;  // Whether other points have gone out since the leg's last.
-  Count spent_ = 0, remaining_ = kUnlimited, earlier_iterations_ = 0;
-  // Values of spent_: when the leg began, when its last iteration ended, and when to look next.
-  Count leg_began_ = 0, iteration_ended_ = 0, next_look_ = 0;
-  Count legs_ = 0, losses_ = 0, looks_ = 0, highs_ = 0, counted_from_ = 0;
-  double high_ = kInfinity;
-  bool last_called_ = false, thorough_ = false;
-  bool random_ = false, quiet_ = false;
-  double opening_gain_ = 0, relief_ = 0, full_noise_ = 0, noise_ = 0, drift_ = 0;
-  // What the latest review found of this leg: maxfev if there was none.
+  Count earlier_iterations_ = 0, legs_ = 0, losses_ = 0;
+  bool thorough_ = false;  // Whether this review goes on to the check.
+  // What the reviews of this leg have found; maxfev while none has come to a verdict.
   Status finding_ = Status::maxfev;
-  bool stirred_ = false, moved_ = false;
-  Estimate proposal_;  // The leg's estimate, at the latest look.
+  bool overruled_ = false;  // Whether the last review preferred another point, now the incumbent.
+  bool stirred_ = false;    // Whether a population has searched around the incumbent in vain.
 };
 
 }  // namespace pydfo::detail

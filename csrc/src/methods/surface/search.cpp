@@ -74,13 +74,15 @@ bool Search::restart() {
   for (Index i = 0; i < n_; ++i) {
     axes_[i * n_ + i] = problem_.scale[i], inverse_[i * n_ + i] = 1 / problem_.scale[i];
   }
+  drifts_ = false, gain_before_ = 0;
   level_ = noise_ = first_level_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
   return true;
 }
 
 PointSet Search::ask(Demand demand) {
   remaining_ = demand.remaining;
-  const double planned = static_cast<double>(remaining_ == kUnlimited ? 3 * spent_ : spent_ + remaining_);
+  const double planned =
+      static_cast<double>(remaining_ == kUnlimited ? 3 * spent_ : spent_ + remaining_);
   const double share = std::min(planned / kGenerations, static_cast<double>(largest_generation_));
   generation_ = 2 * std::max(n_ + 3, static_cast<Index>(share / 2));
   const Index missing = std::max<Index>(generation_ - fresh_, 2);
@@ -105,7 +107,8 @@ void Search::draw(Index count) {
     const double size = std::sqrt(dot(direction, direction, n_));
     for (Index i = 0; i < n_; ++i) direction[i] /= size;
     const bool inner = random_.uniform() < kInnerShare;
-    const double radius = std::sqrt(n_) * (inner ? random_.uniform(0, kInner) : random_.uniform(0.8, 1.3));
+    const double radius =
+        std::sqrt(n_) * (inner ? random_.uniform(0, kInner) : random_.uniform(0.8, 1.3));
     for (Index i = 0; i < n_; ++i) {
       const double move = radius * dot(&axes_[i * n_], direction, n_);
       for (Index side = 0; side < 2 && k + side < count; ++side) {
@@ -126,7 +129,8 @@ void Search::tell(const Evaluations& set) {
 
 void Search::learn(const double* x, const Evaluation& evaluation) {
   const Index place = stored_ % capacity_;
-  stored_ < capacity_ ? samples_.add(x, evaluation.value) : samples_.replace(place, x, evaluation.value);
+  stored_ < capacity_ ? samples_.add(x, evaluation.value)
+                      : samples_.replace(place, x, evaluation.value);
   times_[place] = static_cast<double>(++stored_);
   ++fresh_;
 }
@@ -147,9 +151,14 @@ void Search::advance() {
     scale(kGrow, axes_), scale(1 / kGrow, inverse_);
   }
   confine();
-  TRACE("  surface %ld: x %g %g radius %g h %g..%g chi %.0f N %.0f noise %g level %g short %g\n", (long)spent_, centre_[0], centre_[n_ - 1], std::sqrt(dot(&axes_[0], &axes_[0], n_)), curvatures_[0] / regression_.curvature_error(), curvatures_[n_ - 1] / regression_.curvature_error(), significance_, regression_.relevance(), noise_, level_, shortfall_);
+  TRACE("  surface %ld: x %g %g radius %g h %g..%g chi %.0f N %.0f noise %g level %g short %g\n",
+        (long)spent_, centre_[0], centre_[n_ - 1], std::sqrt(dot(&axes_[0], &axes_[0], n_)),
+        curvatures_[0] / regression_.curvature_error(),
+        curvatures_[n_ - 1] / regression_.curvature_error(), significance_, regression_.relevance(),
+        noise_, level_, shortfall_);
   const double gain = gain_before_ + std::max(first_level_ - level_, 0.0);
-  const double enough = std::max(std::min(kShareOfGain * std::max(gain, noise_ / 2), kShareOfNoise * noise_), 1e-12 * gain);
+  const double enough = std::max(
+      std::min(kShareOfGain * std::max(gain, noise_ / 2), kShareOfNoise * noise_), 1e-12 * gain);
   settled_ = shortfall_ <= enough ? settled_ + 1 : 0;
   if (remaining_ == kUnlimited && (settled_ >= 3 || spent_ > kPatience * (n_ + 1))) {
     status = Status::noise_limited;
@@ -166,20 +175,24 @@ bool Search::fit() {
     const double relevance = std::exp(-square(dot(z, z, n_) / n_ / square(kReach)) / 2);
     if (!(relevance > kIrrelevant)) continue;
     regression_.add(samples_.value(k), times_[k] / stored_ - 1, relevance);
-    if (k == 0 || !std::equal(samples_.point(k - 1), samples_.point(k), samples_.point(k))) continue;
+    if (k == 0 || !std::equal(samples_.point(k - 1), samples_.point(k), samples_.point(k)))
+      continue;
     const double difference = samples_.value(k) - samples_.value(k - 1) - drift_;
-    if (std::isfinite(difference)) scatter = std::hypot(scatter, difference * std::sqrt(relevance / 2)), pairs += relevance;
+    if (std::isfinite(difference))
+      scatter = std::hypot(scatter, difference * std::sqrt(relevance / 2)), pairs += relevance;
   }
   if (!regression_.fit(drifts_)) return false;
   // What the fit misses is noise to it, but repeats tell the two apart.
   const double missed = regression_.unit() * regression_.noise();
-  noise_ = std::min(missed, kPure * std::hypot(scatter, std::sqrt(kImaginedPairs) * missed) / std::sqrt(pairs + kImaginedPairs));
+  noise_ = std::min(missed, kPure * std::hypot(scatter, std::sqrt(kImaginedPairs) * missed) /
+                                std::sqrt(pairs + kImaginedPairs));
   return true;
 }
 
 void Search::decompose() {
   std::fill(directions_.begin(), directions_.end(), 0.0);
-  for (Index j = 0; j < n_; ++j) directions_[j * n_ + j] = 1, curvatures_[j] = regression_.curvature(j, j);
+  for (Index j = 0; j < n_; ++j)
+    directions_[j * n_ + j] = 1, curvatures_[j] = regression_.curvature(j, j);
   if (n_ <= kMostCoupled) {
     Small hessian(n_, n_);
     for (Index i = 0; i < n_; ++i) {
@@ -226,12 +239,15 @@ void Search::step() {
 // Sets change_ and moves_. Where the Newton step leaves the bounds, descends by coordinates.
 void Search::bounded_step(double damping) {
   const double least = kCaution * regression_.curvature_error();
-  const auto stiffness = [&](Index j) { return std::hypot(std::max(curvatures_[j], 0.0), least) + damping; };
+  const auto stiffness = [&](Index j) {
+    return std::hypot(std::max(curvatures_[j], 0.0), least) + damping;
+  };
   const auto confined = [&](Index i, double change) {
     return std::clamp(centre_[i] + change, problem_.lower[i], problem_.upper[i]) - centre_[i];
   };
   std::fill(z_.begin(), z_.end(), 0.0);
-  for (Index j = 0; j < n_; ++j) add_scaled(-slopes_[j] / stiffness(j), &directions_[j * n_], n_, z_.data());
+  for (Index j = 0; j < n_; ++j)
+    add_scaled(-slopes_[j] / stiffness(j), &directions_[j * n_], n_, z_.data());
   bool blocked = false;
   for (Index i = 0; i < n_; ++i) {
     const double change = dot(&axes_[i * n_], z_.data(), n_), x = centre_[i] + change;
@@ -273,11 +289,13 @@ void Search::assess() {
   answer_error_.assign(n_, 0);
   for (Index j = 0; j < n_; ++j) {
     const double doubt = square(z_[j]) + slope_variances_[j];
-    const double curvature = std::max(curvatures_[j] - kSure * error, std::sqrt(doubt) / (4 * kReach));
+    const double curvature =
+        std::max(curvatures_[j] - kSure * error, std::sqrt(doubt) / (4 * kReach));
     shortfall += doubt / (2 * curvature);
     for (Index i = 0; i < n_; ++i) {
       const double reach = dot(&axes_[i * n_], &directions_[j * n_], n_);
-      answer_error_[i] = std::hypot(answer_error_[i], reach * std::hypot(std::sqrt(doubt) / curvature, kBias));
+      answer_error_[i] =
+          std::hypot(answer_error_[i], reach * std::hypot(std::sqrt(doubt) / curvature, kBias));
     }
   }
   shortfall_ = unit * shortfall;
@@ -288,20 +306,23 @@ void Search::assess() {
   // Once old samples are forgotten, the average of the centres knows more than the last.
   const double forgotten = static_cast<double>(std::max<Count>(stored_ - capacity_, 0));
   const double share = 1 / (1 + forgotten / (3 * generation_));
-  for (Index i = 0; i < n_; ++i) answer_[i] = share == 1 ? centre_[i] : answer_[i] + share * (centre_[i] - answer_[i]);
+  for (Index i = 0; i < n_; ++i)
+    answer_[i] = share == 1 ? centre_[i] : answer_[i] + share * (centre_[i] - answer_[i]);
 }
 
 void Search::reshape() {
   const double to_come = remaining_ == kUnlimited ? spent_ : std::min<Count>(remaining_, capacity_);
   const double samples = regression_.relevance() + kForesight * to_come;
   const double wanted = kSignal * noise_ / regression_.unit() / std::cbrt(n_ * samples);
-  const double slope = kSlopeAsSignal * std::max(1 - n_ / significance_, 0.0) * dot(slopes_, slopes_) / n_;
+  const double slope =
+      kSlopeAsSignal * std::max(1 - n_ / significance_, 0.0) * dot(slopes_, slopes_) / n_;
   const double sureness = std::max(1 - 2 * n_ / significance_, 0.0);
   const double unseen = square(regression_.average_curvature_error());
   for (Index j = 0; j < n_; ++j) {
     const double signal = std::sqrt(square(curvatures_[j]) + slope + unseen);
     const double travel = sureness * std::sqrt((square(moves_[j]) + dot(moves_, moves_) / n_) / 2);
-    const double factor = std::max({std::pow(wanted / signal, kPace), travel / kTravel, signal < kSeen * std::sqrt(unseen) ? 1.0 : 0.0});
+    const double factor = std::max({std::pow(wanted / signal, kPace), travel / kTravel,
+                                    signal < kSeen * std::sqrt(unseen) ? 1.0 : 0.0});
     z_[j] = std::isfinite(factor) ? std::clamp(factor, kShrink, kGrow) : 1;
   }
   for (Index i = 0; i < n_; ++i) {
@@ -350,8 +371,8 @@ void Search::serialize(Archive& archive) {
   archive.fixed(centre_, axes_, inverse_, answer_, answer_error_);
   samples_.serialize_values(archive);
   archive.resizable(asked_);
-  archive.require(samples_.size() == std::min<Count>(stored_, capacity_) && length(asked_) % n_ == 0 &&
-                  all_finite(centre_));
+  archive.require(samples_.size() == std::min<Count>(stored_, capacity_) &&
+                  length(asked_) % n_ == 0 && all_finite(centre_));
   archive.doubles(times_.data(), samples_.size());
 }
 

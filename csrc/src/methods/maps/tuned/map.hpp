@@ -40,6 +40,9 @@ class Map {
   // How many Reals the arrays of a map take.
   static Index storage(Index n) { return (kArrays + patterns(n)) * n + patterns(n); }
 
+  // No fewer than fields() visits.
+  static Index state_size(Index n) { return storage(n) + sizeof(Map) / sizeof(Real); }
+
   // `memory` holds storage(n) Reals and outlives the map. Next, place() each lane.
   void reset(const Rules& rules, Real* memory) {
     *this = Map();
@@ -88,7 +91,12 @@ class Map {
     return false;
   }
 
-  Count sweeps() const { return sweep_; }
+  Position position() const { return {step_, sweep_, step_ > Step::repeat ? line_ : 0}; }
+  void move_to(Position position) {
+    step_ = position.step, sweep_ = position.sweep, line_ = position.line;
+    lines_ = count_lines();
+    if (line_ >= rules_.n) slot_ = pattern_slot();
+  }
 
   // Nonzero in the lanes whose run should end, once a sweep has.
   Real finished(bool has_budget) const {
@@ -141,15 +149,14 @@ class Map {
   void serialize(Archive& archive) {
     archive.bounded(step_, Step::start, Step::landing);
     archive.bounded(sweep_, 0, kUnlimited / 2);
-    lines_ = count_lines();
-    archive.bounded(line_, 0, lines_ - 1);
+    archive.bounded(line_, 0, count_lines() - 1);
     fields([&](Real& field) { archive(field); }, rules_.n, *this);
-    if (line_ >= rules_.n) slot_ = pattern_slot();
+    move_to(position());
   }
 
  private:
   using Factors = typename Period<Real>::Factors;
-  enum class Step { start, repeat, ahead, behind, landing };
+  using Step = Position::Step;
   static constexpr Index kArrays = 9;
   // The standard deviation of normal noise, over the mean distance between two samples of it.
   static constexpr double kDeviationPerDistance = 0.886;

@@ -43,14 +43,15 @@ Rules make_rules(const NonCommutative& settings, const Problem& problem) {
 
 namespace {
 
-class TunedMethod final : public Method {
+class TunedMethod final : public tuned::MovableMap {
  public:
-  TunedMethod(const tuned::Rules& rules, const Problem& problem)
-      : rules_(rules), problem_(problem), memory_(Map::storage(problem.n)) {
+  TunedMethod(const NonCommutative& settings, const Problem& problem)
+      : settings_(settings), problem_(problem), memory_(Map::storage(problem.n)) {
     restart();
   }
 
   bool restart() override {
+    rules_ = tuned::make_rules(settings_, problem_);
     map_.reset(rules_, memory_.data());
     map_.place(0, problem_);
     return true;
@@ -62,9 +63,24 @@ class TunedMethod final : public Method {
   }
 
   PYDFO_FLATTEN void tell(const Evaluations& set) override {
-    if (!map_.tell(set.values()[0])) return;
-    iterations = map_.sweeps();
-    if (map_.finished(has_budget_) != 0) status = map_.verdict(0);
+    if (map_.tell(set.values()[0])) end_sweep();
+  }
+
+  const tuned::Rules& rules() const override { return rules_; }
+  tuned::Position position() const override { return map_.position(); }
+
+  void save(Vector& state) override {
+    state.resize(Map::state_size(rules_.n));
+    double* next = state.data();
+    Map::fields([&](double field) { *next++ = field; }, rules_.n, map_);
+  }
+
+  void load(const Vector& state, tuned::Position position, bool has_budget) override {
+    const double* next = state.data();
+    Map::fields([&](double& field) { field = *next++; }, rules_.n, map_);
+    map_.move_to(position);
+    has_budget_ = has_budget, iterations = position.sweep;
+    if (position.sweep > 0 && position.between_sweeps()) end_sweep();
   }
 
   void estimate(Estimate& estimate) const override { map_.estimate(0, estimate); }
@@ -75,6 +91,12 @@ class TunedMethod final : public Method {
  private:
   using Map = tuned::Map<double>;
 
+  void end_sweep() {
+    iterations = map_.position().sweep;
+    if (map_.finished(has_budget_) != 0) status = map_.verdict(0);
+  }
+
+  const NonCommutative settings_;
   tuned::Rules rules_;
   const Problem& problem_;
   Vector memory_;
@@ -85,7 +107,7 @@ class TunedMethod final : public Method {
 }  // namespace
 
 std::unique_ptr<Method> make_tuned_map(const NonCommutative& settings, const Problem& problem) {
-  return std::make_unique<TunedMethod>(tuned::make_rules(settings, problem), problem);
+  return std::make_unique<TunedMethod>(settings, problem);
 }
 
 }  // namespace pydfo::detail

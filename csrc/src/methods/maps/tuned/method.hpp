@@ -3,10 +3,22 @@
 
 #include <memory>
 
-#include "method/method.hpp"
-#include "pydfo/maps/settings.hpp"
+#include "methods/maps/tuned/rules.hpp"
 
 namespace pydfo::detail {
+namespace tuned {
+
+// Its state can move into a lane of a vector, and back.
+class MovableMap : public Method {
+ public:
+  virtual const Rules& rules() const = 0;
+  virtual Position position() const = 0;
+  // The numbers are in the order of Map::fields.
+  virtual void save(Vector& state) = 0;
+  virtual void load(const Vector& state, Position position, bool has_budget) = 0;
+};
+
+}  // namespace tuned
 
 // Reads `alpha` and `tracking`, which the caller has validated.
 std::unique_ptr<Method> make_tuned_map(const NonCommutative& settings, const Problem& problem);

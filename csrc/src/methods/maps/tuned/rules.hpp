@@ -15,6 +15,17 @@ struct Rules {
   double oldest = kInfinity;  // The most sweeps for which the map settles down and averages.
 };
 
+// Where a map is in its fixed order of evaluations. Lanes of one vector share that too.
+struct Position {
+  enum class Step { start, repeat, ahead, behind, landing };
+
+  Step step = Step::start;
+  Count sweep = 0;
+  Index line = 0;
+
+  bool between_sweeps() const { return step == Step::start || (step == Step::repeat && sweep > 0); }
+};
+
 // Throws std::invalid_argument if the settings do not suit this map.
 Rules make_rules(const NonCommutative& settings, const Problem& problem);
 
