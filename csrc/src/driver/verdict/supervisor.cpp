@@ -10,7 +10,7 @@ namespace {
 // A budget of fewer evaluations per variable is too small to spend any on the scale.
 const double kLeastToOpen = tune("kLeastToOpen", 10);
 // The surface search's first radius, in scales.
-const double kSurfaceScale = tune("kSurfaceScale", 3);
+const double kSurfaceScale = tune("kSurfaceScale", 4);
 // No x_error is less than this share of the move that changes the value by its noise. The methods
 // sample that far out, and know nothing of the bias that comes of it.
 const double kBias = tune("kResolution", 0.15);

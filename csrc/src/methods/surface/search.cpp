@@ -29,11 +29,11 @@ const double kSlopeAsSignal = tune("kSlopeAsSignal", 0.3);
 // An axis changes by this power of its signal's shortfall, within these factors.
 const double kPace = tune("kPace", 0.35);
 const double kShrink = tune("kShrink", 0.7);
-const double kGrow = tune("kGrow", 1.4);
+const double kGrow = tune("kGrow", 1.3);
 // An axis also grows when a sure step along it is longer than this.
 const double kTravel = tune("kTravel", 0.7);
 // No radius exceeds this many scales, or the way from the start.
-const double kWidest = tune("kWidest", 10);
+const double kWidest = tune("kWidest", 5);
 const double kWidestLog = tune("kWidestLog", 0.8);
 const double kDoubt = tune("kDoubt", 0);
 // With no budget, the search ends at a shortfall below both these shares of gain and noise, or
@@ -43,7 +43,7 @@ const double kShareOfNoise = tune("kShareOfNoise", 0.2);
 constexpr Count kPatience = 1000;
 const double kPure = tune("kPure", 1.3), kImaginedPairs = tune("kImaginedPairs", 2);
 const double kSure = tune("kSure", 1), kSeen = tune("kSeen", 2);
-const double kBias = tune("kBias", 0.1);
+const double kBias = tune("kBias", 0.2);
 
 }  // namespace
 
