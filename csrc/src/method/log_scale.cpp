@@ -4,11 +4,17 @@
 #include <cmath>
 
 #include "numerics/vectors.hpp"
+#include "base/tune.hpp"
 
 namespace pydfo::detail {
 namespace {
 
-constexpr double kDecades = 20;
+// The factor by which a variable must be free to change, and that between two bounds which hints at
+// a log scale by itself.
+constexpr double kDecades = 20, kManyDecades = 1e4;
+const double kPrior = tune("kPrior", 0.25);
+// Keeps one variable from outvoting all others.
+constexpr double kMostEvidence = 2;
 
 using Five = std::array<double, 5>;
 
@@ -39,15 +45,18 @@ bool spans_decades(const Problem& problem, Index i) {
   return x > kDecades * lower || (lower > 0 && problem.upper[i] > kDecades * x);
 }
 
-double log_scale_evidence(const Five& x, const Five& values, double visible) {
-  Five ratios, logarithms, changes;
-  for (Index k = 0; k < 5; ++k) {
-    ratios[k] = x[k] / x[4] - 1, logarithms[k] = std::log(x[k] / x[4]);
-    changes[k] = values[k] - values[4];
+double log_scale_evidence(const Survey& survey, Index i, double visible) {
+  Five ratios{}, logarithms{}, changes{};  // The last of each is the centre's.
+  for (Index probe = 0; probe < 4; ++probe) {
+    const double ratio = survey.coordinate(i, probe) / survey.site(Survey::centre).x[i];
+    ratios[probe] = ratio - 1, logarithms[probe] = std::log(ratio);
+    changes[probe] = survey.axis(i).values[probe] - survey.level();
   }
   const double evidence = std::log(std::hypot(misfit(ratios, changes), visible) /
                                    std::hypot(misfit(logarithms, changes), visible));
-  return std::isfinite(evidence) ? std::clamp(evidence, -2.0, 2.0) : 0;
+  const double span = survey.problem().upper[i] / survey.problem().lower[i];
+  const double prior = span > kManyDecades && span < kInfinity ? kPrior : 0;
+  return prior + (std::isfinite(evidence) ? std::clamp(evidence, -kMostEvidence, kMostEvidence) : 0);
 }
 
 }  // namespace pydfo::detail

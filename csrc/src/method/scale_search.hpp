@@ -2,73 +2,59 @@
 // searched on a log scale, and can the way down be seen through the noise?
 #pragma once
 
-#include "method/survey.hpp"
+#include "method/length_search.hpp"
+#include "method/noise_model.hpp"
 
 namespace pydfo::detail {
 
-// The problem's scale, which comes from x0 and the bounds, is the guess to test. A length is right
-// if its probes show a change that is plain beside the noise, and do not leap over the minimum.
+// The problem's scale, which comes from x0 and the bounds, is the guess to test.
 class ScaleSearch {
  public:
-  explicit ScaleSearch(Survey& survey);
+  ScaleSearch(Survey& survey, NoiseModel& noise);
 
   // Plans the first round, about the survey's centre.
   void begin();
-  // Reads the round that has closed, and plans another unless the search is over.
+  // Reads the round that has closed, brings the noise model up to date, and plans another round
+  // unless the search is over.
   void review(Count remaining);
 
-  // The first length that is tried.
-  double guess(Index i) const;
-  // What replaces the problem's scale.
+  // A probe of the variable that suits a method, and the same in units of the problem's scale.
+  double length(Index i) const;
+  double move(Index i) const { return problem_.scale[i] * (length(i) / guess(i)); }
+  // What replaces the problem's scale. A start in a narrow basin does not make the landscape small,
+  // so this is less than the guess only if that was far out.
   double scale(Index i) const;
-  double move(Index i) const;
-  double length(Index i) const { return guess(i) * (move(i) / problem_.scale[i]); }
-  double relief() const;
-  bool logarithmic(Index i) const { return brackets_[i].logarithmic; }
-  // Whether a probe of the variable was plainly lower than the centre.
-  bool descends(Index i) const;
-  // How far below the centre the probes show the minimum to lie, at least.
-  double gain() const;
-  double noise() const;
-  bool random() const;
+  bool logarithmic(Index i) const { return variables_[i].logarithmic; }
   bool loud() const;
-  bool discrete() const { return discrete_; }
-  std::pair<Index, double> lowest_probe() const;
 
   void serialize(Archive& archive);
 
  private:
-  enum class Stage { lengths, confirmation, logarithms };
+  enum class Stage { lengths, logarithms };
 
-  struct Bracket {
-    double too_short = 0, too_long = kInfinity, first_effect = 0;
-    double effect = 0, tilt = 0;
-    bool at_minimum = false;
+  struct Variable {
+    LengthSearch search;
+    double first_effect = 0;
     bool open = true, logarithmic = false;
   };
-  // What a response is compared with: the least change that counts, and the largest fall.
-  struct Context {
-    double visible, fall;
-    bool hungry;  // Whether the falls so far are too small to tell loud noise from short probes.
-  };
 
+  double guess(Index i) const;
+  double visible() const;
+  bool descends(Index i) const { return survey_.response(i).low < -visible(); }
   bool recentre();
+  void measure();
   Index repeats_wanted();
-  void plan_confirmation();
+  bool doubt_ties();
   void resize();
-  double next_length(Index i, const Context& context);
-  bool may_be_logarithmic(Index i) const;
   void plan_logarithms();
   void choose_logarithms();
-  double visible() const;
 
   Survey& survey_;
+  NoiseModel& noise_;
   const Problem& problem_;
-  std::vector<Bracket> brackets_;
+  std::vector<Variable> variables_;
   Stage stage_ = Stage::lengths;
-  double noise_ = 0;
-  bool discrete_ = false;
-  Index round_ = 0, moves_ = 0;
+  Index round_ = 0, moves_ = 0, doubts_ = 0;
 };
 
 }  // namespace pydfo::detail

@@ -14,6 +14,8 @@ constexpr Index kPatience = 2;
 // A probe that would cross a bound goes this share of the way to it. With less room than kLeastRoom
 // lengths, the centre counts as on the bound.
 constexpr double kTowardsBound = 0.8, kLeastRoom = 0.05;
+// Lengths within this factor are alike, and none is shorter than so many roundings of x.
+constexpr double kAlike = 1.5, kFewestRoundings = 4;
 constexpr Index kLargestSet = Index{1} << 40;
 
 }  // namespace
@@ -56,8 +58,8 @@ Survey::Response Survey::response(Index i) const {
 Survey::Response Survey::response(Index i, double s, double t) const {
   const Axis& axis = axes_[i];
   const double a = axis.values[0] - level_, b = axis.values[1] - level_;
-  if (std::isnan(a) || std::isnan(b)) return {kNaN, kNaN, kNaN, kNaN};
-  Response response{std::min(a, b), std::max(a, b), kNaN, kNaN};
+  if (std::isnan(a) || std::isnan(b)) return {kNaN, kNaN, kNaN, kNaN, false};
+  Response response{std::min(a, b), std::max(a, b), kNaN, kNaN, (s > 0) == (t > 0)};
   if (response.high == kFailed) return response;
   const bool distinct = s != 0 && t != 0 && s != t;  // A length may be lost in rounding.
   response.bend = distinct ? (a / s - b / t) / (s - t) : 0;
@@ -75,6 +77,25 @@ void Survey::plan_repeats(Role role, Index count) {
 void Survey::plan_probe(Index i, Index probe) {
   axes_[i].values[probe] = kUnanswered;
   plan_.push_back(4 * i + probe);
+}
+
+void Survey::plan_pair(Index i, double length) {
+  axes_[i].length = std::min(length, longest(i));
+  plan_probe(i, 0), plan_probe(i, 1);
+}
+
+bool Survey::try_length(Index i, double length) {
+  const double change = std::min(length, longest(i)) / axes_[i].length;
+  const bool lost = length < kFewestRoundings * kEpsilon * std::abs(sites_[centre].x[i]);
+  if (!std::isnormal(length) || lost || (change >= 1 / kAlike && change <= kAlike)) return false;
+  plan_pair(i, length);
+  return true;
+}
+
+Replicates& Survey::place_rival(Index i, double coordinate) {
+  sites_[rival].x = sites_[centre].x;
+  sites_[rival].x[i] = coordinate;
+  return sites_[rival].values = {};
 }
 
 double& Survey::value_of(Code code) {

@@ -22,8 +22,8 @@ class Survey {
     Replicates values;
   };
 
-  // Probes 0 and 1 lie `length` to either side of the centre or, next to a bound, one and two
-  // lengths away from it. Probes 2 and 3 are a positive variable times `ratio` and its square.
+  // Probes 0 and 1 lie `length` to either side of the centre, but short of a bound. From a bound they
+  // lie one and two lengths away. Probes 2 and 3 are a positive variable times `ratio` and its square.
   struct Axis {
     double length = 0, ratio = 1;
     std::array<double, 4> values{kUnanswered, kUnanswered, kUnanswered, kUnanswered};
@@ -33,6 +33,10 @@ class Survey {
   struct Response {
     double low, high;    // The changes of value at the two probes, in order of size.
     double slope, bend;  // The change at t lengths is slope t + bend t^2.
+    bool one_sided;
+
+    // The larger change, of those that did not fail.
+    double effect() const { return high == kFailed ? std::abs(low) : std::max(-low, high); }
   };
 
   explicit Survey(const Problem& problem);
@@ -45,6 +49,8 @@ class Survey {
   Axis& axis(Index i) { return axes_[i]; }
   const Axis& axis(Index i) const { return axes_[i]; }
   double coordinate(Index i, Index probe) const;
+  Index lower_probe(Index i) const { return axes_[i].values[1] < axes_[i].values[0]; }
+  // The mean at the centre.
   double level() const { return level_; }
   Response response(Index i) const;
   // As if the probes lay at s and t lengths.
@@ -54,6 +60,11 @@ class Survey {
 
   void plan_repeats(Role role, Index count);
   void plan_probe(Index i, Index probe);
+  void plan_pair(Index i, double length);
+  // The same, unless the length is too like the last to tell anything new. True if it was planned.
+  bool try_length(Index i, double length);
+  // Moves the rival to the centre but for one variable, and returns its values, which are none.
+  Replicates& place_rival(Index i, double coordinate);
   bool planned() const { return !plan_.empty(); }
 
   // With `fills`, a set has at least demand.width points, and there are always more to be had.

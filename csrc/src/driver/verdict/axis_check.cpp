@@ -1,6 +1,7 @@
 #include "driver/verdict/axis_check.hpp"
 
 #include "base/tune.hpp"
+#include "method/length_search.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
@@ -10,134 +11,129 @@ namespace {
 const double kVisible = tune("kCheckVisible", 4);
 constexpr double kRoundings = 1000;
 // A fall below this share of the gain does not count against an answer: with noise, and without.
-const double kNoisyTolerance = tune("kNoisyTolerance", 0.01), kTolerance = tune("kTolerance", 1e-8);
-// The first length is this share of the scale at least, and aims at a rise of kAim visible ones.
-const double kShortest = tune("kShortest", 3e-3), kAim = tune("kAim", 5);
-// A rise is too large to prove anything above kCeiling times the one aimed at.
+const double kNoisyTolerance = tune("kNoisyTolerance", 0.01);
+const double kTolerance = tune("kTolerance", 1e-8);
+// Lengths are first guessed as if moving every variable by this many scales gave back the gain.
+constexpr double kScalesToStart = 5;
+// They aim at a rise of kAim visible changes, and at least kLeastRise of the gain. A rise of kCeiling
+// times that is too large to prove anything.
+const double kAim = tune("kAim", 5), kLeastRise = tune("kLeastRise", 4e-7);
 const double kCeiling = tune("kCeiling", 30);
 // A variable has no effect if none shows within this many scales.
 const double kLongest = tune("kLongest", 30);
-constexpr double kLengthening = 6;
 // As the length shrinks, the rise at a smooth minimum falls by its square. With a lower power the
 // minimum is a kink, and with a far lower one the probes are still outside its well.
 const double kKinkPower = tune("kKinkPower", 1.4), kWellPower = 0.7;
+// A rise of this share of the gain, beside a value that ties, is a step and not just rounding.
+constexpr double kStep = 1e-3;
 // A probe that fails this often did not fail by chance.
 constexpr Index kAttempts = 4;
-constexpr Index kMostRounds = 16;
+constexpr Index kMostRounds = 20;
 
 }  // namespace
 
-AxisCheck::AxisCheck(Survey& survey)
-    : survey_(survey), problem_(survey.problem()), rungs_(problem_.n) {}
+AxisCheck::AxisCheck(Survey& survey, const NoiseModel& noise)
+    : survey_(survey), noise_(noise), problem_(survey.problem()), rungs_(problem_.n) {}
 
 double AxisCheck::visible() const {
-  const double level = survey_.site(Survey::centre).values.mean();
-  return kVisible * terms_.noise + kRoundings * kEpsilon * std::abs(level);
+  return kVisible * noise_.deviation + kRoundings * kEpsilon * std::abs(survey_.level());
 }
 
+double AxisCheck::negligible() const { return kTolerance * noise_.gain; }
+
 double AxisCheck::tolerance() const {
-  return std::max(visible(), (terms_.random ? kNoisyTolerance : kTolerance) * terms_.gain);
+  return std::max(visible(), noise_.random ? kNoisyTolerance * noise_.gain : negligible());
 }
 
 double AxisCheck::aim() const {
-  const double least = square(kShortest / 5) * terms_.gain / problem_.n;
-  return std::max(std::clamp(0.1 * terms_.gain, 1.5 * visible(), kAim * visible()), least);
+  const double rise = std::clamp(0.1 * noise_.gain, 1.5 * visible(), kAim * visible());
+  return std::max(rise, kLeastRise * noise_.gain / problem_.n);
 }
 
-void AxisCheck::begin(const Terms& terms) {
-  terms_ = terms, round_ = 0, obstructed_ = false;
-  // As if moving every variable by five scales gave back the gain.
-  const double share = 5 * std::sqrt(aim() * problem_.n / terms_.gain);
+// Nothing is asked of the answer within the user's tolerance.
+void AxisCheck::begin() {
+  round_ = 0, obstacle_ = Obstacle::none;
+  const double scales = kScalesToStart * std::fmin(std::sqrt(aim() * problem_.n / noise_.gain), 1);
   for (Index i = 0; i < problem_.n; ++i) {
-    const double scale = survey_.axis(i).length, x = survey_.site(Survey::centre).x[i];
+    const double scale = survey_.axis(i).length, size = std::abs(survey_.site(Survey::centre).x[i]);
+    const double tolerated = 10 * problem_.tol.value_or(0) * std::max(size, 10 * scale);
     rungs_[i] = {scale};
-    const double asked = 10 * problem_.tol.value_or(0) * std::max(std::abs(x), 10 * scale);
-    probe(i, std::max({scale * std::clamp(std::fmin(share, 5), kShortest, 5.0), asked,
-                       100 * kEpsilon * std::abs(x)}));
+    survey_.plan_pair(i, std::max({scales * scale, tolerated, 100 * kEpsilon * size}));
   }
-}
-
-// Then both probes lie on one side.
-bool AxisCheck::at_bound(Index i) const {
-  const double x = survey_.site(Survey::centre).x[i];
-  return (survey_.coordinate(i, 0) > x) == (survey_.coordinate(i, 1) > x);
-}
-
-void AxisCheck::probe(Index i, double length) {
-  survey_.axis(i).length = std::min(length, survey_.longest(i));
-  rungs_[i].attempts = 1;
-  survey_.plan_probe(i, 0), survey_.plan_probe(i, 1);
 }
 
 void AxisCheck::review() {
   if (++round_ >= kMostRounds) return;
   for (Index i = 0; i < problem_.n; ++i) {
     Rung& rung = rungs_[i];
-    if (!rung.open) continue;
-    const Survey::Axis& axis = survey_.axis(i);
-    if (survey_.response(i).high == kFailed && rung.attempts++ < kAttempts) {
-      for (Index side : {0, 1}) {
-        if (axis.values[side] == kFailed) survey_.plan_probe(i, side);
-      }
-      continue;
-    }
-    const double next = std::min(next_length(i), survey_.longest(i)), change = next / axis.length;
-    TRACE("  check %ld: length %g low %g high %g visible %g -> %g %s\n", (long)i, axis.length,
-          survey_.response(i).low, survey_.response(i).high, visible(), next,
-          obstructed_ ? "obstructed" : "");
-    rung.open = std::isnormal(next) && (change < 1 / 1.5 || change > 1.5);
-    if (rung.open) probe(i, next);
+    if (!rung.open || retry_failures(i)) continue;
+    const double length = survey_.axis(i).length, rise = survey_.response(i).high;
+    rung.resolution = length * (rise > visible() && rise < kFailed ? std::sqrt(noise_.deviation / rise) : 1);
+    const double next = next_length(i);
+    TRACE("  check %ld: length %g low %g high %g visible %g -> %g obstacle %d\n", (long)i, length, survey_.response(i).low, survey_.response(i).high, visible(), next, (int)obstacle_);
+    rung.open = survey_.try_length(i, next);
+    rung.attempts = 1;
   }
+}
+
+bool AxisCheck::retry_failures(Index i) {
+  if (survey_.response(i).high != kFailed) return false;
+  const bool again = rungs_[i].attempts++ < kAttempts;
+  for (Index probe : {0, 1}) {
+    if (survey_.axis(i).values[probe] != kFailed) continue;
+    if (again) survey_.plan_probe(i, probe);
+    const bool was_positive = problem_.x0[i] > 0 && survey_.site(Survey::centre).x[i] > 0;
+    rungs_[i].must_be_positive |= !again && was_positive && survey_.coordinate(i, probe) <= 0;
+  }
+  return again;
 }
 
 double AxisCheck::next_length(Index i) {
   Rung& rung = rungs_[i];
-  const auto [low, high, slope, bend] = survey_.response(i);
-  const double length = survey_.axis(i).length, rise = (low + high) / 2;
-  const double earlier_length = rung.earlier_length, earlier_change = rung.earlier_change;
-  const auto longer = [&] {
-    const double next =
-        std::min(length * std::pow(kLengthening, terms_.random ? 1 : std::min<Index>(round_, 3)),
-                 std::max(kLongest * rung.scale, problem_.scale_given ? 0.0 : 1.0));
-    if (length < 1e-3 && !problem_.scale_given && rung.scale < 1e-3 && length > rung.scale &&
-        rung.too_long == kInfinity)
-      return std::max(next, std::sqrt(length / 10));
-    return std::max(length, std::min(next, std::sqrt(length * rung.too_long)));
-  };
+  const Survey::Response response = survey_.response(i);
+  const double length = survey_.axis(i).length, low = response.low, high = response.high;
   if (std::isnan(low)) return length;
   if (low < -tolerance()) {  // Goes on down while the way is straight, to learn the scale.
-    return std::abs(bend) < 0.1 * -low + visible() / 2
-               ? std::min(length * kLengthening, rung.too_long / 2)
-               : length;
+    const bool straight = std::abs(response.bend) < 0.1 * -low + visible() / 2;
+    return straight ? std::min(6 * length, rung.too_long / 2) : length;
   }
-  if (high == kFailed) {
-    const bool grew = earlier_length > 0 && earlier_length < length;
-    if (grew) return length;
-    obstructed_ |= low <= 2 * aim() ||
-                   (earlier_length > 0 && low < earlier_change && earlier_change < kFailed);
-    if (low <= 2 * aim() || (earlier_length > 0 && round_ > 2 * kAttempts)) return length;
-    rung.too_long = rung.earlier_length = length, rung.earlier_change = low;
-    return length * std::clamp(aim() / low, 0.01, 0.3);
-  }
+  if (high == kFailed) return beside_failure(i, low);
   if (high <= visible() || low < -visible()) {
-    rung.earlier_length = length, rung.earlier_change = high;
-    return longer();
+    rung.last_length = length, rung.last_rise = high;
+    return std::max(length, std::min(lengthened(problem_, length, kLongest * rung.scale), std::sqrt(length * rung.too_long)));
   }
-  if (earlier_length > 0 && earlier_length < length) {
-    // From nothing at all to much is a step.
-    obstructed_ |= !terms_.random && earlier_change == 0 && high > 1e-3 * terms_.gain;
-    if (earlier_change == 0) return length;
+
+  const bool grew_from_tie = rung.last_length > 0 && rung.last_length < length && rung.last_rise == 0;
+  if (!noise_.random && (grew_from_tie || low == 0) && high > kStep * noise_.gain) meet(Obstacle::plateau);
+  if (grew_from_tie || (response.one_sided && std::abs(response.bend) < 0.2 * high)) return length;
+  const double rise = (low + high) / 2;
+  if (rung.last_length > length) {
+    const double power = std::log(rung.last_rise / rise) / std::log(rung.last_length / length);
+    if (power > kWellPower && power < kKinkPower && low > visible()) meet(Obstacle::kink);
+    if (power > kWellPower && rung.last_rise < kFailed) return length;
   }
-  obstructed_ |= !terms_.random && low == 0 && high > 1e-3 * terms_.gain;
-  if (at_bound(i) && std::abs(bend) < 0.2 * high) return length;
-  if (earlier_length > length) {
-    const double power = std::log(earlier_change / rise) / std::log(earlier_length / length);
-    obstructed_ |= power > kWellPower && power < kKinkPower && low > visible();
-    if (power > kWellPower) return length;
+  const double ceiling = std::min(kCeiling * aim(), std::max(2 * aim(), 0.3 * noise_.gain));
+  return rise <= ceiling ? length : shorter(i, rise, std::sqrt(aim() / rise));
+}
+
+// The centre is at an edge if a probe fails even at a length whose other probe rises little.
+double AxisCheck::beside_failure(Index i, double rise) {
+  const Rung& rung = rungs_[i];
+  const double length = survey_.axis(i).length;
+  if (rung.last_length > 0 && rung.last_length < length) return length;
+  const bool close = rise <= 2 * aim();
+  if (close || round_ > 2 * kAttempts) {
+    meet(Obstacle::edge);
+    return length;
   }
-  if (rise <= std::min(kCeiling * aim(), std::max(2 * aim(), 0.3 * terms_.gain))) return length;
-  rung.too_long = rung.earlier_length = length, rung.earlier_change = rise;
-  return length * std::clamp(std::sqrt(aim() / rise), 1e-3, 0.3);
+  shorter(i, kFailed, 1);
+  return length * std::clamp(aim() / rise, 0.01, 0.3);
+}
+
+double AxisCheck::shorter(Index i, double rise, double factor) {
+  Rung& rung = rungs_[i];
+  rung.too_long = rung.last_length = survey_.axis(i).length, rung.last_rise = rise;
+  return rung.too_long * std::clamp(factor, 1e-3, 0.3);
 }
 
 double AxisCheck::fall() const {
@@ -148,53 +144,39 @@ double AxisCheck::fall() const {
 
 // The lowest probe or, if none fell, the vertex of the parabola that promises most.
 bool AxisCheck::place_rival() {
-  const double fall = this->fall();
-  Vector& rival = survey_.site(Survey::rival).x;
-  rival = survey_.site(Survey::centre).x;
+  const bool fell = fall() > 0;
   Index best = -1;
   double most = tolerance(), coordinate = 0;
   for (Index i = 0; i < problem_.n; ++i) {
-    const auto [low, high, slope, bend] = survey_.response(i);
-    const Survey::Axis& axis = survey_.axis(i);
-    const double vertex = rival[i] - axis.length * slope / (2 * bend);
-    const double promise = fall > 0                                 ? -low
-                           : bend > 0 && std::abs(slope) < 2 * bend ? square(slope) / (4 * bend)
-                                                                    : 0;
-    if (!(promise > most) ||
-        (fall == 0 && (vertex < problem_.lower[i] || vertex > problem_.upper[i])))
-      continue;
-    best = i, most = promise;
-    coordinate = fall > 0 ? survey_.coordinate(i, axis.values[1] < axis.values[0]) : vertex;
+    const Survey::Response response = survey_.response(i);
+    double promise = -response.low, x = survey_.coordinate(i, survey_.lower_probe(i));
+    if (!fell) {
+      const double vertex = -response.slope / (2 * response.bend);
+      x = survey_.site(Survey::centre).x[i] + vertex * survey_.axis(i).length;
+      const bool inside = std::abs(vertex) < 1 && problem_.lower[i] <= x && x <= problem_.upper[i];
+      promise = inside ? response.bend * square(vertex) : 0;
+    }
+    if (promise > most) best = i, most = promise, coordinate = x;
   }
-  if (best >= 0) rival[best] = coordinate;
+  if (best >= 0) survey_.place_rival(best, coordinate);
   return best >= 0;
 }
 
 // Moves that change the value about as much as the fall that was found.
-double AxisCheck::scale(Index i) const {
-  const auto [low, high, slope, bend] = survey_.response(i);
-  const double length = survey_.axis(i).length, fall = this->fall();
-  if (low < -tolerance()) return length;
-  if (!(high > visible() && high < kFailed)) return rungs_[i].scale;
-  return std::min(length * std::max(std::sqrt(fall / high), 1.0),
-                  std::max(length, rungs_[i].scale));
+double AxisCheck::scale(Index i, double fall) const {
+  const Survey::Response response = survey_.response(i);
+  const double length = survey_.axis(i).length, scale = rungs_[i].scale;
+  if (response.low < -tolerance()) return length;
+  if (!(response.high > visible() && response.high < kFailed)) return scale;
+  return std::min(length * std::max(std::sqrt(fall / response.high), 1.0), std::max(length, scale));
 }
-
-double AxisCheck::resolution(Index i) const {
-  const double rise = survey_.response(i).high;
-  return rise > visible() && rise < kFailed
-             ? survey_.axis(i).length * std::sqrt(terms_.noise / rise)
-             : survey_.axis(i).length;
-}
-
-double AxisCheck::negligible() const { return kTolerance * terms_.gain; }
 
 void AxisCheck::serialize(Archive& archive) {
   for (Rung& rung : rungs_) {
-    archive(rung.scale, rung.earlier_length, rung.earlier_change, rung.too_long, rung.attempts,
-            rung.open);
+    archive(rung.scale, rung.too_long, rung.last_length, rung.last_rise, rung.resolution);
+    archive(rung.attempts, rung.open, rung.must_be_positive);
   }
-  archive(terms_.noise, terms_.gain, terms_.random, obstructed_);
+  archive.bounded(obstacle_, Obstacle::none, Obstacle::plateau);
   archive.bounded(round_, 0, kMostRounds);
 }
 

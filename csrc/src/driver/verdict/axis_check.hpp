@@ -1,6 +1,7 @@
 // Is the answer a minimum in each variable?
 #pragma once
 
+#include "method/noise_model.hpp"
 #include "method/survey.hpp"
 
 namespace pydfo::detail {
@@ -9,57 +10,56 @@ namespace pydfo::detail {
 // by much. A convex function cannot then fall by more than that rise along the axis.
 class AxisCheck {
  public:
-  struct Terms {
-    double noise = 0;  // Rounding included.
-    double gain = 0;   // How far below the start the centre is.
-    bool random = false;
-  };
+  // At any of these a way down may lie between the axes. The edge is that of a failing region.
+  enum class Obstacle { none, kink, edge, plateau };
 
-  explicit AxisCheck(Survey& survey);
+  AxisCheck(Survey& survey, const NoiseModel& noise);
 
-  void reset() { obstructed_ = false; }
-
+  void reset() { obstacle_ = Obstacle::none; }
   // Each axis's length arrives as the variable's scale.
-  void begin(const Terms& terms);
+  void begin();
   // Reads the round that has closed, and plans another unless the check is over.
   void review();
 
   // The most that a probe has fallen, or 0 if none did so plainly.
   double fall() const;
-  // Whether the centre is at a kink, on a plateau or at the edge of a failing region. There a way
-  // down may lie between the axes.
-  bool obstructed() const { return obstructed_; }
-  // Puts the survey's rival where the probes point to. False if they point nowhere.
-  bool place_rival();
-  // A scale for a search that goes on from the rival.
-  double scale(Index i) const;
-  // The move in variable i that raises the value by the noise.
-  double resolution(Index i) const;
   // A fall that never counts against an answer.
   double negligible() const;
+  Obstacle obstacle() const { return obstacle_; }
+  // Whether a positive variable failed where it was not.
+  bool must_be_positive(Index i) const { return rungs_[i].must_be_positive; }
+  // Puts the survey's rival where the probes point to. False if they point nowhere.
+  bool place_rival();
+  // A scale for a search that goes on from the rival, which lies `fall` lower.
+  double scale(Index i, double fall) const;
+  // The move in variable i that raises the value by the noise.
+  double resolution(Index i) const { return rungs_[i].resolution; }
 
   void serialize(Archive& archive);
 
  private:
   struct Rung {
-    double scale = 0, earlier_length = 0, earlier_change = 0, too_long = kInfinity;
-    Index attempts = 0;
-    bool open = true;
+    double scale = 0, too_long = kInfinity;
+    double last_length = 0, last_rise = 0, resolution = 0;
+    Index attempts = 1;
+    bool open = true, must_be_positive = false;
   };
 
   double visible() const;
   double tolerance() const;
   double aim() const;
-  bool at_bound(Index i) const;
-  void probe(Index i, double length);
+  bool retry_failures(Index i);
   double next_length(Index i);
+  double beside_failure(Index i, double rise);
+  double shorter(Index i, double rise, double factor);
+  void meet(Obstacle obstacle) { obstacle_ = std::max(obstacle_, obstacle); }
 
   Survey& survey_;
+  const NoiseModel& noise_;
   const Problem& problem_;
   std::vector<Rung> rungs_;
-  Terms terms_;
   Index round_ = 0;
-  bool obstructed_ = false;
+  Obstacle obstacle_ = Obstacle::none;
 };
 
 }  // namespace pydfo::detail

@@ -29,10 +29,7 @@ bool Comparison::takes_part(Survey::Role role) const {
   return present_[role] && values(role).count() > 0;
 }
 
-double Comparison::noise() const {
-  const Replicates& all = survey_.site(Survey::centre).values;
-  return std::max(terms_.noise, (terms_.heavy ? all : all.without_glitches()).deviation());
-}
+double Comparison::noise() const { return std::max(terms_.noise, values(Survey::centre).deviation()); }
 
 double Comparison::lead(Survey::Role role) const {
   if (!takes_part(role)) return kNaN;

@@ -27,6 +27,7 @@ class Comparison {
   void review(Count remaining);
 
   bool random() const { return terms_.random; }
+  bool heavy() const { return terms_.heavy; }
   double noise() const;
   // How much higher a site is than the centre, and that in standard errors.
   double lead(Survey::Role role) const;
@@ -40,7 +41,8 @@ class Comparison {
 
  private:
   Replicates values(Survey::Role role) const {
-    return survey_.site(role).values.without_glitches();
+    const Replicates& all = survey_.site(role).values;
+ return terms_.heavy ? all : all.without_glitches();
   }
   bool takes_part(Survey::Role role) const;
   bool undecided(Survey::Role role) const;

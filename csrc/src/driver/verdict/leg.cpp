@@ -73,7 +73,7 @@ double Leg::inward(Index i, double x) const {
 
 double Leg::outward(Index i, double u) const {
   if (!logarithmic(i)) return u;
-  if (u <= inner_.lower[i]) return problem_.lower[i];
+  if (u <= inner_.lower[i] && problem_.lower[i] >= 0) return problem_.lower[i];
   if (u >= inner_.upper[i] && problem_.upper[i] < kInfinity) return problem_.upper[i];
   return std::clamp(problem_.x0[i] * std::exp(u), problem_.lower[i], problem_.upper[i]);
 }
@@ -89,12 +89,12 @@ void Leg::describe(Index i, double x, double scale, bool logarithmic) {
                              std::numeric_limits<double>::denorm_min());
 }
 
-void Leg::describe_opening(const Survey& survey, const ScaleSearch& search) {
+void Leg::describe_opening(const Survey& survey, const ScaleSearch& search, double noise) {
   Opening& opening = inner_.opening;
   const Survey::Site& centre = survey.site(Survey::centre);
   const Replicates repeats = centre.values.without_glitches();
   opening.repeats.assign(repeats.first().begin(), repeats.first().end());
-  opening.level = repeats.mean(), opening.noise = search.noise();
+  opening.level = repeats.mean(), opening.noise = noise;
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = centre.x[i], length = search.length(i);
     opening.lengths[i] = logarithmic(i) ? std::log1p(length / x) : length;
@@ -177,7 +177,7 @@ void Leg::serialize(Archive& archive) {
   }
   for (Index i = 0; i < problem_.n; ++i) {
     archive.bounded(inner_.logarithmic[i], 0, 1);
-    archive.require(!logarithmic(i) || (problem_.lower[i] >= 0 && problem_.x0[i] > 0));
+    archive.require(!logarithmic(i) || problem_.x0[i] > 0);
     inner_.lower[i] = inward(i, problem_.lower[i]), inner_.upper[i] = inward(i, problem_.upper[i]);
     archive.require(inner_.lower[i] <= inner_.x0[i] && inner_.x0[i] <= inner_.upper[i] &&
                     inner_.scale[i] > 0);

@@ -25,7 +25,7 @@ class Leg {
   // To begin another leg, describe() every variable, and then start().
   void describe(Index i, double x, double scale, bool logarithmic);
   // After that, if the leg begins at the survey's centre.
-  void describe_opening(const Survey& survey, const ScaleSearch& search);
+  void describe_opening(const Survey& survey, const ScaleSearch& search, double noise);
   void start(Kind kind);
   // Makes every method now, so that start() need not allocate.
   void reserve();

@@ -14,7 +14,8 @@ constexpr Count kMostLegs = 12;
 // that has passed the check without noise is seeking other minima, and may grow older.
 const double kOld = tune("kOld", 150), kOldSeeker = tune("kOldSeeker", 500);
 // Progress is at least this share of the gain.
-constexpr double kProgress = 1e-6;
+// A method that is still converging need only change the value by kDigits of itself.
+constexpr double kProgress = 1e-6, kDigits = 1e-9;
 // One evaluation in this many may be a repeat in a review; after the surface search, more.
 const double kPerRepeat = tune("kPerRepeat", 100), kPerLoudRepeat = tune("kPerLoudRepeat", 25);
 // The surface search succeeds if its shortfall is this share of the gain, or of half the noise.
@@ -63,7 +64,7 @@ void Supervisor::consult_leg() {
 bool Supervisor::overdue() const {
   if (schedule_.budgeted()) return false;
   if (noise_.random || leg_.kind() == Leg::Kind::population) return schedule_.older_than(kOld);
-  return is_success(finding_) && schedule_.older_than(kOldSeeker);
+  return schedule_.older_than(kOldSeeker);
 }
 
 void Supervisor::look() {
@@ -92,7 +93,7 @@ void Supervisor::begin_review(bool thorough) {
   }
   Comparison::Terms terms{noise_.random, problem_.noise.value_or(std::fmax(proposal_.noise, 0))};
   if (leg_.kind() == Leg::Kind::surface) {
-    terms.least = 4;
+    terms.least = 4, terms.heavy = true;
     terms.most = static_cast<Index>(std::clamp(schedule_.budget() / kPerLoudRepeat, 4.0, 400.0));
   } else {
     const double repeats = std::clamp(schedule_.budget() / kPerRepeat, 3.0, 12.0);
@@ -140,13 +141,15 @@ void Supervisor::end_comparison() {
     return stopped() ? end(Status::uncertain) : resume();
   if (leg_.kind() == Leg::Kind::surface) return judge_surface();
 
+  const bool polishes = leg_.kind() == Leg::Kind::chosen && !is_success(finding_);
+  const double least_progress = polishes ? kDigits * std::clamp(std::abs(survey_.level()), 1e-4 * noise_.gain, noise_.gain) : kProgress * noise_.gain;
   const bool progressed = !(comparison_.significance(Survey::incumbent) < kSignificant ||
-                            comparison_.lead(Survey::incumbent) < kProgress * noise_.gain);
-  const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > 1);
+                            comparison_.lead(Survey::incumbent) < least_progress);
+  const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > tune("kWander", 2));
   const double drift = comparison_.drift();
   if (drift != 0) noise_.drift = drift;
   move_to(wandered && winner == Survey::centre ? Survey::start : winner);
-  if ((noise_.loud() || drift != 0) && can_hand_over()) return hand_to_surface();
+  if ((noise_.loud() || drift != 0) && can_hand_over()) return hand_to_surface(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
   if (leg_.kind() == Leg::Kind::population) stirred_ = !progressed;
@@ -178,7 +181,7 @@ bool Supervisor::can_hand_over() const {
          schedule_.affords(kLeastForLeg);
 }
 
-void Supervisor::hand_to_surface() {
+void Supervisor::hand_to_surface(bool centre_was_heavy) {
   const Vector& x = centre().x;
   for (Index i = 0; i < problem_.n; ++i) {
     const bool logarithmic =
@@ -187,10 +190,11 @@ void Supervisor::hand_to_surface() {
     const double scale = logarithmic ? 0.1 * x[i] : leg_.scale(i, x[i]);
     leg_.describe(i, x[i], std::max(kSurfaceScale * scale, kShareOfWay * way), logarithmic);
   }
+  const bool heavy = centre_was_heavy;
   const double gain = overruled_ ? 0 : std::fmax(comparison_.lead(Survey::start), 0);
   if (x != survey_.site(Survey::start).x) survey_.site(Survey::incumbent) = centre();
   begin_leg(Leg::Kind::surface);
-  leg_.surface().expect(noise_.drift != 0, gain);
+  leg_.surface().expect(noise_.drift != 0, gain, heavy ? noise_.deviation : 0);
 }
 
 void Supervisor::begin_check() {
@@ -199,15 +203,14 @@ void Supervisor::begin_check() {
     survey_.axis(i).length = std::max(leg_.scale(i, x), 0.1 * way);
   }
   stage_ = Stage::checking;
-  check_.begin({noise_.deviation, noise_.gain, noise_.random});
+  check_.begin();
 }
 
 // A probe that was lower by luck, or a point that only promises to be, must prove itself.
 void Supervisor::end_check() {
   if (!check_.place_rival()) return accept();
-  Replicates& rival = survey_.site(Survey::rival).values = {};
   if (!noise_.random && check_.fall() > 0) {
-    rival.add(survey_.level() - check_.fall(), 0);
+    survey_.site(Survey::rival).values.add(survey_.level() - check_.fall(), 0);
     return end_contest();
   }
   stage_ = Stage::contesting;
@@ -226,20 +229,39 @@ void Supervisor::end_contest() {
 // Between the axes there may be a way down: at an obstacle, or at a start that is a saddle.
 bool Supervisor::needs_stirring() const {
   return !stirred_ &&
-         (check_.obstructed() || (!noise_.random && freedom_.steers && noise_.gain == 0));
+         ((check_.obstacle() != AxisCheck::Obstacle::none) || (!noise_.random && freedom_.steers && noise_.gain == 0));
+}
+
+// Failures at zero and below say what a bound would have: the variable may belong on a log scale.
+bool Supervisor::take_logarithms() {
+  bool any = false;
+  for (Index i = 0; i < problem_.n; ++i) any |= check_.must_be_positive(i) && !leg_.logarithmic(i);
+  if (!any || problem_.scale_given || !can_hand_over() || !tune("kPositive", 1)) return false;
+  for (Index i = 0; i < problem_.n; ++i) {
+    const double x = centre().x[i];
+    const bool logarithmic = x > 0 && (check_.must_be_positive(i) || leg_.logarithmic(i));
+    leg_.describe(i, x, logarithmic ? x / 2 : leg_.scale(i, x), logarithmic);
+  }
+  go_on(Leg::Kind::chosen);
+  return true;
+}
+
+void Supervisor::go_on(Leg::Kind kind) {
+  survey_.site(Survey::incumbent) = centre();
+  begin_leg(kind);
 }
 
 void Supervisor::accept() {
+  if (take_logarithms()) return;
   // The methods that learn use a population at obstacles by themselves, if they are let run.
-  const bool copes = leg_.kind() == Leg::Kind::chosen && learns() && !stopped();
+  const bool copes = leg_.kind() == Leg::Kind::chosen && learns() && !stopped() && check_.obstacle() != AxisCheck::Obstacle::plateau;
   if (needs_stirring() && !copes) {
     if (!can_hand_over()) return conclude(Status::uncertain);
     for (Index i = 0; i < problem_.n; ++i) {
       const double x = centre().x[i];
       leg_.describe(i, x, leg_.scale(i, x), leg_.logarithmic(i) && x > 0);
     }
-    survey_.site(Survey::incumbent) = centre();
-    return begin_leg(Leg::Kind::population);
+    return go_on(Leg::Kind::population);
   }
   const Status own = stopped() ? leg_.method().status : proposal_.verdict;
   const bool stands =
@@ -250,17 +272,17 @@ void Supervisor::accept() {
 void Supervisor::reject(double fall) {
   move_to(Survey::rival);
   stirred_ = false;
+  if (take_logarithms()) return;
   const bool forgiven = ++losses_ == 1 && !stopped() && fall < kSlight * noise_.gain;
   if (forgiven || !freedom_.steers || legs_ >= kMostLegs || !schedule_.affords(2)) {
     return conclude(Status::uncertain);
   }
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = centre().x[i];
-    leg_.describe(i, x, check_.scale(i), leg_.logarithmic(i) && x > 0);
+    leg_.describe(i, x, check_.scale(i, fall), leg_.logarithmic(i) && x > 0);
   }
-  survey_.site(Survey::incumbent) = centre();
-  const bool stuck = check_.obstructed() || losses_ > 2;
-  begin_leg(stuck && can_hand_over() ? Leg::Kind::population : Leg::Kind::chosen);
+  const bool stuck = (check_.obstacle() != AxisCheck::Obstacle::none) || losses_ > 2;
+  go_on(stuck && can_hand_over() ? Leg::Kind::population : Leg::Kind::chosen);
 }
 
 }  // namespace pydfo::detail

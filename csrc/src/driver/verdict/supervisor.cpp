@@ -38,9 +38,9 @@ Supervisor::Supervisor(const MethodSettings& settings, const Problem& problem)
       freedom_(freedom(settings)),
       leg_(settings, problem),
       survey_(problem),
-      scale_search_(survey_),
+      scale_search_(survey_, noise_),
       comparison_(survey_),
-      check_(survey_),
+      check_(survey_, noise_),
       schedule_(problem.n),
       seen_(problem.n),
       proposal_{problem.x0, problem.x0} {
@@ -131,19 +131,16 @@ void Supervisor::end_opening() {
   if (start.values.count() == 0) {
     resume();
   } else {
-    noise_.random |= scale_search_.random();
-    noise_.discrete = scale_search_.discrete();
-    noise_.gain = scale_search_.gain(), noise_.relief = scale_search_.relief();
-    noise_.quiet = noise_.gain > NoiseModel::kQuiet * scale_search_.noise();
+    noise_.quiet = noise_.gain > NoiseModel::kQuiet * noise_.deviation;
     noise_.high = start.values.most() + noise_.gain;
     const bool loud = scale_search_.loud() && can_hand_over();
     TRACE("%ld opening: gain %g noise %g loud %d\n", (long)schedule_.spent(), noise_.gain,
-          scale_search_.noise(), loud);
+          noise_.deviation, loud);
     for (Index i = 0; i < problem_.n; ++i) {
       const double scale = loud ? kSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
       leg_.describe(i, start.x[i], scale, freedom_.steers && scale_search_.logarithmic(i));
     }
-    leg_.describe_opening(survey_, scale_search_);
+    leg_.describe_opening(survey_, scale_search_, noise_.deviation);
     begin_leg(loud ? Leg::Kind::surface : Leg::Kind::chosen);
   }
   for (Index k = 0; k < seen_.size(); ++k) leg_.learn(seen_.point(k), seen_.evaluation(k));

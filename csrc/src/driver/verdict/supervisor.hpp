@@ -113,17 +113,19 @@ class Supervisor final : public Method {
   void move_to(Survey::Role role);
   bool can_hand_over() const;
   bool needs_stirring() const;
-  void hand_to_surface();
+  void hand_to_surface(bool heavy);
+  bool take_logarithms();
+  void go_on(Leg::Kind kind);
 
   const Problem& problem_;
   const Freedom freedom_;
+  NoiseModel noise_;
   Leg leg_;
   Survey survey_;
   ScaleSearch scale_search_;
   Comparison comparison_;
   AxisCheck check_;
   Schedule schedule_;
-  NoiseModel noise_;
   Samples seen_;       // What the first leg is to learn, while the opening lasts.
   Estimate proposal_;  // The leg's estimate, at the latest look.
 

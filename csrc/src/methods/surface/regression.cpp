@@ -104,7 +104,7 @@ double Regression::quantile(double share) {
 }
 
 // Makes the values about 0 +- 1, and sets up the first pass.
-bool Regression::standardise() {
+bool Regression::standardise(bool robust) {
   if (size_ == 0) return false;
   std::iota(order_.begin(), order_.begin() + size_, 0);
   std::sort(order_.begin(), order_.begin() + size_,
@@ -125,20 +125,20 @@ bool Regression::standardise() {
   origin_ = least + mean * (high - least), unit_ = std::sqrt(variance) * (high - least);
   for (Index k = 0; k < size_; ++k) {
     targets_[k] = (std::min(values_[k], high) - origin_) / unit_;
-    values_[k] = std::min(((values_[k] == kFailed ? high : values_[k]) - origin_) / unit_, 1e100);
+    values_[k] = std::min(((values_[k] == kFailed || (robust && values_[k] > high) ? high : values_[k]) - origin_) / unit_, 1e100);
     weights_[k] = relevances_[k];
   }
   return std::isnormal(unit_);
 }
 
-bool Regression::fit(bool drifts) {
-  if (!standardise()) return false;
+bool Regression::fit(Terms terms) {
+  if (!standardise(terms.robust)) return false;
   double deviation = 2 / std::sqrt(n_);
   for (int pass = 0; pass < kPasses; ++pass) {
-    if (!solve(deviation, drifts)) return false;
+    if (!solve(deviation, terms.drifts)) return false;
     deviation = deviation_of_curvatures(deviation);
     if (pass == 0) rank_levels();
-    model_noise();
+    model_noise(terms.noise / unit_);
   }
   return all_finite(coefficients_) && all_finite(covariance_) && std::isfinite(noise_);
 }
@@ -209,7 +209,7 @@ void Regression::rank_levels() {
 }
 
 // Fits the logarithm of the residuals' size to the rank, and sets the next pass's weights.
-void Regression::model_noise() {
+void Regression::model_noise(double least) {
   double fitted_terms = 0;
   for (Index a = 0; a < terms_; ++a) fitted_terms += 1 - covariance(a, a) * precisions_[a];
   const double kept = std::sqrt(std::max(1 - fitted_terms / total_relevance_, 0.2));
@@ -235,14 +235,14 @@ void Regression::model_noise() {
     weights_[k] = std::exp(noise_growth_ * ranks_[k]);
     scratch_[k] = std::abs(residual(k)) / weights_[k] * std::sqrt(relevances_[k]);
   }
-  const double fence = kFence * largest(2);
+  const double fence = least > 0 ? kInfinity : kFence * largest(2);
   double sum = 0;
   for (Index k = 0; k < size_; ++k) {
     const double standard = std::clamp(residual(k) / weights_[k], -fence, fence);
     sum += relevances_[k] * square(standard);
     targets_[k] = fitted_[k] + standard * weights_[k] * kept;
   }
-  noise_ = std::sqrt(sum / total_relevance_) + kLeastNoise;
+  noise_ = std::max(std::sqrt(sum / total_relevance_), least) + kLeastNoise;
   for (Index k = 0; k < size_; ++k) weights_[k] = relevances_[k] / square(noise_ * weights_[k]);
 }
 

@@ -16,6 +16,11 @@ inline constexpr Index kMostCoupled = 16;
 // deviations from that, which are shrunk by as much as the values fail to show them.
 class Regression {
  public:
+  struct Terms {
+    bool drifts, robust;
+    double noise;  // The least.
+  };
+
   Regression(Index n, Index capacity);
 
   void clear() { size_ = 0; }
@@ -25,7 +30,7 @@ class Regression {
   void add(double value, double time, double relevance);
 
   // False if the values do not vary. A failed one counts as a high one.
-  bool fit(bool drifts);
+  bool fit(Terms terms);
 
   // The fit is level + slope' z + z' curvature z / 2 + drift time.
   double level() const { return origin_ + unit_ * coefficients_[0]; }
@@ -46,12 +51,12 @@ class Regression {
 
  private:
   double covariance(Index a, Index b) const { return covariance_[a * terms_ + b]; }
-  bool standardise();
+  bool standardise(bool robust);
   void describe(Index sample, double* features) const;
   bool solve(double deviation, bool drifts);
   double deviation_of_curvatures(double before) const;
   void rank_levels();
-  void model_noise();
+  void model_noise(double least);
   double quantile(double share);
 
   Index n_, terms_, size_ = 0;

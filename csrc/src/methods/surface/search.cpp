@@ -43,6 +43,7 @@ const double kShareOfNoise = tune("kShareOfNoise", 0.2);
 constexpr Count kPatience = 1000;
 const double kPure = tune("kPure", 1.3), kImaginedPairs = tune("kImaginedPairs", 2);
 const double kSure = tune("kSure", 1), kSeen = tune("kSeen", 2);
+const double kTailSamples = tune("kTailSamples", 20);
 const double kBias = tune("kBias", 0.2);
 
 }  // namespace
@@ -74,7 +75,7 @@ bool Search::restart() {
   for (Index i = 0; i < n_; ++i) {
     axes_[i * n_ + i] = problem_.scale[i], inverse_[i * n_ + i] = 1 / problem_.scale[i];
   }
-  drifts_ = false, gain_before_ = 0;
+  drifts_ = false, gain_before_ = tail_ = 0;
   level_ = noise_ = first_level_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
   return true;
 }
@@ -181,11 +182,14 @@ bool Search::fit() {
     if (std::isfinite(difference))
       scatter = std::hypot(scatter, difference * std::sqrt(relevance / 2)), pairs += relevance;
   }
-  if (!regression_.fit(drifts_)) return false;
+  const double tail = tail_ * std::sqrt(kTailSamples / (kTailSamples + stored_));
+  const bool robust = tail_ == 0 && iterations <= tune("kRobust", 0) ;
+  if (!regression_.fit({drifts_, robust, tail})) return false;
   // What the fit misses is noise to it, but repeats tell the two apart.
   const double missed = regression_.unit() * regression_.noise();
   noise_ = std::min(missed, kPure * std::hypot(scatter, std::sqrt(kImaginedPairs) * missed) /
                                 std::sqrt(pairs + kImaginedPairs));
+  noise_ = std::max(noise_, tail);
   return true;
 }
 
@@ -363,7 +367,7 @@ void Search::recall(Samples& samples) const {
 }
 
 void Search::serialize(Archive& archive) {
-  archive(random_, drifts_, level_, noise_, drift_, shortfall_, gain_before_, first_level_);
+  archive(random_, drifts_, level_, noise_, drift_, shortfall_, gain_before_, tail_, first_level_);
   for (Count* count : {&spent_, &stored_}) archive.bounded(*count, 0, kUnlimited / 4);
   archive.bounded(remaining_, 0, kUnlimited);
   archive.bounded(generation_, 0, largest_generation_);

@@ -30,8 +30,9 @@ class Search final : public Method {
   bool detects_stall() const override { return true; }
   Index usual_set_size() const override { return largest_generation_; }
 
-  // What the caller knows: that the level drifts, and how far below its start the search is.
-  void expect(bool drift, double gain) { drifts_ = drift, gain_before_ = gain; }
+  // What the caller knows: that the level drifts, how far below its start the search is, and
+  // the noise that it has seen of a heavy tail, which few samples may not show.
+  void expect(bool drift, double gain, double tail) { drifts_ = drift, gain_before_ = gain, tail_ = tail; }
   // How far above the minimum the estimate is expected to lie.
   double shortfall() const { return shortfall_; }
 
@@ -63,7 +64,7 @@ class Search final : public Method {
   Vector centre_, axes_, inverse_;
   Vector answer_, answer_error_;
   double level_ = kNaN, noise_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
-  double gain_before_ = 0, first_level_ = kNaN;
+  double gain_before_ = 0, tail_ = 0, first_level_ = kNaN;
   Index settled_ = 0;  // Generations in a row after which the run could have ended.
 
   // The fit along its principal directions, which are the rows of `directions_`.
