@@ -50,6 +50,9 @@ int pydfo_tell(pydfo_optimizer* optimizer, double value);
 int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_error,
                      pydfo_result* result);
 
+/* The change of the objective's level per evaluation, or 0 if none has been seen. */
+int pydfo_get_drift(const pydfo_optimizer* optimizer, double* drift);
+
 /* The evaluations in the `size` bytes of a saved run or a checkpoint. Returns their number, or
  * PYDFO_ERROR, and sets *n to the number of variables. Writes the first `capacity` points to x, one
  * after another, and their values to fun. Any of n, x and fun may be NULL. */

@@ -117,6 +117,13 @@ int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_erro
   });
 }
 
+int pydfo_get_drift(const pydfo_optimizer* optimizer, double* drift) {
+  return guarded([&] {
+    *present("drift", drift) = present("optimizer", optimizer)->run.result().drift;
+    return PYDFO_OK;
+  });
+}
+
 int64_t pydfo_load_history(const void* bytes, size_t size, int* n, int64_t capacity, double* x,
                            double* fun) {
   int64_t count = PYDFO_ERROR;

@@ -27,8 +27,8 @@ const double kSlight = tune("kSlight", 0.05);
 const double kRoughest = tune("kRoughest", 0.003);
 // The surface search's first radius is this many scales, or this share of the way come.
 const double kSurfaceScale = tune("kLaterSurfaceScale", 3), kShareOfWay = tune("kShareOfWay", 0.3);
-// A difference counts at this many standard errors.
-constexpr double kSignificant = 2;
+// In standard errors: a difference that counts, and one that is worth going on from.
+constexpr double kSignificant = 2, kSuggestive = 1;
 
 }  // namespace
 
@@ -145,7 +145,7 @@ void Supervisor::end_comparison() {
   const double least_progress = polishes ? kDigits * std::clamp(std::abs(survey_.level()), 1e-4 * noise_.gain, noise_.gain) : kProgress * noise_.gain;
   const bool progressed = !(comparison_.significance(Survey::incumbent) < kSignificant ||
                             comparison_.lead(Survey::incumbent) < least_progress);
-  const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > tune("kWander", 2));
+  const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > kSuggestive);
   const double drift = comparison_.drift();
   if (drift != 0) noise_.drift = drift;
   move_to(wandered && winner == Survey::centre ? Survey::start : winner);

@@ -104,7 +104,7 @@ double Regression::quantile(double share) {
 }
 
 // Makes the values about 0 +- 1, and sets up the first pass.
-bool Regression::standardise(bool robust) {
+bool Regression::standardise() {
   if (size_ == 0) return false;
   std::iota(order_.begin(), order_.begin() + size_, 0);
   std::sort(order_.begin(), order_.begin() + size_,
@@ -125,14 +125,14 @@ bool Regression::standardise(bool robust) {
   origin_ = least + mean * (high - least), unit_ = std::sqrt(variance) * (high - least);
   for (Index k = 0; k < size_; ++k) {
     targets_[k] = (std::min(values_[k], high) - origin_) / unit_;
-    values_[k] = std::min(((values_[k] == kFailed || (robust && values_[k] > high) ? high : values_[k]) - origin_) / unit_, 1e100);
+    values_[k] = std::min(((values_[k] == kFailed ? high : values_[k]) - origin_) / unit_, 1e100);
     weights_[k] = relevances_[k];
   }
   return std::isnormal(unit_);
 }
 
 bool Regression::fit(Terms terms) {
-  if (!standardise(terms.robust)) return false;
+  if (!standardise()) return false;
   double deviation = 2 / std::sqrt(n_);
   for (int pass = 0; pass < kPasses; ++pass) {
     if (!solve(deviation, terms.drifts)) return false;

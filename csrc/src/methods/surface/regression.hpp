@@ -17,7 +17,7 @@ inline constexpr Index kMostCoupled = 16;
 class Regression {
  public:
   struct Terms {
-    bool drifts, robust;
+    bool drifts;
     double noise;  // The least.
   };
 
@@ -51,7 +51,7 @@ class Regression {
 
  private:
   double covariance(Index a, Index b) const { return covariance_[a * terms_ + b]; }
-  bool standardise(bool robust);
+  bool standardise();
   void describe(Index sample, double* features) const;
   bool solve(double deviation, bool drifts);
   double deviation_of_curvatures(double before) const;

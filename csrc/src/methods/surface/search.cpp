@@ -35,7 +35,6 @@ const double kTravel = tune("kTravel", 0.7);
 // No radius exceeds this many scales, or the way from the start.
 const double kWidest = tune("kWidest", 5);
 const double kWidestLog = tune("kWidestLog", 0.8);
-const double kDoubt = tune("kDoubt", 0);
 // With no budget, the search ends at a shortfall below both these shares of gain and noise, or
 // gives up after so many evaluations per variable.
 const double kShareOfGain = tune("kShareOfGain", 0.02);
@@ -183,8 +182,7 @@ bool Search::fit() {
       scatter = std::hypot(scatter, difference * std::sqrt(relevance / 2)), pairs += relevance;
   }
   const double tail = tail_ * std::sqrt(kTailSamples / (kTailSamples + stored_));
-  const bool robust = tail_ == 0 && iterations <= tune("kRobust", 0) ;
-  if (!regression_.fit({drifts_, robust, tail})) return false;
+  if (!regression_.fit({drifts_, tail})) return false;
   // What the fit misses is noise to it, but repeats tell the two apart.
   const double missed = regression_.unit() * regression_.noise();
   noise_ = std::min(missed, kPure * std::hypot(scatter, std::sqrt(kImaginedPairs) * missed) /
@@ -227,7 +225,7 @@ void Search::decompose() {
 // Levenberg's damping keeps the step inside the region that the fit describes.
 void Search::step() {
   const double least = kCaution * regression_.curvature_error();
-  double damping = kDoubt * least * n_ / significance_, average = 0;
+  double damping = 0, average = 0;
   for (Index j = 0; j < n_; ++j) average += std::hypot(std::max(curvatures_[j], 0.0), least) / n_;
   for (int attempt = 0; attempt < 60; ++attempt) {
     bounded_step(damping);
