@@ -127,7 +127,7 @@ void Driver::end_search(Status verdict) {
 
 void Driver::reach_budget() {
   consult_method(final_estimate_);
-  if (const Count needed = needed_reserve(reserve_, final_estimate_); needed < reserve_) {
+  if (const Count needed = needed_reserve(reserve_, final_estimate_, gate_.tally()); needed < reserve_) {
     reserve_ = needed;
     room_ = unspent() - reserve_;
     if (room_ > 0) return;
@@ -163,8 +163,28 @@ const double* Driver::issue_repeat() {
   return hand_out(kRepeat);
 }
 
+// A lowest value that would replace the answer may be a glitch, so it must first be seen again.
+// True if that needs more repeats.
+bool Driver::doubt_best_point() {
+  Vector& x = final_estimate_.x;
+  const double* best = gate_.narrow(gate_.best_point().data());
+  if (!std::equal(x.begin(), x.end(), best)) {
+    if (unspent() <= 0) return false;
+    x.assign(best, best + problem_.n);
+  } else {
+    consult_method(final_estimate_);
+    final_estimate_.randomness = Randomness::random;
+    if (std::equal(x.begin(), x.end(), best)) return false;
+  }
+  replication_.begin(final_estimate_, gate_.count(), unspent(), false);
+  return replication_.begun();
+}
+
 // The answer may have gone astray since its last review, or never have had one.
 void Driver::end_replication() {
+  if (replication_.outdone(final_estimate_, gate_.tally(), options_.noise) && doubt_best_point()) {
+    return;
+  }
   const Level level =
       replication_.conclude(final_estimate_, gate_.tally(), options_.noise, true).level;
   const Survey::Site* better =

@@ -21,6 +21,8 @@ constexpr double kMostBorrowedFreedom = 8;
 constexpr double kDriftDoubt = 0.3;
 // Noise below this share of the values is the arithmetic's own, and reported as none.
 constexpr double kArithmeticNoise = 1e-12;
+// A value is plainly above the lowest by this share of the fall from the first.
+constexpr double kPlainShare = 1e-3;
 constexpr Index kLongestRounded = 15;  // Characters, as in 1.234567891e-20.
 
 using Repeats = std::array<double, kMostRepeats>;
@@ -36,7 +38,17 @@ bool is_arithmetic(const Level& level, double first_value) {
   return size == 0 || end - text > kLongestRounded;
 }
 
+bool plainly_above_best(double value, const Tally& tally) {
+  return value - tally.best > kPlainShare * (tally.first - tally.best);
+}
+
 }  // namespace
+
+Count needed_reserve(Count reserve, const Estimate& estimate, const Tally& tally) {
+  if (estimate.randomness != Randomness::repeatable) return reserve;
+  const bool doubt = !estimate.binding && plainly_above_best(estimate.fun, tally);
+  return std::min<Count>(reserve, doubt ? 3 : 1);
+}
 
 Index replication_reserve(Count maxfev, std::optional<double> noise) {
   if (maxfev <= kTinyBudget) return 0;
@@ -134,6 +146,13 @@ FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate
     level.noise = level.fun_error = 0;
   }
   return {level, trust_estimate};
+}
+
+bool FinalReplication::outdone(const Estimate& estimate, const Tally& tally,
+                               std::optional<double> noise) const {
+  return replicates_.size() > 0 && replicates_[0].value != kFailed && noise != 0.0 &&
+         plainly_above_best(replicates_[0].value, tally) &&
+         !conclude(estimate, tally, noise, true).trust_estimate;
 }
 
 void FinalReplication::report(const Estimate& estimate, const Gate& gate,

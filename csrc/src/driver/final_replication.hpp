@@ -19,9 +19,7 @@ inline constexpr Index kMostRepeats = 24;
 Index replication_reserve(Count maxfev, std::optional<double> noise);
 
 // How much of that reserve is still needed when the search reaches it.
-inline Count needed_reserve(Count reserve, const Estimate& estimate) {
-  return estimate.randomness == Randomness::repeatable ? std::min<Count>(reserve, 1) : reserve;
-}
+Count needed_reserve(Count reserve, const Estimate& estimate, const Tally& tally);
 
 // What a search ends as, by the tally's verdict and the method's own status; or Status::running.
 inline Status end_status(Status verdict, Status own, bool endless) {
@@ -90,6 +88,9 @@ class FinalReplication {
   };
   Conclusion conclude(const Estimate& estimate, const Tally& tally, std::optional<double> noise,
                       bool ended) const;
+
+  // Whether the lowest value would replace the estimate, and is plainly below its repeats.
+  bool outdone(const Estimate& estimate, const Tally& tally, std::optional<double> noise) const;
 
   // Fills in x, x_error, fun, fun_error and noise accordingly.
   void report(const Estimate& estimate, const Gate& gate, std::optional<double> noise, bool ended,

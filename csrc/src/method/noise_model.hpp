@@ -19,6 +19,7 @@ struct NoiseModel {
   bool discrete =
       false;  // Whether values at different points tie, so that equal repeats prove little.
   bool quiet = false;    // Whether the noise has been found far below the gain.
+  bool light = false;    // Whether many repeats have looked for a heavy tail in vain.
   double deviation = 0;  // Of one value at the answer, rounding included.
   double drift = 0;      // The change of the level per evaluation, if one has been seen.
 
@@ -31,11 +32,11 @@ struct NoiseModel {
   Count highs = 0, counted = 0;
 
   bool loud() const { return random && std::max(gain, relief) < kLoud * deviation; }
-  bool may_be_heavy() const { return highs >= kHighs && highs >= kHighShare * counted; }
+  bool may_be_heavy() const { return !light && highs >= kHighs && highs >= kHighShare * counted; }
   void count(double value) { highs += value > high && value < kFailed, ++counted; }
 
   void serialize(Archive& archive) {
-    archive(random, discrete, quiet, deviation, drift, gain, relief, high, highs, counted);
+    archive(random, discrete, quiet, light, deviation, drift, gain, relief, high, highs, counted);
   }
 };
 

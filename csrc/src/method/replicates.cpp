@@ -23,7 +23,7 @@ void Replicates::add(double value, double time) {
   least_ = std::min(least_, value), most_ = std::max(most_, value);
 }
 
-Replicates Replicates::without_glitches() const {
+Replicates Replicates::without_glitches(bool heavy) const {
   if (count_ < 3 || count_ > kTelling || !differ()) return *this;
   const Index size = static_cast<Index>(count_);
   std::array<double, kTelling> work = first_;
@@ -36,10 +36,12 @@ Replicates Replicates::without_glitches() const {
   const double fence = kWild * median();
   Replicates tame;
   tame.failures_ = failures_;
+  double highs = 0, lows = 0;
   for (Index k = 0; k < size; ++k) {
-    if (std::abs(first_[k] - middle) <= fence) tame.add(first_[k], time_);
+    const double excess = first_[k] - middle;
+    excess > fence ? void(++highs) : excess < -fence ? void(++lows) : tame.add(first_[k], time_);
   }
-  return count_ - tame.count_ <= kMostGlitches ? tame : *this;
+  return std::max(highs + heavy * tune("kHeavyG", 1), lows) <= kMostGlitches ? tame : *this;
 }
 
 void Replicates::serialize(Archive& archive) {

@@ -30,9 +30,10 @@ class Replicates {
   VectorView first() const { return {first_.data(), static_cast<Index>(std::min<double>(count_, kTelling))}; }
   double attempts() const { return count_ + failures_; }
 
-  // The same without one or two values that lie far from all the others. Such glitches are too
-  // rare for any budget to tell how they depend on x, so they must not decide between two points.
-  Replicates without_glitches() const;
+  // The same without a few values that lie far from all the others. Such glitches are too rare
+  // for any budget to tell how they depend on x, so they must not decide between two points. With
+  // other signs of a `heavy` tail, fewer high values are taken for glitches.
+  Replicates without_glitches(bool heavy = false) const;
 
   void serialize(Archive& archive);
 

@@ -5,6 +5,7 @@
 #include "base/tune.hpp"
 #include "method/failure.hpp"
 #include "method/log_scale.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -30,6 +31,9 @@ const double kMisled = tune("kMisled", 3e-3);
 const double kFarRatio = tune("kFarRatio", 5);
 // How often the start may be moved, and a tie be doubted.
 constexpr Index kMostMoves = 3, kMostDoubts = 2;
+
+// Every double is whole if it is large enough.
+bool is_count(double value) { return value == std::floor(value) && std::abs(value) < 1e12; }
 
 }  // namespace
 
@@ -111,13 +115,13 @@ Index ScaleSearch::repeats_wanted() {
   if (problem_.noise || centre.attempts() >= kRepeats || round_ > 0) return 0;
   // One difference may be small by chance.
   if (centre.count() < 2 || (centre.count() == 2 && centre.differ())) return centre.attempts() >= 2;
-  bool tie = false, whole = centre.mean() == std::floor(centre.mean()), tiny = false;
+  bool tie = false, whole = is_count(centre.mean()), tiny = false;
   double fall = 0;
   for (Index i = 0; i < problem_.n; ++i) {
     const Survey::Response response = survey_.response(i);
     tie |= response.low == 0 || response.high == 0;
-    whole &= response.low == std::floor(response.low);
-    tiny |= is_tiny(problem_, guess(i));
+    whole &= is_count(response.low);
+    tiny |= is_tiny(problem_, guess(i)) && !(response.effect() > square(kUnmistakable) * centre.deviation());
     fall = std::max(fall, -response.low);
   }
   noise_.discrete = tie || whole;

@@ -16,11 +16,13 @@ constexpr Index kPatience = 2;
 constexpr double kTowardsBound = 0.8, kLeastRoom = 0.05;
 // Lengths within this factor are alike, and none is shorter than so many roundings of x.
 constexpr double kAlike = 1.5, kFewestRoundings = 4;
+// A told point stands for a planned one that is nearest, and within this many scales of it.
+constexpr double kRounded = 0.02;
 constexpr Index kLargestSet = Index{1} << 40;
 
 }  // namespace
 
-Survey::Survey(const Problem& problem) : problem_(problem) {
+Survey::Survey(const Problem& problem, Vector reach) : problem_(problem), reach_(std::move(reach)) {
   plan_.reserve(2 * problem.n + kMostRepeats);
   repeats_.reserve(kMostRepeats);
   reset();
@@ -35,7 +37,8 @@ void Survey::reset() {
 }
 
 double Survey::longest(Index i) const {
-  return std::min(problem_.upper[i] - problem_.lower[i], std::numeric_limits<double>::max()) / 4;
+  const double most = reach_.empty() ? std::numeric_limits<double>::max() : reach_[i];
+  return std::min(problem_.upper[i] - problem_.lower[i], most) / 4;
 }
 
 double Survey::coordinate(Index i, Index probe) const {
@@ -174,25 +177,28 @@ bool Survey::close_if_complete() {
   return true;
 }
 
-bool Survey::is_at(Code code, const double* x) const {
+double Survey::distance(Code code, const double* x) const {
   const Index moved = code < 0 ? -1 : code / 4;
-  if (code >= 0 && x[moved] != coordinate(moved, code % 4)) return false;
   const Vector& base = sites_[code < 0 ? repeats_[-1 - code].role : centre].x;
-  for (Index i = 0; i < problem_.n; ++i) {
-    if (i != moved && x[i] != base[i]) return false;
+  double most = 0;
+  for (Index i = 0; i < problem_.n && most <= kRounded; ++i) {
+    const double planned = i == moved ? coordinate(i, code % 4) : base[i];
+    most = std::max(most, std::abs(x[i] - planned) / problem_.scale[i]);
   }
-  return true;
+  return most;
 }
 
 void Survey::learn(const double* x, double value, Count time) {
   const Index asked = std::min(first_ + size_, static_cast<Index>(plan_.size()));
-  for (Index k = 0; k < asked; ++k) {
-    const Code code = plan_[k];
-    if (!std::isnan(value_of(code)) || !is_at(code, x)) continue;
-    value_of(code) = value;
-    if (code < 0) repeats_[-1 - code].time = static_cast<double>(time);
-    return;
+  double least = kRounded;
+  const Code* nearest = nullptr;
+  for (Index k = 0; k < asked && least > 0; ++k) {
+    if (!std::isnan(value_of(plan_[k]))) continue;
+    if (const double away = distance(plan_[k], x); away < least) least = away, nearest = &plan_[k];
   }
+  if (!nearest) return;
+  value_of(*nearest) = value;
+  if (*nearest < 0) repeats_[-1 - *nearest].time = static_cast<double>(time);
 }
 
 void Survey::serialize(Archive& archive) {

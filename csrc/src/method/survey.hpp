@@ -39,7 +39,8 @@ class Survey {
     double effect() const { return high == kFailed ? std::abs(low) : std::max(-low, high); }
   };
 
-  explicit Survey(const Problem& problem);
+  // Unless `reach` is empty, no probe lies farther than that from the centre.
+  explicit Survey(const Problem& problem, Vector reach = {});
   // Forgets everything, and puts every site at x0.
   void reset();
 
@@ -72,7 +73,7 @@ class Survey {
   const double* point(Index k);
   // `time` counts the evaluations before this set. True if the round is complete, and so closed.
   bool tell(const Evaluations& set, Count time);
-  // Takes a value that came late, if this round waits for it.
+  // Takes a value that came late, or from a point that the user rounded, if this round waits for it.
   void learn(const double* x, double value, Count time);
   // The size of the set that is out, and the largest that is asked for a single worker.
   Index set_size() const { return size_; }
@@ -89,12 +90,13 @@ class Survey {
   };
 
   double& value_of(Code code);
-  bool is_at(Code code, const double* x) const;
+  double distance(Code code, const double* x) const;
   const double* filler(Index k);
   bool close_if_complete();
   void settle_level() { level_ = sites_[centre].values.without_glitches().mean(); }
 
   const Problem& problem_;
+  const Vector reach_;
   std::array<Site, kRoles> sites_;
   std::vector<Axis> axes_;
   std::vector<Code> plan_;

@@ -32,14 +32,14 @@ constexpr Index kMostRounds = 20;
 
 }  // namespace
 
-AxisCheck::AxisCheck(Survey& survey, const NoiseModel& noise)
-    : survey_(survey), noise_(noise), problem_(survey.problem()), rungs_(problem_.n) {}
+AxisCheck::AxisCheck(Survey& survey, const NoiseModel& noise, bool coarse)
+    : survey_(survey), noise_(noise), problem_(survey.problem()), coarse_(coarse), rungs_(problem_.n) {}
 
 double AxisCheck::visible() const {
   return kVisible * noise_.deviation + kRoundings * kEpsilon * std::abs(survey_.level());
 }
 
-double AxisCheck::negligible() const { return kTolerance * noise_.gain; }
+double AxisCheck::negligible() const { return (coarse_ ? kNoisyTolerance : kTolerance) * noise_.gain; }
 
 double AxisCheck::tolerance() const {
   return std::max(visible(), noise_.random ? kNoisyTolerance * noise_.gain : negligible());

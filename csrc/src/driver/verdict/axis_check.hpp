@@ -13,7 +13,8 @@ class AxisCheck {
   // At any of these a way down may lie between the axes. The edge is that of a failing region.
   enum class Obstacle { none, kink, edge, plateau };
 
-  AxisCheck(Survey& survey, const NoiseModel& noise);
+  // A `coarse` answer comes from steps of a size that the user fixed, which blur it as noise does.
+  AxisCheck(Survey& survey, const NoiseModel& noise, bool coarse);
 
   void reset() { obstacle_ = Obstacle::none; }
   // Each axis's length arrives as the variable's scale.
@@ -57,6 +58,7 @@ class AxisCheck {
   Survey& survey_;
   const NoiseModel& noise_;
   const Problem& problem_;
+  const bool coarse_;
   std::vector<Rung> rungs_;
   Index round_ = 0;
   Obstacle obstacle_ = Obstacle::none;

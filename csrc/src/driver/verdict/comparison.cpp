@@ -11,6 +11,8 @@ constexpr std::array kOpponents = {Survey::start, Survey::incumbent};
 const double kPlain = tune("kPlain", 4), kDecisive = tune("kDecisive", 2),
              kDrift = tune("kDrift", 5);
 constexpr double kDriftRepeats = 4;
+// A heavy tail that this many repeats have not shown is not there.
+const double kTailRepeats = tune("kHeavyRepeats", 20);
 // A point fails for certain once it has done so this often and never worked.
 constexpr double kAttempts = 4;
 
@@ -19,7 +21,7 @@ constexpr double kAttempts = 4;
 void Comparison::begin(const Terms& terms) {
   terms_ = terms, refreshed_ = false;
   present_[Survey::start] = true;
-  present_[Survey::incumbent] = values(Survey::incumbent).count() > 0;
+  present_[Survey::incumbent] = !terms.stays && values(Survey::incumbent).count() > 0;
   if (earlier_.count() == 0) earlier_ = values(Survey::start);
   survey_.site(Survey::centre).values = {};
   terms_.random ? review(kUnlimited) : survey_.plan_repeats(Survey::centre, terms.least);
@@ -72,7 +74,7 @@ double Comparison::drift() const {
 }
 
 bool Comparison::undecided(Survey::Role role) const {
-  if (!present_[role]) return false;
+  if (!present_[role] || terms_.stays) return false;
   if (values(role).count() == 0) return values(role).attempts() < kAttempts;
   if (role == Survey::start && std::abs(shift()) > kDrift &&
       survey_.site(role).values.attempts() < kDriftRepeats)
@@ -85,15 +87,22 @@ bool Comparison::gain_at_stake() const {
   return !(lead(Survey::start) > terms_.margin * survey_.site(Survey::centre).values.deviation());
 }
 
+// Whether more repeats could show a heavy tail that would drown the gain.
+bool Comparison::tail_in_doubt() const {
+  const double done = survey_.site(Survey::centre).values.attempts();
+  if (done >= Replicates::kTelling) return false;
+  return gain_at_stake() ? glitched() : terms_.heavy && done < kTailRepeats;
+}
+
 void Comparison::review(Count remaining) {
   const Replicates& centre = survey_.site(Survey::centre).values;
   if (centre.count() == 0 && centre.attempts() >= kAttempts) return;
   terms_.random |= centre.differ();
   if (!terms_.random) {
     survey_.plan_repeats(Survey::centre, centre.count() == 0);
-    return survey_.plan_repeats(Survey::start, values(Survey::start).attempts() == 0);
+    return survey_.plan_repeats(Survey::start, !terms_.stays && values(Survey::start).attempts() == 0);
   }
-  if (!refreshed_) {
+  if (!refreshed_ && !terms_.stays) {
     for (Survey::Role role : kOpponents) survey_.site(role).values = {};
     refreshed_ = true;
   }
@@ -104,11 +113,7 @@ void Comparison::review(Count remaining) {
   const Index batch = std::clamp<Index>(done / 2, 1, Survey::kMostRepeats / Survey::kRoles);
   Index own = std::max<Index>(terms_.least - done, centre.count() == 0);
   if ((any || loud) && done < terms_.most) own = std::max(own, batch);
-  const bool glitched = values(Survey::centre).count() < centre.count();
-  if (terms_.heavy
-          ? !gain_at_stake() && done < tune("kHeavyRepeats", 20)
-          : glitched && tune("kGlitch", 1) && gain_at_stake() && done < Replicates::kTelling)
-    own = std::min(2 * batch, Replicates::kTelling - done);
+  if (tail_in_doubt()) own = std::max(own, std::min(2 * batch, Replicates::kTelling - done));
   if (remaining < 2 && done > 0) return;
   survey_.plan_repeats(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
   for (Index turn = 0; turn < batch; ++turn) {
@@ -118,7 +123,7 @@ void Comparison::review(Count remaining) {
 }
 
 void Comparison::serialize(Archive& archive) {
-  archive(terms_.random, terms_.noise, terms_.margin, terms_.heavy, refreshed_, earlier_);
+  archive(terms_.random, terms_.noise, terms_.margin, terms_.heavy, terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
   for (bool& present : present_) archive(present);
 }

@@ -13,7 +13,8 @@ class Comparison {
     bool random = false;        // Whether the objective is known to be.
     double noise = 0;           // The least that its noise is taken for.
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
-    bool heavy = false;
+    bool heavy = false;         // Whether there are signs of a heavy tail.
+    bool stays = false;         // Whether the opponents must make do with their old values.
     double margin = 0;  // The start's lead, in deviations, that needs no more of them.
   };
 
@@ -28,6 +29,7 @@ class Comparison {
 
   bool random() const { return terms_.random; }
   bool heavy() const { return terms_.heavy; }
+  bool glitched() const { return values(Survey::centre).count() < survey_.site(Survey::centre).values.count(); }
   double noise() const;
   // How much higher a site is than the centre, and that in standard errors.
   double lead(Survey::Role role) const;
@@ -41,13 +43,13 @@ class Comparison {
 
  private:
   Replicates values(Survey::Role role) const {
-    const Replicates& all = survey_.site(role).values;
- return terms_.heavy ? all : all.without_glitches();
+    return survey_.site(role).values.without_glitches(terms_.heavy);
   }
   bool takes_part(Survey::Role role) const;
   bool undecided(Survey::Role role) const;
   double shift() const;
   bool gain_at_stake() const;
+  bool tail_in_doubt() const;
 
   Survey& survey_;
   Terms terms_;

@@ -34,6 +34,8 @@ Leg::Leg(const MethodSettings& settings, const Problem& problem)
 void Leg::reset() {
   inner_ = problem_;
   inner_.logarithmic.assign(problem_.n, false);
+  // A map draws no random numbers, and its runs must be repeatable with any kind of leg.
+  if (std::holds_alternative<NonCommutative>(settings_)) inner_.seed = 0;
   for (Vector* column : {&inner_.opening.lengths, &inner_.opening.slopes, &inner_.opening.bends}) {
     column->resize(problem_.n);
   }

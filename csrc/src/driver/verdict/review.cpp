@@ -104,6 +104,7 @@ void Supervisor::begin_review(bool thorough) {
     terms.most = std::max<Index>(terms.least, 8);
     terms.margin = NoiseModel::kQuiet, terms.heavy = noise_.may_be_heavy();
   }
+  terms.stays = !freedom_.reach.empty();
   noise_.highs = noise_.counted = 0;
   stage_ = Stage::comparing;
   comparison_.begin(terms);
@@ -151,8 +152,12 @@ void Supervisor::end_comparison() {
   move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   if ((noise_.loud() || drift != 0) && can_hand_over()) return hand_to_surface(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
+  noise_.light |= comparison_.heavy() && !comparison_.glitched() && tune("kLight", 1);
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
-  if (leg_.kind() == Leg::Kind::population) stirred_ = !progressed;
+  if (leg_.kind() == Leg::Kind::population) {
+    stirred_ = !progressed;
+    if (stirred_ && stopped() && !noise_.random) move_to(Survey::incumbent);
+  }
 
   if (!thorough_) {
     // A user who gave a tolerance has asked for more averaging than a comparison can see.
@@ -209,10 +214,6 @@ void Supervisor::begin_check() {
 // A probe that was lower by luck, or a point that only promises to be, must prove itself.
 void Supervisor::end_check() {
   if (!check_.place_rival()) return accept();
-  if (!noise_.random && check_.fall() > 0) {
-    survey_.site(Survey::rival).values.add(survey_.level() - check_.fall(), 0);
-    return end_contest();
-  }
   stage_ = Stage::contesting;
   survey_.plan_repeats(Survey::rival, noise_.random ? 3 : 1);
 }

@@ -17,8 +17,9 @@ const double kBias = tune("kResolution", 0.15);
 
 }  // namespace
 
-Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings) {
+Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings, const Problem& problem) {
   struct Reader {
+    const Problem& problem;
     Freedom operator()(const Auto&) const { return {true, true}; }
     Freedom operator()(const NonCommutative& map) const {
       return {!map.h && !map.tracking, !map.h && !map.tracking};
@@ -27,20 +28,25 @@ Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings) {
     Freedom operator()(const BarycenterSearch& search) const {
       const bool opens =
           search.curiosity.empty() && search.covariance.rows() == 0 && search.max_step.empty();
-      return {opens, opens && !search.nu && search.forgetting.value_or(1) == 1};
+      Freedom freedom{opens, opens && !search.nu && search.forgetting.value_or(1) == 1};
+      const Index given = length(search.max_step);
+      for (Index i = 0; given > 0 && i < problem.n; ++i) {
+        freedom.reach.push_back(search.max_step[std::min(problem.free[i], given - 1)]);
+      }
+      return freedom;
     }
   };
-  return std::visit(Reader{}, settings);
+  return std::visit(Reader{problem}, settings);
 }
 
 Supervisor::Supervisor(const MethodSettings& settings, const Problem& problem)
     : problem_(problem),
-      freedom_(freedom(settings)),
+      freedom_(freedom(settings, problem)),
       leg_(settings, problem),
-      survey_(problem),
+      survey_(problem, freedom_.reach),
       scale_search_(survey_, noise_),
       comparison_(survey_),
-      check_(survey_, noise_),
+      check_(survey_, noise_, !freedom_.opens),
       schedule_(problem.n),
       seen_(problem.n),
       proposal_{problem.x0, problem.x0} {
@@ -83,10 +89,20 @@ PointSet Supervisor::ask_with_care(Demand demand) {
   if (surveying()) return survey_.ask(demand, learns());
   PointSet set = leg_.ask(demand);
   set.changed = -1, interrupted_ = false;
+  if (schedule_.spent() == 0 && set.size > 0) {
+    const double* first = set.points ? set.points : leg_.point(0);
+    const bool at_start = first && std::equal(problem_.x0.begin(), problem_.x0.end(), first);
+    if (at_start || !freedom_.reach.empty()) stage_ = Stage::starting;
+  }
   return set;
 }
 
 void Supervisor::tell_survey(const Evaluations& set) {
+  if (stage_ == Stage::starting) {
+    survey_.site(Survey::start).values.add(set[0].value, 0);
+    stage_ = Stage::searching;
+    return tell(set);
+  }
   if (!surveying()) return;
   const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
   for (Index k = 0; keeps && k < set.size(); ++k) {

@@ -73,16 +73,20 @@ class Supervisor final : public Method {
   bool pausing() const { return surveying() && leg_.kind() == Leg::Kind::chosen && !stopped(); }
 
  private:
-  enum class Stage { fresh, opening, searching, comparing, checking, contesting, ended };
+  // A run without an opening is `starting` while a set is out that begins with x0.
+  enum class Stage { fresh, opening, starting, searching, comparing, checking, contesting, ended };
 
   // What the settings leave to the supervisor.
   struct Freedom {
     bool opens;   // To measure the scale first.
     bool steers;  // To restart the method, to replace it, and to take logarithms.
+    Vector reach{};  // How far from the answer a point may lie, in each variable; empty for any way.
   };
-  static Freedom freedom(const MethodSettings& settings);
+  static Freedom freedom(const MethodSettings& settings, const Problem& problem);
 
-  bool surveying() const { return stage_ != Stage::searching && stage_ != Stage::ended; }
+  bool surveying() const {
+    return stage_ != Stage::starting && stage_ != Stage::searching && stage_ != Stage::ended;
+  }
   bool stopped() const { return leg_.method().status != Status::running; }
   Survey::Site& centre() { return survey_.site(Survey::centre); }
 
