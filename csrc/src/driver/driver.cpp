@@ -127,7 +127,7 @@ void Driver::end_search(Status verdict) {
 
 void Driver::reach_budget() {
   consult_method(final_estimate_);
-  if (const Count needed = needed_reserve(reserve_, final_estimate_, gate_.tally()); needed < reserve_) {
+  if (const Count needed = needed_reserve(reserve_, final_estimate_); needed < reserve_) {
     reserve_ = needed;
     room_ = unspent() - reserve_;
     if (room_ > 0) return;
@@ -141,6 +141,10 @@ void Driver::begin_replication(Status status, bool by_budget) {
   phase_ = Phase::replicating;
   status_ = by_budget ? final_estimate_.verdict : status;
   ended_by_budget_ = by_budget;
+  if (unspent() > 0 && gives_way_to_best(final_estimate_, gate_.tally())) {
+    const double* best = gate_.narrow(gate_.best_point().data());
+    final_estimate_.x.assign(best, best + problem_.n);
+  }
   replication_.begin(final_estimate_, gate_.count(), unspent(), by_budget);
   if (replication_.answered()) finish(status_);
 }
@@ -163,26 +167,22 @@ const double* Driver::issue_repeat() {
   return hand_out(kRepeat);
 }
 
-// A lowest value that would replace the answer may be a glitch, so it must first be seen again.
-// True if that needs more repeats.
-bool Driver::doubt_best_point() {
-  Vector& x = final_estimate_.x;
+// The lowest value was a glitch if repeats at its point do not show it again. Then the method's
+// estimate stands. True if that needs repeats of its own.
+bool Driver::dismiss_best_point() {
   const double* best = gate_.narrow(gate_.best_point().data());
-  if (!std::equal(x.begin(), x.end(), best)) {
-    if (unspent() <= 0) return false;
-    x.assign(best, best + problem_.n);
-  } else {
-    consult_method(final_estimate_);
-    final_estimate_.randomness = Randomness::random;
-    if (std::equal(x.begin(), x.end(), best)) return false;
-  }
+  const Vector& x = final_estimate_.x;
+  if (!std::equal(x.begin(), x.end(), best)) return false;
+  consult_method(final_estimate_);
+  final_estimate_.randomness = Randomness::random;
+  if (std::equal(x.begin(), x.end(), best)) return false;
   replication_.begin(final_estimate_, gate_.count(), unspent(), false);
   return replication_.begun();
 }
 
 // The answer may have gone astray since its last review, or never have had one.
 void Driver::end_replication() {
-  if (replication_.outdone(final_estimate_, gate_.tally(), options_.noise) && doubt_best_point()) {
+  if (replication_.outdone(final_estimate_, gate_.tally(), options_.noise) && dismiss_best_point()) {
     return;
   }
   const Level level =

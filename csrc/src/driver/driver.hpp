@@ -173,7 +173,7 @@ class Driver {
   void begin_replication(Status status, bool by_budget);
   const double* diverge();
   const double* issue_repeat();
-  bool doubt_best_point();
+  bool dismiss_best_point();
   void end_replication();
   void finish(Status status);
   void set_budget(std::optional<Count> maxfev);

@@ -44,10 +44,9 @@ bool plainly_above_best(double value, const Tally& tally) {
 
 }  // namespace
 
-Count needed_reserve(Count reserve, const Estimate& estimate, const Tally& tally) {
-  if (estimate.randomness != Randomness::repeatable) return reserve;
-  const bool doubt = !estimate.binding && plainly_above_best(estimate.fun, tally);
-  return std::min<Count>(reserve, doubt ? 3 : 1);
+bool gives_way_to_best(const Estimate& estimate, const Tally& tally) {
+  return estimate.randomness == Randomness::repeatable && !estimate.binding &&
+         plainly_above_best(estimate.fun - 3 * std::fmax(estimate.noise, 0), tally);
 }
 
 Index replication_reserve(Count maxfev, std::optional<double> noise) {

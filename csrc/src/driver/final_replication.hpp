@@ -19,7 +19,12 @@ inline constexpr Index kMostRepeats = 24;
 Index replication_reserve(Count maxfev, std::optional<double> noise);
 
 // How much of that reserve is still needed when the search reaches it.
-Count needed_reserve(Count reserve, const Estimate& estimate, const Tally& tally);
+inline Count needed_reserve(Count reserve, const Estimate& estimate) {
+  return estimate.randomness == Randomness::repeatable ? std::min<Count>(reserve, 1) : reserve;
+}
+
+// Whether the best point is to be repeated in place of the estimate, being plainly lower.
+bool gives_way_to_best(const Estimate& estimate, const Tally& tally);
 
 // What a search ends as, by the tally's verdict and the method's own status; or Status::running.
 inline Status end_status(Status verdict, Status own, bool endless) {

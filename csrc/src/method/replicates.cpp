@@ -23,7 +23,7 @@ void Replicates::add(double value, double time) {
   least_ = std::min(least_, value), most_ = std::max(most_, value);
 }
 
-Replicates Replicates::without_glitches(bool heavy) const {
+Replicates Replicates::without_glitches() const {
   if (count_ < 3 || count_ > kTelling || !differ()) return *this;
   const Index size = static_cast<Index>(count_);
   std::array<double, kTelling> work = first_;
@@ -41,7 +41,7 @@ Replicates Replicates::without_glitches(bool heavy) const {
     const double excess = first_[k] - middle;
     excess > fence ? void(++highs) : excess < -fence ? void(++lows) : tame.add(first_[k], time_);
   }
-  return std::max(highs + heavy * tune("kHeavyG", 1), lows) <= kMostGlitches ? tame : *this;
+  return std::max(highs, lows) <= kMostGlitches ? tame : *this;
 }
 
 void Replicates::serialize(Archive& archive) {

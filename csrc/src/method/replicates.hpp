@@ -12,7 +12,7 @@ namespace pydfo::detail {
 class Replicates {
  public:
   // This many values tell a glitch from a heavy tail.
-  static constexpr Index kTelling = 32;
+  static constexpr Index kTelling = 64;
 
   // `time` counts the evaluations of the run.
   void add(double value, double time);
@@ -31,9 +31,8 @@ class Replicates {
   double attempts() const { return count_ + failures_; }
 
   // The same without a few values that lie far from all the others. Such glitches are too rare
-  // for any budget to tell how they depend on x, so they must not decide between two points. With
-  // other signs of a `heavy` tail, fewer high values are taken for glitches.
-  Replicates without_glitches(bool heavy = false) const;
+  // for any budget to tell how they depend on x, so they must not decide between two points.
+  Replicates without_glitches() const;
 
   void serialize(Archive& archive);
 

@@ -20,6 +20,7 @@ const double kVisible = tune("kVisible", 3);
 constexpr double kRoundings = 100;
 // The noise is measured from this many repeats, unless a fall is kUnmistakable deviations.
 const double kRepeats = tune("kRepeats", 6);
+const double kGlitchRepeats = tune("kGlitchRepeats", 16);
 const double kUnmistakable = tune("kUnmistakable", 10);
 // Noise is loud if the gain in sight is less than this many deviations, and the relief is small too.
 const double kLoud = tune("kOpenLoud", 4);
@@ -60,7 +61,7 @@ void ScaleSearch::review(Count remaining) {
   if (const Index repeats = repeats_wanted(); repeats > 0) {
     return survey_.plan_repeats(Survey::centre, repeats);
   }
-  if (doubt_ties()) return;
+  if (doubt_ties() || doubt_glitches()) return;
   if (++round_ < kMostRounds && remaining > kLeastLeft * (problem_.n + 1)) resize();
   if (!survey_.planned()) plan_logarithms();
 }
@@ -94,7 +95,7 @@ double ScaleSearch::visible() const {
 void ScaleSearch::measure() {
   const Replicates &centre = survey_.site(Survey::centre).values, &doubted = survey_.site(Survey::rival).values;
   if (!problem_.noise) noise_.random = centre.differ() || doubted.differ();
-  noise_.deviation = problem_.noise.value_or(std::max(centre.without_glitches().deviation(), doubted.deviation()));
+  noise_.deviation = problem_.noise.value_or(std::max(centre.without_glitches().deviation(), doubted.without_glitches().deviation()));
   noise_.gain = 0;
   double sum = 0;
   for (Index i = 0; i < problem_.n; ++i) {
@@ -143,6 +144,17 @@ bool ScaleSearch::doubt_ties() {
   survey_.plan_repeats(Survey::rival, 3);
   doubts_ = round_ == 0 ? 1 : kMostDoubts;
   return true;
+}
+
+// A value far from its repeats may be the first sign of a noise that drowns the gain.
+bool ScaleSearch::doubt_glitches() {
+  for (Survey::Role role : {Survey::centre, Survey::rival}) {
+    const Replicates& values = survey_.site(role).values;
+    const bool doubtful = !problem_.noise && values.without_glitches().count() < values.count() &&
+                          values.attempts() < kGlitchRepeats && noise_.gain < kLoud * values.deviation();
+    survey_.plan_repeats(role, doubtful ? 4 : 0);
+  }
+  return survey_.planned();
 }
 
 void ScaleSearch::resize() {

@@ -45,6 +45,7 @@ class ScaleSearch {
   void measure();
   Index repeats_wanted();
   bool doubt_ties();
+  bool doubt_glitches();
   void resize();
   void plan_logarithms();
   void choose_logarithms();

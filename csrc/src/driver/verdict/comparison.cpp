@@ -90,8 +90,8 @@ bool Comparison::gain_at_stake() const {
 // Whether more repeats could show a heavy tail that would drown the gain.
 bool Comparison::tail_in_doubt() const {
   const double done = survey_.site(Survey::centre).values.attempts();
-  if (done >= Replicates::kTelling) return false;
-  return gain_at_stake() ? glitched() : terms_.heavy && done < kTailRepeats;
+  if (!gain_at_stake()) return terms_.heavy && done < kTailRepeats;
+  return glitched() && done < (terms_.heavy ? Replicates::kTelling : kTailRepeats);
 }
 
 void Comparison::review(Count remaining) {
@@ -123,7 +123,7 @@ void Comparison::review(Count remaining) {
 }
 
 void Comparison::serialize(Archive& archive) {
-  archive(terms_.random, terms_.noise, terms_.margin, terms_.heavy, terms_.stays, refreshed_, earlier_);
+  archive(terms_.random, terms_.noise, terms_.margin, terms_.heavy, terms_.whole, terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
   for (bool& present : present_) archive(present);
 }

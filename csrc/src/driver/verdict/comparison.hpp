@@ -14,6 +14,7 @@ class Comparison {
     double noise = 0;           // The least that its noise is taken for.
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
     bool heavy = false;         // Whether there are signs of a heavy tail.
+    bool whole = false;         // Whether glitches count too.
     bool stays = false;         // Whether the opponents must make do with their old values.
     double margin = 0;  // The start's lead, in deviations, that needs no more of them.
   };
@@ -43,7 +44,8 @@ class Comparison {
 
  private:
   Replicates values(Survey::Role role) const {
-    return survey_.site(role).values.without_glitches(terms_.heavy);
+    const Replicates& all = survey_.site(role).values;
+    return terms_.whole ? all : all.without_glitches();
   }
   bool takes_part(Survey::Role role) const;
   bool undecided(Survey::Role role) const;

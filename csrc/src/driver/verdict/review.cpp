@@ -48,7 +48,23 @@ void Supervisor::end_iteration() {
   if (method.endless()) return;
   const bool looks = schedule_.take_look();
   if (schedule_.take_last_call(review_cost() + period)) return last_call();
-  if (looks && freedom_.steers && leg_.kind() != Leg::Kind::surface) look();
+  if (leg_.kind() == Leg::Kind::surface) {
+    if (!may_explore()) return;
+    consult_leg();
+    begin_review(true);
+  } else if (looks && freedom_.steers && !exploring()) {
+    look();
+  }
+}
+
+// The surface search is local. If it settles early, a method that seeks other minima has a turn.
+bool Supervisor::may_explore() const {
+  return !explored_ && leg_.surface().settled() && learns() && !problem_.tol && noise_.drift == 0 &&
+         schedule_.budgeted() && schedule_.remaining() > tune("kExplore", 2) * schedule_.spent() && can_hand_over();
+}
+
+bool Supervisor::exploring() const {
+  return explored_ && leg_.kind() == Leg::Kind::chosen && schedule_.age() < tune("kExploring", 1) * schedule_.remaining();
 }
 
 Count Supervisor::review_cost() const {
@@ -93,7 +109,7 @@ void Supervisor::begin_review(bool thorough) {
   }
   Comparison::Terms terms{noise_.random, problem_.noise.value_or(std::fmax(proposal_.noise, 0))};
   if (leg_.kind() == Leg::Kind::surface) {
-    terms.least = 4, terms.heavy = true;
+    terms.least = 4, terms.heavy = terms.whole = true;
     terms.most = static_cast<Index>(std::clamp(schedule_.budget() / kPerLoudRepeat, 4.0, 400.0));
   } else {
     const double repeats = std::clamp(schedule_.budget() / kPerRepeat, 3.0, 12.0);
@@ -149,7 +165,11 @@ void Supervisor::end_comparison() {
   const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > kSuggestive);
   const double drift = comparison_.drift();
   if (drift != 0) noise_.drift = drift;
-  move_to(wandered && winner == Survey::centre ? Survey::start : winner);
+  if (explored_ && noise_.loud() && !progressed) {
+    move_to(Survey::incumbent);
+  } else {
+    move_to(wandered && winner == Survey::centre ? Survey::start : winner);
+  }
   if ((noise_.loud() || drift != 0) && can_hand_over()) return hand_to_surface(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.light |= comparison_.heavy() && !comparison_.glitched() && tune("kLight", 1);
@@ -174,8 +194,17 @@ void Supervisor::end_comparison() {
 void Supervisor::judge_surface() {
   const double lead = comparison_.lead(Survey::start), shortfall = leg_.surface().shortfall();
   const bool shown = comparison_.significance(Survey::start) > kSignificant;
-  const bool close = shortfall <= kShortfall * std::max(shown ? lead : 0, noise_.deviation / 2);
+  const bool close = shortfall <= kShortfall * std::max(shown ? lead : 0, tune("kNS", 0.25) * noise_.deviation);
   const Survey::Role winner = comparison_.winner();
+  if (may_explore()) {
+    explored_ = true;
+    move_to(winner);
+    for (Index i = 0; i < problem_.n; ++i) {
+      const double x = centre().x[i];
+      leg_.describe(i, x, std::max(leg_.scale(i, x), leg_.logarithmic(i) ? 0 : problem_.scale[i]), leg_.logarithmic(i) && x > 0);
+    }
+    return go_on(Leg::Kind::chosen);
+  }
   if (winner == Survey::centre && close) return conclude(Status::noise_limited);
   move_to(winner == Survey::centre && lead < 0 ? Survey::start : winner);
   conclude(Status::uncertain);
@@ -282,7 +311,7 @@ void Supervisor::reject(double fall) {
     const double x = centre().x[i];
     leg_.describe(i, x, check_.scale(i, fall), leg_.logarithmic(i) && x > 0);
   }
-  const bool stuck = (check_.obstacle() != AxisCheck::Obstacle::none) || losses_ > 2;
+  const bool stuck = (check_.obstacle() != AxisCheck::Obstacle::none && !(tune("kCope", 0) && learns() && !stopped())) || losses_ > 2;
   go_on(stuck && can_hand_over() ? Leg::Kind::population : Leg::Kind::chosen);
 }
 

@@ -34,13 +34,14 @@ class Schedule {
   Count until_last_call(Count cost) const { return last_called_ ? kUnlimited : remaining_ - cost; }
 
   Count spent() const { return spent_; }
+  Count age() const { return spent_ - leg_began_; }
   Count remaining() const { return remaining_; }
   bool budgeted() const { return remaining_ != kUnlimited; }
   // With no budget, a guess at what the run will spend.
   double budget() const;
   // Whether so many evaluations per variable remain, and have gone to this leg.
   bool affords(double effort) const { return remaining_ >= effort * unit_; }
-  bool older_than(double effort) const { return spent_ - leg_began_ >= effort * unit_; }
+  bool older_than(double effort) const { return age() >= effort * unit_; }
   Count looks() const { return looks_; }
 
   void serialize(Archive& archive);

@@ -62,7 +62,7 @@ bool Supervisor::restart() {
   seen_.truncate(0);
   stage_ = Stage::fresh, finding_ = Status::maxfev;
   iterations = earlier_iterations_ = legs_ = losses_ = 0;
-  overruled_ = stirred_ = false;
+  overruled_ = explored_ = stirred_ = false;
   status = leg_.method().status;
   return true;
 }
@@ -264,7 +264,7 @@ void Supervisor::serialize(Archive& archive) {
   for (Count* count : {&earlier_iterations_, &legs_, &losses_}) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
-  archive(thorough_, overruled_, stirred_);
+  archive(thorough_, overruled_, explored_, stirred_);
   archive.bounded(finding_, Status::converged, Status::uncertain);
   if (archive.loading()) interrupted_ = true;
 }

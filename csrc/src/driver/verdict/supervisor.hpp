@@ -101,6 +101,8 @@ class Supervisor final : public Method {
 
   void end_iteration();
   Count review_cost() const;
+  bool may_explore() const;
+  bool exploring() const;
   void look();
   void last_call();
   void consult_leg();
@@ -140,6 +142,7 @@ class Supervisor final : public Method {
   // What the reviews of this leg have found; maxfev while none has come to a verdict.
   Status finding_ = Status::maxfev;
   bool overruled_ = false;  // Whether the last review preferred another point, now the incumbent.
+  bool explored_ = false;   // Whether the surface search has let the chosen method look around.
   bool stirred_ = false;    // Whether a population has searched around the incumbent in vain.
 };
 

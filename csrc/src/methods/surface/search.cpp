@@ -160,7 +160,7 @@ void Search::advance() {
   const double enough = std::max(
       std::min(kShareOfGain * std::max(gain, noise_ / 2), kShareOfNoise * noise_), 1e-12 * gain);
   settled_ = shortfall_ <= enough ? settled_ + 1 : 0;
-  if (remaining_ == kUnlimited && (settled_ >= 3 || spent_ > kPatience * (n_ + 1))) {
+  if (remaining_ == kUnlimited && (settled() || spent_ > kPatience * (n_ + 1))) {
     status = Status::noise_limited;
   }
 }

@@ -35,6 +35,8 @@ class Search final : public Method {
   void expect(bool drift, double gain, double tail) { drifts_ = drift, gain_before_ = gain, tail_ = tail; }
   // How far above the minimum the estimate is expected to lie.
   double shortfall() const { return shortfall_; }
+  // Whether that has been small for long enough to end a run with no budget.
+  bool settled() const { return settled_ >= 3; }
 
  private:
   using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostCoupled, kMostCoupled>;
