@@ -123,7 +123,6 @@ def test_outliers_on_either_side_are_outvoted(seed, sigma):
     assert_allclose(result.x, 1, atol=1e-7 + 10 * sigma)
 
 
-@pytest.mark.xfail(strict=True, reason="a penalty that strikes at the minimum is reported as fun")
 def test_a_chance_penalty_is_never_the_reported_value():
     def run(seed):
         rng = np.random.default_rng(seed)

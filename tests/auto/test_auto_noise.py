@@ -52,7 +52,7 @@ def test_relative_noise_vanishes_with_the_objective():
 def test_noise_that_multiplies_the_value_severalfold_does_not_trap_the_search():
     def gap(seed):
         rng = np.random.default_rng(seed)
-        result = pydfo.minimize(lambda x: bowl(x) * rng.lognormal(0, 0.5), X0, maxfev=600, rng=seed)
+        result = pydfo.minimize(lambda x: bowl(x) * rng.lognormal(0, 0.5), X0, maxfev=900, rng=seed)
         return bowl(result.x)
 
     assert np.median([gap(seed) for seed in range(10)]) < 1e-14

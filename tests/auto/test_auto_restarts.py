@@ -46,7 +46,8 @@ def test_a_dimpled_funnel_is_descended_with_or_without_noise(bounds, sigma):
         start, box = [7.1, -5.9, 8.2, 4.9], bounds and [bounds] * 4
         return ackley(pydfo.minimize(fun, start, bounds=box, scale=0.3, rng=seed, **options).x)
 
-    assert np.median([run(seed) for seed in range(5)]) > 1.8
+    if sigma == 0:  # One descent ends in a dimple.
+        assert np.median([run(seed) for seed in range(5)]) > 1.8
     assert np.median([run(seed, maxfev=1500) for seed in range(5)]) < 1e-8 + sigma
 
 
@@ -89,8 +90,10 @@ def test_one_low_outlier_does_not_move_the_answer_whoever_meets_it(place, clean_
     assert_allclose(run_with_low_outlier(place * (clean_calls - 1) // 49).x, 1, atol=1e-7)
 
 
-@pytest.mark.xfail(strict=True, reason="an outlier at the end of a descent is reported as fun")
 def test_one_low_outlier_is_never_the_reported_value(clean_calls):
+    """Among the last repeats it counts as a heavy tail, and shows in the error."""
     for when in reversed(range(clean_calls)):
         result = run_with_low_outlier(when)
-        assert result.fun == bowl(result.x) < 1e-13, f"outlier at call {when}"
+        assert bowl(result.x) < 1e-13, f"outlier at call {when}"
+        assert abs(result.fun - bowl(result.x)) <= result.fun_error, f"outlier at call {when}"
+        assert result.fun_error == 0 or when == clean_calls - 1

@@ -81,7 +81,7 @@ def test_the_order_of_telling_does_not_matter(method, rough):
             sizes.add(len(points))
             assert_array_equal(optimizer.pending, points)
             optimizer.tell(points[order], [rough(x) for x in points[order]])
-        assert min(sizes) >= 1 and max(sizes) == (1 if method == "noncommutative" else 5)
+        assert min(sizes) >= 1 and max(sizes) == 5
         return optimizer.result()
 
     assert_same_run(run(slice(None, None, -1)), run(slice(None)))
@@ -97,7 +97,7 @@ def test_values_may_lag_behind_asking(method, q):
         asked, longest = asked + len(points), max(longest, len(queue))
         x = queue.pop(0)
         optimizer.tell(x, q(x))
-    assert longest == (1 if method == "noncommutative" else 4)  # The map needs each value at once.
+    assert longest == 4
     assert asked == optimizer.result().nfev <= maxfev
     assert_allclose(optimizer.x, 1, atol=1e-6)
 

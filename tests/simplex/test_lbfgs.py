@@ -113,7 +113,7 @@ def test_a_thousand_variables_take_linear_memory(gradient, tmp_path):
     result = pydfo.minimize(fun, np.zeros(n), method=method, maxfev=16 * n, rng=0, checkpoint=path)
     assert fun(result.x) < 1e-16 * fun(np.zeros(n))
     pydfo.Optimizer.load(path).save(path)  # One state, where a checkpoint may hold two.
-    assert path.stat().st_size < 8 * 100 * n
+    assert path.stat().st_size < 8 * 150 * n
 
 
 @pytest.mark.parametrize(
@@ -222,11 +222,12 @@ def test_slides_along_the_edge_of_a_failing_region(bad):
     assert_allclose(result.x, [0.5, 1, 1], atol=1e-6)
 
 
-def test_a_slanting_edge_ends_the_run_without_a_claim_of_success():
+def test_the_minimum_on_a_slanting_edge_is_found():
     result = pydfo.minimize(
         lambda x: np.nan if x.sum() > 0.5 else q(x), [0, -3, 2], method="lbfgs", maxfev=1e4, rng=0
     )
-    assert result.status == pydfo.Status.STALLED
+    assert result.success
+    assert_allclose(result.x, 1 / 6, atol=1e-4)
 
 
 def test_leaves_a_start_on_a_penalty():

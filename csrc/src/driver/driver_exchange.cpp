@@ -118,7 +118,7 @@ void Driver::tell_claimed(Claim claim, const double* x, Evaluation evaluation) {
   evaluation = gate_.record(x, evaluation, claim.ticket);
   if (claim.slot >= 0) return answer(claim.slot, evaluation);
   if (claim.slot == kRepeat) {
-    replication_.record(evaluation);
+    replication_.record(evaluation, final_estimate_, gate_.tally());
   } else if (phase_ == Phase::searching) {
     method_->learn(gate_.narrow(x), evaluation);
     if (method_->status != Status::running && set_.size == 0) end_search(Status::running);

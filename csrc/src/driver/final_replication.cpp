@@ -106,11 +106,15 @@ void FinalReplication::replace(VectorView values) {
   for (Index i = 0; i < plan_.size; ++i) replicates_.push_back({values[i]});
 }
 
-void FinalReplication::record(const Evaluation& evaluation) {
+void FinalReplication::record(const Evaluation& evaluation, const Estimate& estimate, const Tally& tally) {
   if (answered()) return;
   replicates_.push_back(evaluation);
   const bool agree = evaluation.value != kFailed && evaluation.value == replicates_[0].value;
   if (!agree) plan_.size = plan_.most;
+  // One value that contradicts the method's may be a glitch.
+  if (std::abs(evaluation.value - estimate.fun) > kPlainShare * std::abs(tally.first - estimate.fun)) {
+    plan_.size = std::min(std::max<Index>(plan_.size, 2), plan_.most);
+  }
 }
 
 FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate,

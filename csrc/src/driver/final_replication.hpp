@@ -81,7 +81,7 @@ class FinalReplication {
   bool begun() const { return plan_.size > 0; }
   bool can_issue() const { return plan_.issued < plan_.size; }
   void issue() { ++plan_.issued; }
-  void record(const Evaluation& evaluation);
+  void record(const Evaluation& evaluation, const Estimate& estimate, const Tally& tally);
   bool answered() const { return replicates_.size() == plan_.size; }
   const Plan& plan() const { return plan_; }
   const Evaluations& replicates() const { return replicates_; }

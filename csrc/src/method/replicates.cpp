@@ -7,7 +7,8 @@ namespace {
 
 // A value is wild this many median deviations from the median.
 const double kWild = tune("kWild", 20);
-const double kMostGlitches = tune("kMostGlitches", 2);
+// Wild values are glitches if they are this few, or if they lie on both sides and are below this share.
+const double kMostGlitches = tune("kMostGlitches", 2), kBalancedShare = tune("kBalancedShare", 0.34);
 
 }  // namespace
 
@@ -41,7 +42,8 @@ Replicates Replicates::without_glitches() const {
     const double excess = first_[k] - middle;
     excess > fence ? void(++highs) : excess < -fence ? void(++lows) : tame.add(first_[k], time_);
   }
-  return std::max(highs, lows) <= kMostGlitches ? tame : *this;
+  const bool balanced = highs > 0 && lows > 0 && highs + lows < kBalancedShare * count_;
+  return balanced || std::max(highs, lows) <= kMostGlitches ? tame : *this;
 }
 
 void Replicates::serialize(Archive& archive) {

@@ -28,6 +28,8 @@ const double kLoud = tune("kOpenLoud", 4);
 const double kOvershoot = tune("kOvershoot", 8);
 // A guess that had to be cut to this share says nothing of the variable.
 const double kMisled = tune("kMisled", 3e-3);
+// A variable at its minimum keeps its guess, unless that would raise the value by this many gains.
+const double kMostRise = tune("kMostRise", 1e4);
 // The far probes of a positive variable lie at this factor and its square.
 const double kFarRatio = tune("kFarRatio", 5);
 // How often the start may be moved, and a tie be doubted.
@@ -176,7 +178,11 @@ double ScaleSearch::length(Index i) const {
   if (descends(i) && !loud()) return found;
   // Without noise, a variable that never fell is at its minimum or has no effect.
   const bool unseen = !(survey_.response(i).effect() > visible());
-  if (!noise_.random && (unseen || variables_[i].search.at_minimum())) return is_tiny(problem_, guess) && found > guess ? std::min(found, 0.2) : guess;
+  if (!noise_.random && (unseen || variables_[i].search.at_minimum())) {
+    if (is_tiny(problem_, guess) && found > guess) return std::min(found, 0.2);
+    if (unseen || noise_.gain == 0) return guess;
+    return std::min(guess, found * std::sqrt(kMostRise * noise_.gain / survey_.response(i).high));
+  }
   if (found <= guess || !loud()) return unseen ? std::min(found, lengthened(problem_, found / 4, 20 * guess)) : found;
   // Under loud noise a start that has a size is trusted.
   if (problem_.scale_given || (problem_.x0[i] != 0 && !is_tiny(problem_, guess))) {

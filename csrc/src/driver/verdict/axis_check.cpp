@@ -47,7 +47,7 @@ double AxisCheck::tolerance() const {
 
 double AxisCheck::aim() const {
   const double rise = std::clamp(0.1 * noise_.gain, 1.5 * visible(), kAim * visible());
-  return std::max(rise, kLeastRise * noise_.gain / problem_.n);
+  return std::max({rise, negligible(), kLeastRise * noise_.gain / problem_.n});
 }
 
 // Nothing is asked of the answer within the user's tolerance.
@@ -67,10 +67,8 @@ void AxisCheck::review() {
   for (Index i = 0; i < problem_.n; ++i) {
     Rung& rung = rungs_[i];
     if (!rung.open || retry_failures(i)) continue;
-    const double length = survey_.axis(i).length, rise = survey_.response(i).high;
-    rung.resolution = length * (rise > visible() && rise < kFailed ? std::sqrt(noise_.deviation / rise) : 1);
     const double next = next_length(i);
-    TRACE("  check %ld: length %g low %g high %g visible %g -> %g obstacle %d\n", (long)i, length, survey_.response(i).low, survey_.response(i).high, visible(), next, (int)obstacle_);
+    TRACE("  check %ld: length %g low %g high %g visible %g -> %g obstacle %d\n", (long)i, survey_.axis(i).length, survey_.response(i).low, survey_.response(i).high, visible(), next, (int)obstacle_);
     rung.open = survey_.try_length(i, next);
     rung.attempts = 1;
   }
@@ -173,7 +171,7 @@ double AxisCheck::scale(Index i, double fall) const {
 
 void AxisCheck::serialize(Archive& archive) {
   for (Rung& rung : rungs_) {
-    archive(rung.scale, rung.too_long, rung.last_length, rung.last_rise, rung.resolution);
+    archive(rung.scale, rung.too_long, rung.last_length, rung.last_rise);
     archive(rung.attempts, rung.open, rung.must_be_positive);
   }
   archive.bounded(obstacle_, Obstacle::none, Obstacle::plateau);

@@ -33,15 +33,13 @@ class AxisCheck {
   bool place_rival();
   // A scale for a search that goes on from the rival, which lies `fall` lower.
   double scale(Index i, double fall) const;
-  // The move in variable i that raises the value by the noise.
-  double resolution(Index i) const { return rungs_[i].resolution; }
 
   void serialize(Archive& archive);
 
  private:
   struct Rung {
     double scale = 0, too_long = kInfinity;
-    double last_length = 0, last_rise = 0, resolution = 0;
+    double last_length = 0, last_rise = 0;
     Index attempts = 1;
     bool open = true, must_be_positive = false;
   };

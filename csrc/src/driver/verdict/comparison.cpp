@@ -90,6 +90,8 @@ bool Comparison::gain_at_stake() const {
 // Whether more repeats could show a heavy tail that would drown the gain.
 bool Comparison::tail_in_doubt() const {
   const double done = survey_.site(Survey::centre).values.attempts();
+  const Replicates &all = survey_.site(Survey::centre).values, tame = all.without_glitches();
+  if (all.least() < tame.least() && all.most() > tame.most()) return false;
   if (!gain_at_stake()) return terms_.heavy && done < kTailRepeats;
   return glitched() && done < (terms_.heavy ? Replicates::kTelling : kTailRepeats);
 }

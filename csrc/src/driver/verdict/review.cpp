@@ -27,6 +27,8 @@ const double kSlight = tune("kSlight", 0.05);
 const double kRoughest = tune("kRoughest", 0.003);
 // The surface search's first radius is this many scales, or this share of the way come.
 const double kSurfaceScale = tune("kLaterSurfaceScale", 3), kShareOfWay = tune("kShareOfWay", 0.3);
+// A trial needs this many times the evaluations spent so far, and lasts for half of them.
+constexpr double kTrialRoom = 2;
 // In standard errors: a difference that counts, and one that is worth going on from.
 constexpr double kSignificant = 2, kSuggestive = 1;
 
@@ -49,22 +51,22 @@ void Supervisor::end_iteration() {
   const bool looks = schedule_.take_look();
   if (schedule_.take_last_call(review_cost() + period)) return last_call();
   if (leg_.kind() == Leg::Kind::surface) {
-    if (!may_explore()) return;
+    if (!trial_is_due()) return;
     consult_leg();
     begin_review(true);
-  } else if (looks && freedom_.steers && !exploring()) {
+  } else if (looks && trial_ == Trial::running) {
+    if (schedule_.age() < schedule_.remaining()) return;
+    consult_leg();
+    begin_review(false);
+  } else if (looks && freedom_.steers) {
     look();
   }
 }
 
-// The surface search is local. If it settles early, a method that seeks other minima has a turn.
-bool Supervisor::may_explore() const {
-  return !explored_ && leg_.surface().settled() && learns() && !problem_.tol && noise_.drift == 0 &&
-         schedule_.budgeted() && schedule_.remaining() > tune("kExplore", 2) * schedule_.spent() && can_hand_over();
-}
-
-bool Supervisor::exploring() const {
-  return explored_ && leg_.kind() == Leg::Kind::chosen && schedule_.age() < tune("kExploring", 1) * schedule_.remaining();
+bool Supervisor::trial_is_due() const {
+  return trial_ == Trial::unheld && (leg_.surface().settled() || leg_.surface().quiet()) && learns() &&
+         !problem_.tol && noise_.drift == 0 && schedule_.budgeted() &&
+         schedule_.remaining() > kTrialRoom * schedule_.spent() && can_hand_over();
 }
 
 Count Supervisor::review_cost() const {
@@ -165,18 +167,20 @@ void Supervisor::end_comparison() {
   const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > kSuggestive);
   const double drift = comparison_.drift();
   if (drift != 0) noise_.drift = drift;
-  if (explored_ && noise_.loud() && !progressed) {
+  const bool in_vain = trial_ == Trial::running && !progressed;
+  if (trial_ == Trial::running) trial_ = Trial::over;
+  if (in_vain) {
     move_to(Survey::incumbent);
   } else {
     move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   }
-  if ((noise_.loud() || drift != 0) && can_hand_over()) return hand_to_surface(comparison_.heavy());
+  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over()) return hand_to_surface(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.light |= comparison_.heavy() && !comparison_.glitched() && tune("kLight", 1);
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
   if (leg_.kind() == Leg::Kind::population) {
     stirred_ = !progressed;
-    if (stirred_ && stopped() && !noise_.random) move_to(Survey::incumbent);
+    if (stirred_ && (stopped() || overdue()) && !noise_.random) move_to(Survey::incumbent);
   }
 
   if (!thorough_) {
@@ -196,8 +200,8 @@ void Supervisor::judge_surface() {
   const bool shown = comparison_.significance(Survey::start) > kSignificant;
   const bool close = shortfall <= kShortfall * std::max(shown ? lead : 0, tune("kNS", 0.25) * noise_.deviation);
   const Survey::Role winner = comparison_.winner();
-  if (may_explore()) {
-    explored_ = true;
+  if (trial_is_due()) {
+    trial_ = Trial::running;
     move_to(winner);
     for (Index i = 0; i < problem_.n; ++i) {
       const double x = centre().x[i];
@@ -244,10 +248,14 @@ void Supervisor::begin_check() {
 void Supervisor::end_check() {
   if (!check_.place_rival()) return accept();
   stage_ = Stage::contesting;
-  survey_.plan_repeats(Survey::rival, noise_.random ? 3 : 1);
+  survey_.plan_repeats(Survey::rival, noise_.random ? 3 : 2);
 }
 
 void Supervisor::end_contest() {
+  if (!noise_.random && survey_.site(Survey::rival).values.differ()) {
+    noise_.random = true;
+    return survey_.plan_repeats(Survey::rival, 3);
+  }
   const Replicates held = centre().values.without_glitches();
   const Replicates rival = survey_.site(Survey::rival).values.without_glitches();
   const double noise = noise_.deviation, fall = held.mean() - rival.mean();

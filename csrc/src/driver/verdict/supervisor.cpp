@@ -11,9 +11,8 @@ namespace {
 const double kLeastToOpen = tune("kLeastToOpen", 10);
 // The surface search's first radius, in scales.
 const double kSurfaceScale = tune("kSurfaceScale", 4);
-// No x_error is less than this share of the move that changes the value by its noise. The methods
-// sample that far out, and know nothing of the bias that comes of it.
-const double kBias = tune("kResolution", 0.15);
+// A method's x_error counts the noise alone. It samples so far out that its bias is larger still.
+const double kWithBias = tune("kWithBias", 2);
 
 }  // namespace
 
@@ -62,7 +61,7 @@ bool Supervisor::restart() {
   seen_.truncate(0);
   stage_ = Stage::fresh, finding_ = Status::maxfev;
   iterations = earlier_iterations_ = legs_ = losses_ = 0;
-  overruled_ = explored_ = stirred_ = false;
+  overruled_ = stirred_ = false, trial_ = Trial::unheld;
   status = leg_.method().status;
   return true;
 }
@@ -221,12 +220,8 @@ void Supervisor::estimate(Estimate& estimate) const {
     estimate.fun_error = incumbent.values.error(noise_.deviation);
     estimate.verdict = finding_;
   }
-  const bool checked = is_success(finding_) && leg_.kind() != Leg::Kind::surface;
-  const double widening = simultaneous_factor(problem_.n);
-  for (Index i = 0; i < problem_.n; ++i) {
-    double& error = estimate.x_error[i];
-    if (error > 0) error = widening * std::hypot(error, checked ? kBias * check_.resolution(i) : 0);
-  }
+  const double with_bias = leg_.kind() == Leg::Kind::surface ? 1 : kWithBias;
+  scale(with_bias * simultaneous_factor(problem_.n), estimate.x_error);
 }
 
 const Survey::Site* Supervisor::refute(double fun, double fun_error) const {
@@ -264,7 +259,8 @@ void Supervisor::serialize(Archive& archive) {
   for (Count* count : {&earlier_iterations_, &legs_, &losses_}) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
-  archive(thorough_, overruled_, explored_, stirred_);
+  archive(thorough_, overruled_, stirred_);
+  archive.bounded(trial_, Trial::unheld, Trial::over);
   archive.bounded(finding_, Status::converged, Status::uncertain);
   if (archive.loading()) interrupted_ = true;
 }

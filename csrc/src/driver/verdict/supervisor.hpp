@@ -76,6 +76,10 @@ class Supervisor final : public Method {
   // A run without an opening is `starting` while a set is out that begins with x0.
   enum class Stage { fresh, opening, starting, searching, comparing, checking, contesting, ended };
 
+  // The surface search is local, and slow where the noise has died down. If it gets that far early,
+  // the chosen method has a trial, once. It keeps the run only by making progress.
+  enum class Trial { unheld, running, over };
+
   // What the settings leave to the supervisor.
   struct Freedom {
     bool opens;   // To measure the scale first.
@@ -101,8 +105,7 @@ class Supervisor final : public Method {
 
   void end_iteration();
   Count review_cost() const;
-  bool may_explore() const;
-  bool exploring() const;
+  bool trial_is_due() const;
   void look();
   void last_call();
   void consult_leg();
@@ -142,7 +145,7 @@ class Supervisor final : public Method {
   // What the reviews of this leg have found; maxfev while none has come to a verdict.
   Status finding_ = Status::maxfev;
   bool overruled_ = false;  // Whether the last review preferred another point, now the incumbent.
-  bool explored_ = false;   // Whether the surface search has let the chosen method look around.
+  Trial trial_ = Trial::unheld;
   bool stirred_ = false;    // Whether a population has searched around the incumbent in vain.
 };
 

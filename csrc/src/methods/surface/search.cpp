@@ -156,7 +156,7 @@ void Search::advance() {
         curvatures_[0] / regression_.curvature_error(),
         curvatures_[n_ - 1] / regression_.curvature_error(), significance_, regression_.relevance(),
         noise_, level_, shortfall_);
-  const double gain = gain_before_ + std::max(first_level_ - level_, 0.0);
+  const double gain = this->gain();
   const double enough = std::max(
       std::min(kShareOfGain * std::max(gain, noise_ / 2), kShareOfNoise * noise_), 1e-12 * gain);
   settled_ = shortfall_ <= enough ? settled_ + 1 : 0;

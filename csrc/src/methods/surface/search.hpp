@@ -6,6 +6,7 @@
 #include "methods/surface/regression.hpp"
 #include "numerics/random.hpp"
 #include "numerics/samples.hpp"
+#include "method/noise_model.hpp"
 
 namespace pydfo::detail::surface {
 
@@ -38,9 +39,13 @@ class Search final : public Method {
   // Whether that has been small for long enough to end a run with no budget.
   bool settled() const { return settled_ >= 3; }
 
+  // Whether it has come to where the noise is small beside the gain.
+  bool quiet() const { return gain() > NoiseModel::kQuiet * noise_; }
+
  private:
   using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostCoupled, kMostCoupled>;
 
+  double gain() const { return gain_before_ + std::max(first_level_ - level_, 0.0); }
   void draw(Index count);
   void advance();
   bool fit();
