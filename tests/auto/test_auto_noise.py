@@ -62,7 +62,8 @@ def test_x_error_covers_the_minimiser_and_follows_the_curvature():
     runs = [pydfo.minimize(noisy(seed), X0, maxfev=300, rng=seed) for seed in range(60)]
     errors = np.array([run.x_error for run in runs])
     scores = np.array([run.x - 1 for run in runs]) / errors
-    assert np.mean(abs(scores) < 2) > 0.88 and np.std(scores) > 0.4
+    assert np.mean((abs(scores) < 2).all(axis=1)) > 0.9
+    assert np.std(scores) > 0.2  # The bars allow for a bias, which a quadratic does not have.
     first, second, third = np.median(errors, axis=0)
     assert first > 1.5 * second > 2.25 * third
 

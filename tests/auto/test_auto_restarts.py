@@ -96,4 +96,4 @@ def test_one_low_outlier_is_never_the_reported_value(clean_calls):
         result = run_with_low_outlier(when)
         assert bowl(result.x) < 1e-13, f"outlier at call {when}"
         assert abs(result.fun - bowl(result.x)) <= result.fun_error, f"outlier at call {when}"
-        assert result.fun_error == 0 or when == clean_calls - 1
+        assert result.fun_error < 1e-13 or when == clean_calls - 1

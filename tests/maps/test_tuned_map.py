@@ -42,7 +42,8 @@ def test_each_period_is_the_papers_map_at_the_gain_of_its_curvature():
     def fun(x):
         return np.cosh(x[0] - 0.7 * x[1]) + (x[1] - 0.4) ** 2 + 0.1 * x[1] ** 4
 
-    points = minimize(fun, [0.9, 0.8], scale=0.5, maxfev=40, history=True).history.x
+    # So small a budget is not spent on testing the scale.
+    points = minimize(fun, [0.9, 0.8], scale=0.5, maxfev=28, history=True).history.x
     centre = points[1]
     for ahead, behind, landing in points[2:11].reshape(3, 3, 2):  # Two axes and a pattern.
         gain = 1 / (2 * (fun(ahead) + fun(behind) - 2 * fun(centre)))

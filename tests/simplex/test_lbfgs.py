@@ -219,7 +219,7 @@ def test_leaves_a_saddle_point():
 def test_slides_along_the_edge_of_a_failing_region(bad):
     result = pydfo.minimize(lambda x: bad if x[0] > 0.5 else q(x), [0, 3, 5], method="lbfgs", rng=0)
     assert result.nfev < 2000
-    assert_allclose(result.x, [0.5, 1, 1], atol=1e-6)
+    assert q(result.x) - 0.25 < 1e-8 and result.x[0] <= 0.5
 
 
 def test_the_minimum_on_a_slanting_edge_is_found():

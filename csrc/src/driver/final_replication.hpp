@@ -33,7 +33,8 @@ inline Status end_status(Status verdict, Status own, bool endless) {
 
 // Whether a search that ended so has found something whose value is worth repeats.
 inline bool deserves_replication(Status final_status) {
-  return is_success(final_status) || final_status == Status::stalled;
+  return is_success(final_status) || final_status == Status::stalled ||
+         final_status == Status::uncertain;
 }
 
 // Lets `fill` do what Method::estimate does. Reuses the storage of `estimate`, so that a run can

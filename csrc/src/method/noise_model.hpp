@@ -5,6 +5,7 @@
 
 #include "base/tune.hpp"
 #include "method/method.hpp"
+#include "method/replicates.hpp"
 
 namespace pydfo::detail {
 
@@ -21,6 +22,7 @@ struct NoiseModel {
   bool quiet = false;    // Whether the noise has been found far below the gain.
   bool light = false;    // Whether many repeats have looked for a heavy tail in vain.
   double deviation = 0;  // Of one value at the answer, rounding included.
+  double grain = 0;      // The step between the values that repeats take, if they are discrete.
   double drift = 0;      // The change of the level per evaluation, if one has been seen.
 
   double gain = 0;    // How far below the start the answer is, or the first probes were.
@@ -31,12 +33,16 @@ struct NoiseModel {
   double high = kInfinity;
   Count highs = 0, counted = 0;
 
+  void observe(const Replicates& values) {
+    const double seen = values.without_glitches().grain();
+    if (seen > 0 && (grain == 0 || seen < grain)) grain = seen;
+  }
   bool loud() const { return random && std::max(gain, relief) < kLoud * deviation; }
   bool may_be_heavy() const { return !light && highs >= kHighs && highs >= kHighShare * counted; }
   void count(double value) { highs += value > high && value < kFailed, ++counted; }
 
   void serialize(Archive& archive) {
-    archive(random, discrete, quiet, light, deviation, drift, gain, relief, high, highs, counted);
+    archive(random, discrete, quiet, light, deviation, grain, drift, gain, relief, high, highs, counted);
   }
 };
 

@@ -24,8 +24,21 @@ void Replicates::add(double value, double time) {
   least_ = std::min(least_, value), most_ = std::max(most_, value);
 }
 
-Replicates Replicates::without_glitches() const {
-  if (count_ < 3 || count_ > kTelling || !differ()) return *this;
+double Replicates::grain() const {
+  std::array<double, kTelling> sorted = first_;
+  const Index size = first().size();
+  std::sort(sorted.begin(), sorted.begin() + size);
+  double least = kInfinity;
+  bool ties = false;
+  for (Index k = 1; k < size; ++k) {
+    const double gap = sorted[k] - sorted[k - 1];
+    gap == 0 ? void(ties = true) : void(least = std::min(least, gap));
+  }
+  return ties && least < kInfinity ? least : 0;
+}
+
+Replicates::Fences Replicates::fences() const {
+  if (count_ < 3 || count_ > kTelling || !differ()) return {-kInfinity, kInfinity};
   const Index size = static_cast<Index>(count_);
   std::array<double, kTelling> work = first_;
   const auto median = [&] {
@@ -34,13 +47,18 @@ Replicates Replicates::without_glitches() const {
   };
   const double middle = median();
   for (Index k = 0; k < size; ++k) work[k] = std::abs(first_[k] - middle);
-  const double fence = kWild * median();
+  const double reach = kWild * median();
+  return {middle - reach, middle + reach};
+}
+
+Replicates Replicates::without_glitches() const {
+  const auto [low, high] = fences();
+  if (low <= least_ && most_ <= high) return *this;
   Replicates tame;
   tame.failures_ = failures_;
   double highs = 0, lows = 0;
-  for (Index k = 0; k < size; ++k) {
-    const double excess = first_[k] - middle;
-    excess > fence ? void(++highs) : excess < -fence ? void(++lows) : tame.add(first_[k], time_);
+  for (double value : first()) {
+    value > high ? void(++highs) : value < low ? void(++lows) : tame.add(value, time_);
   }
   const bool balanced = highs > 0 && lows > 0 && highs + lows < kBalancedShare * count_;
   return balanced || std::max(highs, lows) <= kMostGlitches ? tame : *this;

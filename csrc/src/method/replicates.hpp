@@ -28,8 +28,15 @@ class Replicates {
   // The standard error of the mean, if the noise is known to be at least `noise`.
   double error(double noise) const { return std::max(deviation(), noise) / std::sqrt(count_); }
   VectorView first() const { return {first_.data(), static_cast<Index>(std::min<double>(count_, kTelling))}; }
+  // If some values are equal and others are not, as counts are: the least difference. Else 0.
+  double grain() const;
   double attempts() const { return count_ + failures_; }
 
+  // Values outside these are wild.
+  struct Fences {
+    double low, high;
+  };
+  Fences fences() const;
   // The same without a few values that lie far from all the others. Such glitches are too rare
   // for any budget to tell how they depend on x, so they must not decide between two points.
   Replicates without_glitches() const;

@@ -11,6 +11,7 @@ constexpr std::array kOpponents = {Survey::start, Survey::incumbent};
 const double kPlain = tune("kPlain", 4), kDecisive = tune("kDecisive", 2),
              kDrift = tune("kDrift", 5);
 constexpr double kDriftRepeats = 4;
+constexpr double kTrusted = 8;  // So many repeats tell the noise by themselves.
 // A heavy tail that this many repeats have not shown is not there.
 const double kTailRepeats = tune("kHeavyRepeats", 20);
 // A point fails for certain once it has done so this often and never worked.
@@ -63,7 +64,10 @@ double Comparison::shift() const {
   const Replicates& now = values(Survey::start);
   if (!refreshed_ || now.count() == 0 || earlier_.count() == 0) return 0;
   if (now.least() <= earlier_.most() && earlier_.least() <= now.most()) return 0;
-  const double noise = std::max({this->noise(), now.deviation(), earlier_.deviation()});
+  // A drift inflates the method's idea of the noise.
+  const Replicates& centre = values(Survey::centre);
+  const double own = centre.count() < kTrusted ? this->noise() : centre.deviation();
+  const double noise = std::max({own, now.deviation(), earlier_.deviation()});
   return (now.mean() - earlier_.mean()) / std::hypot(now.error(noise), earlier_.error(noise));
 }
 
@@ -93,6 +97,8 @@ bool Comparison::tail_in_doubt() const {
   const Replicates &all = survey_.site(Survey::centre).values, tame = all.without_glitches();
   if (all.least() < tame.least() && all.most() > tame.most()) return false;
   if (!gain_at_stake()) return terms_.heavy && done < kTailRepeats;
+  // Wild values below the rest are seldom a tail. More often those above have not come yet.
+  if (all.least() < all.fences().low && !glitched()) return done < Replicates::kTelling;
   return glitched() && done < (terms_.heavy ? Replicates::kTelling : kTailRepeats);
 }
 

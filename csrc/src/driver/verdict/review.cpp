@@ -29,6 +29,8 @@ const double kRoughest = tune("kRoughest", 0.003);
 const double kSurfaceScale = tune("kLaterSurfaceScale", 3), kShareOfWay = tune("kShareOfWay", 0.3);
 // A trial needs this many times the evaluations spent so far, and lasts for half of them.
 constexpr double kTrialRoom = 2;
+// The level has moved if it has changed by this many deviations of the noise.
+const double kMoved = tune("kMoved", 3);
 // In standard errors: a difference that counts, and one that is worth going on from.
 constexpr double kSignificant = 2, kSuggestive = 1;
 
@@ -41,10 +43,10 @@ void Supervisor::end_iteration() {
   if (stopped()) {
     const Status own = method.status;
     if (!is_success(own) && own != Status::stalled) return end(own);
-    if (is_success(finding_) && !(needs_stirring() && can_hand_over())) {
+    consult_leg();
+    if (is_success(finding_) && !level_has_moved() && !(needs_stirring() && can_hand_over())) {
       return end(is_success(own) ? own : finding_);
     }
-    consult_leg();
     return begin_review(true);
   }
   if (method.endless()) return;
@@ -85,6 +87,14 @@ bool Supervisor::overdue() const {
   return schedule_.older_than(kOldSeeker);
 }
 
+// Since the last review, which the level's drifting or the answer's straying would outdate.
+bool Supervisor::level_has_moved() const {
+  const Replicates& then = survey_.site(Survey::incumbent).values;
+  const double change = std::abs(proposal_.fun - then.mean());
+  return noise_.random && is_success(finding_) && then.count() > 0 &&
+         change > kMoved * noise_.deviation;
+}
+
 void Supervisor::look() {
   consult_leg();
   const bool passed = is_success(finding_);
@@ -93,7 +103,7 @@ void Supervisor::look() {
   const bool suspect = noise_.random
                            ? !noise_.quiet || NoiseModel::kQuiet * proposal_.noise > noise_.gain
                            : !problem_.noise && schedule_.looks() % 3 == 1 && tune("kRetest", 1);
-  if (overdue() || (suspect && !passed) || (noise_.random && noise_.may_be_heavy())) {
+  if (overdue() || (suspect && !passed) || level_has_moved() || (noise_.random && noise_.may_be_heavy())) {
     begin_review(false);
   }
 }
@@ -101,7 +111,8 @@ void Supervisor::look() {
 void Supervisor::last_call() {
   consult_leg();
   const bool claims = leg_.kind() == Leg::Kind::surface || is_success(proposal_.verdict);
-  if (claims && !is_success(finding_)) begin_review(true);
+  if (claims && !is_success(finding_)) return begin_review(true);
+  if (level_has_moved()) begin_review(false);
 }
 
 void Supervisor::begin_review(bool thorough) {
@@ -147,6 +158,7 @@ void Supervisor::end_comparison() {
   const Survey::Role winner = comparison_.winner();
   const double lead = comparison_.lead(Survey::start);
   noise_.random |= comparison_.random();
+  for (Survey::Role role : {Survey::centre, Survey::start}) noise_.observe(survey_.site(role).values);
   noise_.gain = lead < 0 && noise_.random ? 0 : std::fmax(noise_.gain, lead);
   noise_.deviation = comparison_.noise();
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
@@ -158,6 +170,8 @@ void Supervisor::end_comparison() {
       comparison_.drift(), thorough_, centre().x[0]);
   if (survey_.site(winner).values.count() == 0)
     return stopped() ? end(Status::uncertain) : resume();
+  const double drift = comparison_.drift();
+  if (drift != 0) noise_.drift = drift;
   if (leg_.kind() == Leg::Kind::surface) return judge_surface();
 
   const bool polishes = leg_.kind() == Leg::Kind::chosen && !is_success(finding_);
@@ -165,8 +179,6 @@ void Supervisor::end_comparison() {
   const bool progressed = !(comparison_.significance(Survey::incumbent) < kSignificant ||
                             comparison_.lead(Survey::incumbent) < least_progress);
   const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > kSuggestive);
-  const double drift = comparison_.drift();
-  if (drift != 0) noise_.drift = drift;
   const bool in_vain = trial_ == Trial::running && !progressed;
   if (trial_ == Trial::running) trial_ = Trial::over;
   if (in_vain) {

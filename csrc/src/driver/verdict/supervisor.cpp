@@ -14,6 +14,9 @@ const double kSurfaceScale = tune("kSurfaceScale", 4);
 // A method's x_error counts the noise alone. It samples so far out that its bias is larger still.
 const double kWithBias = tune("kWithBias", 2);
 
+// Counts can be equal two dozen times over, and yet have a noise of this share of their step.
+const double kShareOfGrain = tune("kShareOfGrain", 0.3);
+
 }  // namespace
 
 Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings, const Problem& problem) {
@@ -147,6 +150,7 @@ void Supervisor::end_opening() {
     resume();
   } else {
     noise_.quiet = noise_.gain > NoiseModel::kQuiet * noise_.deviation;
+    noise_.observe(start.values);
     noise_.high = start.values.most() + noise_.gain;
     const bool loud = scale_search_.loud() && can_hand_over();
     TRACE("%ld opening: gain %g noise %g loud %d\n", (long)schedule_.spent(), noise_.gain,
@@ -208,10 +212,11 @@ void Supervisor::estimate(Estimate& estimate) const {
   if (leg_.kind() == Leg::Kind::surface) {
     estimate.verdict = finding_;
   } else {
-    estimate.drift = noise_.drift;
     if (is_success(estimate.verdict) && !is_success(finding_)) estimate.verdict = finding_;
     if (noise_.random && !(estimate.noise > 0)) estimate.noise = noise_.deviation;
   }
+  if (estimate.drift == 0) estimate.drift = noise_.drift;
+  if (noise_.grain > 0) estimate.noise = std::fmax(estimate.noise, kShareOfGrain * noise_.grain);
   if (overruled_) {
     const Survey::Site& incumbent = survey_.site(Survey::incumbent);
     estimate.x = incumbent.x;

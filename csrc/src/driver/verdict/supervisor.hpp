@@ -106,6 +106,7 @@ class Supervisor final : public Method {
   void end_iteration();
   Count review_cost() const;
   bool trial_is_due() const;
+  bool level_has_moved() const;
   void look();
   void last_call();
   void consult_leg();
