@@ -103,7 +103,7 @@ void Supervisor::look() {
   const bool suspect = noise_.random
                            ? !noise_.quiet || NoiseModel::kQuiet * proposal_.noise > noise_.gain
                            : !problem_.noise && schedule_.looks() % 3 == 1 && tune("kRetest", 1);
-  if (overdue() || (suspect && !passed) || level_has_moved() || (noise_.random && noise_.may_be_heavy())) {
+  if (overdue() || (suspect && !passed) || level_has_moved() || overruled_ || (noise_.random && noise_.may_be_heavy())) {
     begin_review(false);
   }
 }
@@ -112,11 +112,11 @@ void Supervisor::last_call() {
   consult_leg();
   const bool claims = leg_.kind() == Leg::Kind::surface || is_success(proposal_.verdict);
   if (claims && !is_success(finding_)) return begin_review(true);
-  if (level_has_moved()) begin_review(false);
+  if (level_has_moved() || overruled_) begin_review(false);
 }
 
 void Supervisor::begin_review(bool thorough) {
-  thorough_ = thorough, overruled_ = false;
+  thorough_ = thorough;
   for (Index i = 0; i < problem_.n; ++i) {
     centre().x[i] = std::clamp(proposal_.x[i], problem_.lower[i], problem_.upper[i]);
   }
@@ -150,17 +150,20 @@ void Supervisor::conclude(Status finding) {
   survey_.site(Survey::incumbent) = centre();
   finding_ = finding;
   if (stopped()) return end(finding);
-  overruled_ &= leg_.kind() == Leg::Kind::surface;
+  overruled_ &= leg_.kind() == Leg::Kind::surface || (leg_.kind() == Leg::Kind::population && noise_.random);
   resume();
 }
 
 void Supervisor::end_comparison() {
+  overruled_ = false;
   const Survey::Role winner = comparison_.winner();
   const double lead = comparison_.lead(Survey::start);
   noise_.random |= comparison_.random();
   for (Survey::Role role : {Survey::centre, Survey::start}) noise_.observe(survey_.site(role).values);
-  noise_.gain = lead < 0 && noise_.random ? 0 : std::fmax(noise_.gain, lead);
-  noise_.deviation = comparison_.noise();
+  if (winner != Survey::incumbent) {
+    noise_.gain = lead < 0 && noise_.random ? 0 : std::fmax(noise_.gain, lead);
+    noise_.deviation = comparison_.noise();
+  }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
   TRACE(
       "%ld compared: level %g n %g noise %g lead %g z %g incumbent %g winner %d drift %g thorough "
@@ -192,7 +195,9 @@ void Supervisor::end_comparison() {
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
   if (leg_.kind() == Leg::Kind::population) {
     stirred_ = !progressed;
-    if (stirred_ && (stopped() || overdue()) && !noise_.random) move_to(Survey::incumbent);
+    const bool behind = noise_.random ? comparison_.significance(Survey::incumbent) < -kSuggestive
+                                      : stirred_ && (stopped() || overdue());
+    if (behind && !overruled_) move_to(Survey::incumbent);
   }
 
   if (!thorough_) {

@@ -12,7 +12,8 @@ const double kLeastToOpen = tune("kLeastToOpen", 10);
 // The surface search's first radius, in scales.
 const double kSurfaceScale = tune("kSurfaceScale", 4);
 // A method's x_error counts the noise alone. It samples so far out that its bias is larger still.
-const double kWithBias = tune("kWithBias", 2);
+// The surface search allows for most of its own.
+const double kWithBias = tune("kWithBias", 2.4), kSurfaceWithBias = tune("kSurfaceWithBias", 1.3);
 
 // Counts can be equal two dozen times over, and yet have a noise of this share of their step.
 const double kShareOfGrain = tune("kShareOfGrain", 0.3);
@@ -225,7 +226,7 @@ void Supervisor::estimate(Estimate& estimate) const {
     estimate.fun_error = incumbent.values.error(noise_.deviation);
     estimate.verdict = finding_;
   }
-  const double with_bias = leg_.kind() == Leg::Kind::surface ? 1 : kWithBias;
+  const double with_bias = leg_.kind() == Leg::Kind::surface ? kSurfaceWithBias : kWithBias;
   scale(with_bias * simultaneous_factor(problem_.n), estimate.x_error);
 }
 

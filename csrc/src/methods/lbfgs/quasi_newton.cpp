@@ -99,7 +99,9 @@ class QuasiNewton final : public Method {
     if (!progress_.settled()) return;
     estimate.verdict = Status::noise_limited;
     const Frame& frame = last_reading_.frame;
-    const VectorXd error = std::sqrt(averaging_.share()) *
+    // The frame is only near the principal axes, which overstates the least curvature.
+    constexpr double kMisalignment = 2;
+    const VectorXd error = kMisalignment * std::sqrt(averaging_.share()) *
                            frame.scatter(last_reading_.errors.cwiseQuotient(frame.curvatures));
     std::copy_n(error.data(), error.size(), estimate.x_error.begin());
   }
