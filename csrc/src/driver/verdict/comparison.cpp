@@ -36,7 +36,9 @@ double Comparison::noise() const { return std::max(terms_.noise, values(Survey::
 
 double Comparison::lead(Survey::Role role) const {
   if (!takes_part(role)) return kNaN;
-  return values(role).mean() - values(Survey::centre).mean();
+  const Replicates theirs = values(role), own = values(Survey::centre);
+  const double seen = drift(), rate = seen != 0 ? seen : terms_.drift;
+  return theirs.mean() - own.mean() - rate * (theirs.time() - own.time());
 }
 
 double Comparison::significance(Survey::Role role) const {
@@ -131,7 +133,7 @@ void Comparison::review(Count remaining) {
 }
 
 void Comparison::serialize(Archive& archive) {
-  archive(terms_.random, terms_.noise, terms_.margin, terms_.heavy, terms_.whole, terms_.stays, refreshed_, earlier_);
+  archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.whole, terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
   for (bool& present : present_) archive(present);
 }

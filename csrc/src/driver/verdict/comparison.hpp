@@ -12,6 +12,7 @@ class Comparison {
   struct Terms {
     bool random = false;        // Whether the objective is known to be.
     double noise = 0;           // The least that its noise is taken for.
+    double drift = 0;           // As far as it is known.
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
     bool heavy = false;         // Whether there are signs of a heavy tail.
     bool whole = false;         // Whether glitches count too.

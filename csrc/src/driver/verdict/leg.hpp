@@ -37,6 +37,8 @@ class Leg {
   surface::Search& surface() const { return static_cast<surface::Search&>(*methods_[2]); }
   const Problem& problem() const { return inner_; }
   bool logarithmic(Index i) const { return inner_.logarithmic[i]; }
+  // Whether the chosen method is itself a population.
+  bool populous() const { return std::holds_alternative<BarycenterSearch>(settings_); }
   bool warped() const { return warped_; }
   // The scale that the leg began with, as a move in the run's variable at x.
   double scale(Index i, double x) const {

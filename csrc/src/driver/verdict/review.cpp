@@ -133,6 +133,7 @@ void Supervisor::begin_review(bool thorough) {
     terms.most = std::max<Index>(terms.least, 8);
     terms.margin = NoiseModel::kQuiet, terms.heavy = noise_.may_be_heavy();
   }
+  terms.drift = proposal_.drift != 0 ? proposal_.drift : noise_.drift;
   terms.stays = !freedom_.reach.empty();
   noise_.highs = noise_.counted = 0;
   stage_ = Stage::comparing;
@@ -150,13 +151,14 @@ void Supervisor::conclude(Status finding) {
   survey_.site(Survey::incumbent) = centre();
   finding_ = finding;
   if (stopped()) return end(finding);
-  overruled_ &= leg_.kind() == Leg::Kind::surface || (leg_.kind() == Leg::Kind::population && noise_.random);
+  overruled_ &= leg_.kind() == Leg::Kind::surface || challenging();
   resume();
 }
 
 void Supervisor::end_comparison() {
   overruled_ = false;
-  const Survey::Role winner = comparison_.winner();
+  const bool behind = challenging() && comparison_.significance(Survey::incumbent) < -kSuggestive;
+  const Survey::Role winner = behind ? Survey::incumbent : comparison_.winner();
   const double lead = comparison_.lead(Survey::start);
   noise_.random |= comparison_.random();
   for (Survey::Role role : {Survey::centre, Survey::start}) noise_.observe(survey_.site(role).values);
@@ -195,9 +197,7 @@ void Supervisor::end_comparison() {
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
   if (leg_.kind() == Leg::Kind::population) {
     stirred_ = !progressed;
-    const bool behind = noise_.random ? comparison_.significance(Survey::incumbent) < -kSuggestive
-                                      : stirred_ && (stopped() || overdue());
-    if (behind && !overruled_) move_to(Survey::incumbent);
+    if (stirred_ && (stopped() || overdue()) && !noise_.random) move_to(Survey::incumbent);
   }
 
   if (!thorough_) {
@@ -304,12 +304,13 @@ bool Supervisor::take_logarithms() {
 void Supervisor::go_on(Leg::Kind kind) {
   survey_.site(Survey::incumbent) = centre();
   begin_leg(kind);
+  overruled_ = challenging();
 }
 
 void Supervisor::accept() {
   if (take_logarithms()) return;
   // The methods that learn use a population at obstacles by themselves, if they are let run.
-  const bool copes = leg_.kind() == Leg::Kind::chosen && learns() && !stopped() && check_.obstacle() != AxisCheck::Obstacle::plateau;
+  const bool copes = leg_.kind() == Leg::Kind::chosen && learns() && (!stopped() || leg_.populous()) && check_.obstacle() != AxisCheck::Obstacle::plateau;
   if (needs_stirring() && !copes) {
     if (!can_hand_over()) return conclude(Status::uncertain);
     for (Index i = 0; i < problem_.n; ++i) {

@@ -92,6 +92,8 @@ class Supervisor final : public Method {
     return stage_ != Stage::starting && stage_ != Stage::searching && stage_ != Stage::ended;
   }
   bool stopped() const { return leg_.method().status != Status::running; }
+  // A population starts far wider than the incumbent's error, so under noise it must catch up.
+  bool challenging() const { return leg_.kind() == Leg::Kind::population && noise_.random; }
   Survey::Site& centre() { return survey_.site(Survey::centre); }
 
   void open();
