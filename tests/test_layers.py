@@ -11,7 +11,13 @@ ROOT = Path(__file__).parents[1]
 SOURCES = ROOT / "csrc/src"
 LAYERS = ["base", "numerics", "method", "simplex", "gradient", "methods", "driver", "batch"]
 # The default method runs the other two on some problems.
-FAMILIES = {"maps": [], "barycenter": [], "lbfgs": [], "surface": [], "auto": ["barycenter", "lbfgs"]}
+FAMILIES = {
+    "maps": [],
+    "barycenter": [],
+    "lbfgs": [],
+    "surface": [],
+    "auto": ["barycenter", "lbfgs"],
+}
 
 
 def includes(path):

@@ -9,20 +9,20 @@ namespace {
 
 // A length that shows nothing grows by this factor, up to kMostLengthening times the scale. If no
 // variable shows a fall, it may go kBlindLengthening times as far.
-const double kLengthening = tune("kLengthening", 4);
-const double kMostLengthening = tune("kMostLengthening", 44);
-const double kBlindLengthening = tune("kBlindLengthening", 100);
+constexpr double kLengthening = 4;
+constexpr double kMostLengthening = 44;
+constexpr double kBlindLengthening = 100;
 // A tiny length must show this many times the visible change, which chance cannot, or else it grows
 // by half its exponent. A variable that starts near zero is looked for as far as kPlainLength.
 constexpr double kTinyLength = 1e-2;
-const double kUnmistakable = tune("kTinyVisible", 6);
-const double kPlainLength = tune("kPlainLength", 3);
+constexpr double kUnmistakable = 6;
+constexpr double kPlainLength = 3;
 // A length is also too short if its effect is straight, and this small beside the largest fall.
 constexpr double kStraight = 0.01;
-const double kFeeble = tune("kFeeble", 1e-3);
-// It is too long if it shows no fall, and a rise of this many times the largest fall. It is then cut
-// by a higher power of kShortening in each round.
-const double kOverwhelming = tune("kOverwhelming", 300);
+constexpr double kFeeble = 1e-3;
+// It is too long if it shows no fall, and a rise of this many times the largest fall. It is then
+// cut by a higher power of kShortening in each round.
+constexpr double kOverwhelming = 300;
 constexpr double kShortening = 10;
 // A rise that shrinks by this power of the length, at least, belongs to a smooth minimum.
 constexpr double kSmoothPower = 1.5;
@@ -34,8 +34,10 @@ bool is_tiny(const Problem& problem, double length) {
 }
 
 double lengthened(const Problem& problem, double length, double most) {
-  const double next = std::max(kLengthening * length, is_tiny(problem, length) ? std::sqrt(length / 10) : 0);
-  return std::max(length, std::min(next, problem.scale_given ? most : std::max(most, kPlainLength)));
+  const double next =
+      std::max(kLengthening * length, is_tiny(problem, length) ? std::sqrt(length / 10) : 0);
+  return std::max(length,
+                  std::min(next, problem.scale_given ? most : std::max(most, kPlainLength)));
 }
 
 // Whether probes that did not fall have leapt over the minimum.
@@ -52,7 +54,8 @@ bool LengthSearch::leaps(const Survey::Response& response, double length, const 
   }
   // Far from a well every value is the same, whatever the length.
   if (gap <= context.visible && response.low > 1.5 * context.visible) return true;
-  const bool climbs_from_bound = response.one_sided && std::abs(response.bend) < kStraight * effect + context.visible;
+  const bool climbs_from_bound =
+      response.one_sided && std::abs(response.bend) < kStraight * effect + context.visible;
   return overwhelming && !climbs_from_bound;
 }
 
@@ -64,7 +67,8 @@ double LengthSearch::next(const Survey& survey, Index i, const Context& context)
   const bool slides = falls && std::abs(response.bend) < kStraight * effect + context.visible;
   const bool doubted = is_tiny(problem, length) && too_long_ == kInfinity;
   const bool unseen = effect <= (doubted ? kUnmistakable : 1) * context.visible;
-  const bool too_long = response.low == kFailed || (!unseen && !falls && leaps(response, length, context));
+  const bool too_long =
+      response.low == kFailed || (!unseen && !falls && leaps(response, length, context));
   rise_ = response.high, tilt_ = (response.high - response.low) / effect;
 
   double next = length;
@@ -74,7 +78,9 @@ double LengthSearch::next(const Survey& survey, Index i, const Context& context)
   } else if (unseen) {
     too_short_ = length;
     const double most = kMostLengthening * problem.scale[i];
-    next = lengthened(problem, length, context.fall > 0 ? most : kBlindLengthening * std::max(most, 10.0 * !problem.scale_given));
+    next = lengthened(
+        problem, length,
+        context.fall > 0 ? most : kBlindLengthening * std::max(most, 10.0 * !problem.scale_given));
   } else if (slides && context.hungry) {
     too_short_ = length;
     next *= kLengthening;

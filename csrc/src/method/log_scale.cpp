@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/vectors.hpp"
 #include "base/tune.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -12,7 +12,7 @@ namespace {
 // The factor by which a variable must be free to change, and that between two bounds which hints at
 // a log scale by itself.
 constexpr double kDecades = 20, kManyDecades = 1e4;
-const double kPrior = tune("kPrior", 0.25);
+constexpr double kPrior = 0.25;
 // Keeps one variable from outvoting all others.
 constexpr double kMostEvidence = 2;
 
@@ -56,7 +56,8 @@ double log_scale_evidence(const Survey& survey, Index i, double visible) {
                                    std::hypot(misfit(logarithms, changes), visible));
   const double span = survey.problem().upper[i] / survey.problem().lower[i];
   const double prior = span > kManyDecades && span < kInfinity ? kPrior : 0;
-  return prior + (std::isfinite(evidence) ? std::clamp(evidence, -kMostEvidence, kMostEvidence) : 0);
+  return prior +
+         (std::isfinite(evidence) ? std::clamp(evidence, -kMostEvidence, kMostEvidence) : 0);
 }
 
 }  // namespace pydfo::detail

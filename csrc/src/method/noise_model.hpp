@@ -12,9 +12,9 @@ namespace pydfo::detail {
 // The noise may depend on x, so each finding replaces the last: they follow the answer.
 struct NoiseModel {
   // Noise is loud if the signal is less than this many deviations, and beyond suspicion at kQuiet.
-  static inline const double kLoud = tune("kLoud", 10), kQuiet = tune("kQuiet", 40);
+  static constexpr double kLoud = 10, kQuiet = 40;
   // A tail may be heavy if this many values, and this share of all, lie above `high`.
-  static inline const double kHighs = tune("kHighs", 2), kHighShare = tune("kHighShare", 0.04);
+  static constexpr double kHighs = 2, kHighShare = 0.04;
 
   bool random = false;  // Whether repeats have differed anywhere.
   bool discrete =
@@ -42,7 +42,8 @@ struct NoiseModel {
   void count(double value) { highs += value > high && value < kFailed, ++counted; }
 
   void serialize(Archive& archive) {
-    archive(random, discrete, quiet, light, deviation, grain, drift, gain, relief, high, highs, counted);
+    archive(random, discrete, quiet, light, deviation, grain, drift, gain, relief, high, highs,
+            counted);
   }
 };
 

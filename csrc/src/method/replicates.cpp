@@ -6,9 +6,10 @@ namespace pydfo::detail {
 namespace {
 
 // A value is wild this many median deviations from the median.
-const double kWild = tune("kWild", 20);
-// Wild values are glitches if they are this few, or if they lie on both sides and are below this share.
-const double kMostGlitches = tune("kMostGlitches", 2), kBalancedShare = tune("kBalancedShare", 0.34);
+constexpr double kWild = 20;
+// Wild values are glitches if they are this few, or if they lie on both sides and are below this
+// share.
+constexpr double kMostGlitches = 2, kBalancedShare = 0.34;
 
 }  // namespace
 

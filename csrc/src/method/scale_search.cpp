@@ -16,22 +16,23 @@ constexpr double kFirstProbe = 2.2;
 // with fewer evaluations left per variable than kLeastLeft.
 constexpr Index kMostRounds = 14, kLeastLeft = 6;
 // A change counts at this many deviations of the noise, or this many roundings of the value.
-const double kVisible = tune("kVisible", 3);
+constexpr double kVisible = 3;
 constexpr double kRoundings = 100;
 // The noise is measured from this many repeats, unless a fall is kUnmistakable deviations.
-const double kRepeats = tune("kRepeats", 6);
-const double kGlitchRepeats = tune("kGlitchRepeats", 16);
-const double kUnmistakable = tune("kUnmistakable", 10);
-// Noise is loud if the gain in sight is less than this many deviations, and the relief is small too.
-const double kLoud = tune("kOpenLoud", 4);
+constexpr double kRepeats = 6;
+constexpr double kGlitchRepeats = 16;
+constexpr double kUnmistakable = 10;
+// Noise is loud if the gain in sight is less than this many deviations, and the relief is small
+// too.
+constexpr double kLoud = 4;
 // Under loud noise a probe shows something only beyond the minimum: about this many times too far.
-const double kOvershoot = tune("kOvershoot", 8);
+constexpr double kOvershoot = 8;
 // A guess that had to be cut to this share says nothing of the variable.
-const double kMisled = tune("kMisled", 3e-3);
+constexpr double kMisled = 3e-3;
 // A variable at its minimum keeps its guess, unless that would raise the value by this many gains.
-const double kMostRise = tune("kMostRise", 1e4);
+constexpr double kMostRise = 1e4;
 // The far probes of a positive variable lie at this factor and its square.
-const double kFarRatio = tune("kFarRatio", 5);
+constexpr double kFarRatio = 5;
 // How often the start may be moved, and a tie be doubted.
 constexpr Index kMostMoves = 3, kMostDoubts = 2;
 
@@ -78,7 +79,8 @@ bool ScaleSearch::recentre() {
     if (value < lowest) lowest = value, best = i;
   }
   const bool failed = centre.values.count() == 0;
-  if (moves_ == kMostMoves || !(failed ? best >= 0 : is_penalty(centre.values.most(), lowest))) return false;
+  if (moves_ == kMostMoves || !(failed ? best >= 0 : is_penalty(centre.values.most(), lowest)))
+    return false;
   if (failed || is_penalty(centre.values.least(), lowest)) {
     centre.x[best] = survey_.coordinate(best, survey_.lower_probe(best));
   }
@@ -95,9 +97,11 @@ double ScaleSearch::visible() const {
 
 // The relief is a geometric mean, which no one variable can make large.
 void ScaleSearch::measure() {
-  const Replicates &centre = survey_.site(Survey::centre).values, &doubted = survey_.site(Survey::rival).values;
+  const Replicates &centre = survey_.site(Survey::centre).values,
+                   &doubted = survey_.site(Survey::rival).values;
   if (!problem_.noise) noise_.random = centre.differ() || doubted.differ();
-  noise_.deviation = problem_.noise.value_or(std::max(centre.without_glitches().deviation(), doubted.without_glitches().deviation()));
+  noise_.deviation = problem_.noise.value_or(
+      std::max(centre.without_glitches().deviation(), doubted.without_glitches().deviation()));
   noise_.gain = 0;
   double sum = 0;
   for (Index i = 0; i < problem_.n; ++i) {
@@ -105,7 +109,8 @@ void ScaleSearch::measure() {
     if (response.low < -visible()) noise_.gain -= response.low;
     if (round_ == 0) variables_[i].first_effect = response.high < kFailed ? response.effect() : 0;
     const bool misled = survey_.axis(i).length < kMisled * guess(i);
-    if (noise_.random) sum += std::log((misled ? 0 : variables_[i].first_effect) + noise_.deviation);
+    if (noise_.random)
+      sum += std::log((misled ? 0 : variables_[i].first_effect) + noise_.deviation);
   }
   noise_.relief = noise_.random ? std::exp(sum / problem_.n) : 0;
 }
@@ -124,17 +129,20 @@ Index ScaleSearch::repeats_wanted() {
     const Survey::Response response = survey_.response(i);
     tie |= response.low == 0 || response.high == 0;
     whole &= is_count(response.low);
-    tiny |= is_tiny(problem_, guess(i)) && !(response.effect() > square(kUnmistakable) * centre.deviation());
+    tiny |= is_tiny(problem_, guess(i)) &&
+            !(response.effect() > square(kUnmistakable) * centre.deviation());
     fall = std::max(fall, -response.low);
   }
   noise_.discrete = tie || whole;
-  const bool doubtful = centre.differ() ? tiny || fall <= kUnmistakable * centre.deviation() : noise_.discrete;
+  const bool doubtful =
+      centre.differ() ? tiny || fall <= kUnmistakable * centre.deviation() : noise_.discrete;
   return doubtful ? static_cast<Index>(kRepeats - centre.attempts()) : 0;
 }
 
 // Among counts that tie, one that differs may be luck: the probe with most effect is repeated.
 bool ScaleSearch::doubt_ties() {
-  if (!noise_.discrete || noise_.random || doubts_ >= std::min(kMostDoubts, round_ + 1)) return false;
+  if (!noise_.discrete || noise_.random || doubts_ >= std::min(kMostDoubts, round_ + 1))
+    return false;
   Index most = 0;
   for (Index i = 1; i < problem_.n; ++i) {
     if (survey_.response(i).effect() > survey_.response(most).effect()) most = i;
@@ -142,7 +150,8 @@ bool ScaleSearch::doubt_ties() {
   const Survey::Response response = survey_.response(most);
   if (!(response.effect() > 0 && response.high < kFailed)) return false;
   const Index probe = response.low < 0 ? survey_.lower_probe(most) : 1 - survey_.lower_probe(most);
-  survey_.place_rival(most, survey_.coordinate(most, probe)).add(survey_.axis(most).values[probe], 0);
+  survey_.place_rival(most, survey_.coordinate(most, probe))
+      .add(survey_.axis(most).values[probe], 0);
   survey_.plan_repeats(Survey::rival, 3);
   doubts_ = round_ == 0 ? 1 : kMostDoubts;
   return true;
@@ -153,7 +162,8 @@ bool ScaleSearch::doubt_glitches() {
   for (Survey::Role role : {Survey::centre, Survey::rival}) {
     const Replicates& values = survey_.site(role).values;
     const bool doubtful = !problem_.noise && values.without_glitches().count() < values.count() &&
-                          values.attempts() < kGlitchRepeats && noise_.gain < kLoud * values.deviation();
+                          values.attempts() < kGlitchRepeats &&
+                          noise_.gain < kLoud * values.deviation();
     survey_.plan_repeats(role, doubtful ? 4 : 0);
   }
   return survey_.planned();
@@ -168,7 +178,9 @@ void ScaleSearch::resize() {
     Variable& variable = variables_[i];
     if (!variable.open) continue;
     const double next = variable.search.next(survey_, i, context);
-    TRACE("  scale %ld: length %g low %g high %g visible %g -> %g\n", (long)i, survey_.axis(i).length, survey_.response(i).low, survey_.response(i).high, context.visible, next);
+    TRACE("  scale %ld: length %g low %g high %g visible %g -> %g\n", (long)i,
+          survey_.axis(i).length, survey_.response(i).low, survey_.response(i).high,
+          context.visible, next);
     variable.open = survey_.try_length(i, next);
   }
 }
@@ -183,7 +195,8 @@ double ScaleSearch::length(Index i) const {
     if (unseen || noise_.gain == 0) return guess;
     return std::min(guess, found * std::sqrt(kMostRise * noise_.gain / survey_.response(i).high));
   }
-  if (found <= guess || !loud()) return unseen ? std::min(found, lengthened(problem_, found / 4, 20 * guess)) : found;
+  if (found <= guess || !loud())
+    return unseen ? std::min(found, lengthened(problem_, found / 4, 20 * guess)) : found;
   // Under loud noise a start that has a size is trusted.
   if (problem_.scale_given || (problem_.x0[i] != 0 && !is_tiny(problem_, guess))) {
     return unseen ? guess : std::clamp(found / kOvershoot, guess, 2 * guess);

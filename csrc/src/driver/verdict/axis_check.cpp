@@ -8,22 +8,22 @@ namespace pydfo::detail {
 namespace {
 
 // A change counts at this many deviations of the noise, or this many roundings of the value.
-const double kVisible = tune("kCheckVisible", 4);
+constexpr double kVisible = 4;
 constexpr double kRoundings = 1000;
 // A fall below this share of the gain does not count against an answer: with noise, and without.
-const double kNoisyTolerance = tune("kNoisyTolerance", 0.01);
-const double kTolerance = tune("kTolerance", 1e-8);
+constexpr double kNoisyTolerance = 0.01;
+constexpr double kTolerance = 1e-8;
 // Lengths are first guessed as if moving every variable by this many scales gave back the gain.
 constexpr double kScalesToStart = 5;
-// They aim at a rise of kAim visible changes, and at least kLeastRise of the gain. A rise of kCeiling
-// times that is too large to prove anything.
-const double kAim = tune("kAim", 5), kLeastRise = tune("kLeastRise", 4e-7);
-const double kCeiling = tune("kCeiling", 30);
+// They aim at a rise of kAim visible changes, and at least kLeastRise of the gain. A rise of
+// kCeiling times that is too large to prove anything.
+constexpr double kAim = 5, kLeastRise = 4e-7;
+constexpr double kCeiling = 30;
 // A variable has no effect if none shows within this many scales.
-const double kLongest = tune("kLongest", 30);
+constexpr double kLongest = 30;
 // As the length shrinks, the rise at a smooth minimum falls by its square. With a lower power the
 // minimum is a kink, and with a far lower one the probes are still outside its well.
-const double kKinkPower = tune("kKinkPower", 1.4), kWellPower = 0.7;
+constexpr double kKinkPower = 1.4, kWellPower = 0.7;
 // A rise of this share of the gain, beside a value that ties, is a step and not just rounding.
 constexpr double kStep = 1e-3;
 // A probe that fails this often did not fail by chance.
@@ -33,13 +33,19 @@ constexpr Index kMostRounds = 20;
 }  // namespace
 
 AxisCheck::AxisCheck(Survey& survey, const NoiseModel& noise, bool coarse)
-    : survey_(survey), noise_(noise), problem_(survey.problem()), coarse_(coarse), rungs_(problem_.n) {}
+    : survey_(survey),
+      noise_(noise),
+      problem_(survey.problem()),
+      coarse_(coarse),
+      rungs_(problem_.n) {}
 
 double AxisCheck::visible() const {
   return kVisible * noise_.deviation + kRoundings * kEpsilon * std::abs(survey_.level());
 }
 
-double AxisCheck::negligible() const { return (coarse_ ? kNoisyTolerance : kTolerance) * noise_.gain; }
+double AxisCheck::negligible() const {
+  return (coarse_ ? kNoisyTolerance : kTolerance) * noise_.gain;
+}
 
 double AxisCheck::tolerance() const {
   return std::max(visible(), noise_.random ? kNoisyTolerance * noise_.gain : negligible());
@@ -68,7 +74,9 @@ void AxisCheck::review() {
     Rung& rung = rungs_[i];
     if (!rung.open || retry_failures(i)) continue;
     const double next = next_length(i);
-    TRACE("  check %ld: length %g low %g high %g visible %g -> %g obstacle %d\n", (long)i, survey_.axis(i).length, survey_.response(i).low, survey_.response(i).high, visible(), next, (int)obstacle_);
+    TRACE("  check %ld: length %g low %g high %g visible %g -> %g obstacle %d\n", (long)i,
+          survey_.axis(i).length, survey_.response(i).low, survey_.response(i).high, visible(),
+          next, (int)obstacle_);
     rung.open = survey_.try_length(i, next);
     rung.attempts = 1;
   }
@@ -98,11 +106,14 @@ double AxisCheck::next_length(Index i) {
   if (high == kFailed) return beside_failure(i, low);
   if (high <= visible() || low < -visible()) {
     rung.last_length = length, rung.last_rise = high;
-    return std::max(length, std::min(lengthened(problem_, length, kLongest * rung.scale), std::sqrt(length * rung.too_long)));
+    return std::max(length, std::min(lengthened(problem_, length, kLongest * rung.scale),
+                                     std::sqrt(length * rung.too_long)));
   }
 
-  const bool grew_from_tie = rung.last_length > 0 && rung.last_length < length && rung.last_rise == 0;
-  if (!noise_.random && (grew_from_tie || low == 0) && high > kStep * noise_.gain) meet(Obstacle::plateau);
+  const bool grew_from_tie =
+      rung.last_length > 0 && rung.last_length < length && rung.last_rise == 0;
+  if (!noise_.random && (grew_from_tie || low == 0) && high > kStep * noise_.gain)
+    meet(Obstacle::plateau);
   if (grew_from_tie || (response.one_sided && std::abs(response.bend) < 0.2 * high)) return length;
   const double rise = (low + high) / 2;
   if (rung.last_length > length) {

@@ -8,12 +8,11 @@ namespace {
 constexpr std::array kOpponents = {Survey::start, Survey::incumbent};
 // In standard errors: a difference that needs no more repeats, one that decides once they have run
 // out, and a change at the start that is a drift.
-const double kPlain = tune("kPlain", 4), kDecisive = tune("kDecisive", 2),
-             kDrift = tune("kDrift", 5);
+constexpr double kPlain = 4, kDecisive = 2, kDrift = 5;
 constexpr double kDriftRepeats = 4;
 constexpr double kTrusted = 8;  // So many repeats tell the noise by themselves.
 // A heavy tail that this many repeats have not shown is not there.
-const double kTailRepeats = tune("kHeavyRepeats", 20);
+constexpr double kTailRepeats = 20;
 // A point fails for certain once it has done so this often and never worked.
 constexpr double kAttempts = 4;
 
@@ -32,7 +31,9 @@ bool Comparison::takes_part(Survey::Role role) const {
   return present_[role] && values(role).count() > 0;
 }
 
-double Comparison::noise() const { return std::max(terms_.noise, values(Survey::centre).deviation()); }
+double Comparison::noise() const {
+  return std::max(terms_.noise, values(Survey::centre).deviation());
+}
 
 double Comparison::lead(Survey::Role role) const {
   if (!takes_part(role)) return kNaN;
@@ -110,7 +111,8 @@ void Comparison::review(Count remaining) {
   terms_.random |= centre.differ();
   if (!terms_.random) {
     survey_.plan_repeats(Survey::centre, centre.count() == 0);
-    return survey_.plan_repeats(Survey::start, !terms_.stays && values(Survey::start).attempts() == 0);
+    return survey_.plan_repeats(Survey::start,
+                                !terms_.stays && values(Survey::start).attempts() == 0);
   }
   if (!refreshed_ && !terms_.stays) {
     for (Survey::Role role : kOpponents) survey_.site(role).values = {};
@@ -133,7 +135,8 @@ void Comparison::review(Count remaining) {
 }
 
 void Comparison::serialize(Archive& archive) {
-  archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.whole, terms_.stays, refreshed_, earlier_);
+  archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.whole,
+          terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
   for (bool& present : present_) archive(present);
 }

@@ -8,29 +8,30 @@ namespace pydfo::detail {
 namespace {
 
 // Another kind of leg needs this many evaluations per variable, and a run has at most kMostLegs.
-const double kLeastForLeg = tune("kLeastForLeg", 10);
+constexpr double kLeastForLeg = 10;
 constexpr Count kMostLegs = 12;
 // With no budget, a leg of this many evaluations per variable must show progress at every look. One
 // that has passed the check without noise is seeking other minima, and may grow older.
-const double kOld = tune("kOld", 150), kOldSeeker = tune("kOldSeeker", 500);
+constexpr double kOld = 150, kOldSeeker = 500;
 // Progress is at least this share of the gain.
 // A method that is still converging need only change the value by kDigits of itself.
 constexpr double kProgress = 1e-6, kDigits = 1e-9;
 // One evaluation in this many may be a repeat in a review; after the surface search, more.
-const double kPerRepeat = tune("kPerRepeat", 100), kPerLoudRepeat = tune("kPerLoudRepeat", 25);
-// The surface search succeeds if its shortfall is this share of the gain, or of half the noise.
-const double kShortfall = tune("kShortfall", 0.08);
+constexpr double kPerRepeat = 100, kPerLoudRepeat = 25;
+// The surface search succeeds if its shortfall is this share of the gain. Where none is shown, a
+// share of the noise stands in for it.
+constexpr double kShortfall = 0.08, kShareOfNoise = 0.25;
 // A fall below this share of the gain is left, once, to a method that is still running.
-const double kSlight = tune("kSlight", 0.05);
+constexpr double kSlight = 0.05;
 // A method may take for roughness what is only its own poor scale. So where repeats are equal, no
 // more than this share of the gain counts as noise.
-const double kRoughest = tune("kRoughest", 0.003);
+constexpr double kRoughest = 0.003;
 // The surface search's first radius is this many scales, or this share of the way come.
-const double kSurfaceScale = tune("kLaterSurfaceScale", 3), kShareOfWay = tune("kShareOfWay", 0.3);
+constexpr double kSurfaceScale = 3, kShareOfWay = 0.3;
 // A trial needs this many times the evaluations spent so far, and lasts for half of them.
 constexpr double kTrialRoom = 2;
 // The level has moved if it has changed by this many deviations of the noise.
-const double kMoved = tune("kMoved", 3);
+constexpr double kMoved = 3;
 // In standard errors: a difference that counts, and one that is worth going on from.
 constexpr double kSignificant = 2, kSuggestive = 1;
 
@@ -66,8 +67,8 @@ void Supervisor::end_iteration() {
 }
 
 bool Supervisor::trial_is_due() const {
-  return trial_ == Trial::unheld && (leg_.surface().settled() || leg_.surface().quiet()) && learns() &&
-         !problem_.tol && noise_.drift == 0 && schedule_.budgeted() &&
+  return trial_ == Trial::unheld && (leg_.surface().settled() || leg_.surface().quiet()) &&
+         learns() && !problem_.tol && noise_.drift == 0 && schedule_.budgeted() &&
          schedule_.remaining() > kTrialRoom * schedule_.spent() && can_hand_over();
 }
 
@@ -102,8 +103,9 @@ void Supervisor::look() {
   // Noise may be absent at the start, and appear further on.
   const bool suspect = noise_.random
                            ? !noise_.quiet || NoiseModel::kQuiet * proposal_.noise > noise_.gain
-                           : !problem_.noise && schedule_.looks() % 3 == 1 && tune("kRetest", 1);
-  if (overdue() || (suspect && !passed) || level_has_moved() || overruled_ || (noise_.random && noise_.may_be_heavy())) {
+                           : !problem_.noise && schedule_.looks() % 3 == 1;
+  if (overdue() || (suspect && !passed) || level_has_moved() || overruled_ ||
+      (noise_.random && noise_.may_be_heavy())) {
     begin_review(false);
   }
 }
@@ -161,7 +163,8 @@ void Supervisor::end_comparison() {
   const Survey::Role winner = behind ? Survey::incumbent : comparison_.winner();
   const double lead = comparison_.lead(Survey::start);
   noise_.random |= comparison_.random();
-  for (Survey::Role role : {Survey::centre, Survey::start}) noise_.observe(survey_.site(role).values);
+  for (Survey::Role role : {Survey::centre, Survey::start})
+    noise_.observe(survey_.site(role).values);
   if (winner != Survey::incumbent) {
     noise_.gain = lead < 0 && noise_.random ? 0 : std::fmax(noise_.gain, lead);
     noise_.deviation = comparison_.noise();
@@ -180,7 +183,9 @@ void Supervisor::end_comparison() {
   if (leg_.kind() == Leg::Kind::surface) return judge_surface();
 
   const bool polishes = leg_.kind() == Leg::Kind::chosen && !is_success(finding_);
-  const double least_progress = polishes ? kDigits * std::clamp(std::abs(survey_.level()), 1e-4 * noise_.gain, noise_.gain) : kProgress * noise_.gain;
+  const double least_progress =
+      polishes ? kDigits * std::clamp(std::abs(survey_.level()), 1e-4 * noise_.gain, noise_.gain)
+               : kProgress * noise_.gain;
   const bool progressed = !(comparison_.significance(Survey::incumbent) < kSignificant ||
                             comparison_.lead(Survey::incumbent) < least_progress);
   const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > kSuggestive);
@@ -191,9 +196,10 @@ void Supervisor::end_comparison() {
   } else {
     move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   }
-  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over()) return hand_to_surface(comparison_.heavy());
+  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over())
+    return hand_to_surface(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
-  noise_.light |= comparison_.heavy() && !comparison_.glitched() && tune("kLight", 1);
+  noise_.light |= comparison_.heavy() && !comparison_.glitched();
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
   if (leg_.kind() == Leg::Kind::population) {
     stirred_ = !progressed;
@@ -215,14 +221,16 @@ void Supervisor::end_comparison() {
 void Supervisor::judge_surface() {
   const double lead = comparison_.lead(Survey::start), shortfall = leg_.surface().shortfall();
   const bool shown = comparison_.significance(Survey::start) > kSignificant;
-  const bool close = shortfall <= kShortfall * std::max(shown ? lead : 0, tune("kNS", 0.25) * noise_.deviation);
+  const bool close =
+      shortfall <= kShortfall * std::max(shown ? lead : 0, kShareOfNoise * noise_.deviation);
   const Survey::Role winner = comparison_.winner();
   if (trial_is_due()) {
     trial_ = Trial::running;
     move_to(winner);
     for (Index i = 0; i < problem_.n; ++i) {
       const double x = centre().x[i];
-      leg_.describe(i, x, std::max(leg_.scale(i, x), leg_.logarithmic(i) ? 0 : problem_.scale[i]), leg_.logarithmic(i) && x > 0);
+      leg_.describe(i, x, std::max(leg_.scale(i, x), leg_.logarithmic(i) ? 0 : problem_.scale[i]),
+                    leg_.logarithmic(i) && x > 0);
     }
     return go_on(Leg::Kind::chosen);
   }
@@ -283,15 +291,15 @@ void Supervisor::end_contest() {
 
 // Between the axes there may be a way down: at an obstacle, or at a start that is a saddle.
 bool Supervisor::needs_stirring() const {
-  return !stirred_ &&
-         ((check_.obstacle() != AxisCheck::Obstacle::none) || (!noise_.random && freedom_.steers && noise_.gain == 0));
+  return !stirred_ && ((check_.obstacle() != AxisCheck::Obstacle::none) ||
+                       (!noise_.random && freedom_.steers && noise_.gain == 0));
 }
 
 // Failures at zero and below say what a bound would have: the variable may belong on a log scale.
 bool Supervisor::take_logarithms() {
   bool any = false;
   for (Index i = 0; i < problem_.n; ++i) any |= check_.must_be_positive(i) && !leg_.logarithmic(i);
-  if (!any || problem_.scale_given || !can_hand_over() || !tune("kPositive", 1)) return false;
+  if (!any || problem_.scale_given || !can_hand_over()) return false;
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = centre().x[i];
     const bool logarithmic = x > 0 && (check_.must_be_positive(i) || leg_.logarithmic(i));
@@ -310,7 +318,9 @@ void Supervisor::go_on(Leg::Kind kind) {
 void Supervisor::accept() {
   if (take_logarithms()) return;
   // The methods that learn use a population at obstacles by themselves, if they are let run.
-  const bool copes = leg_.kind() == Leg::Kind::chosen && learns() && (!stopped() || leg_.populous()) && check_.obstacle() != AxisCheck::Obstacle::plateau;
+  const bool copes = leg_.kind() == Leg::Kind::chosen && learns() &&
+                     (!stopped() || leg_.populous()) &&
+                     check_.obstacle() != AxisCheck::Obstacle::plateau;
   if (needs_stirring() && !copes) {
     if (!can_hand_over()) return conclude(Status::uncertain);
     for (Index i = 0; i < problem_.n; ++i) {
@@ -337,7 +347,8 @@ void Supervisor::reject(double fall) {
     const double x = centre().x[i];
     leg_.describe(i, x, check_.scale(i, fall), leg_.logarithmic(i) && x > 0);
   }
-  const bool stuck = (check_.obstacle() != AxisCheck::Obstacle::none && !(tune("kCope", 1) && learns() && !stopped())) || losses_ > 2;
+  const bool stuck =
+      (check_.obstacle() != AxisCheck::Obstacle::none && !(learns() && !stopped())) || losses_ > 2;
   go_on(stuck && can_hand_over() ? Leg::Kind::population : Leg::Kind::chosen);
 }
 

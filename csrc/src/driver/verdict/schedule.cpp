@@ -7,8 +7,8 @@ namespace {
 
 // The first look comes after this many evaluations per variable, and each later one at this many
 // times the leg's age. Earlier looks notice trouble sooner, and cost more where there is none.
-const double kFirstLook = tune("kFirstLook", 15);
-const double kLookRatio = tune("kLookRatio", 1.6);
+constexpr double kFirstLook = 15;
+constexpr double kLookRatio = 1.6;
 
 }  // namespace
 

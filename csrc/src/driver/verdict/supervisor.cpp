@@ -8,15 +8,15 @@ namespace pydfo::detail {
 namespace {
 
 // A budget of fewer evaluations per variable is too small to spend any on the scale.
-const double kLeastToOpen = tune("kLeastToOpen", 10);
+constexpr double kLeastToOpen = 10;
 // The surface search's first radius, in scales.
-const double kSurfaceScale = tune("kSurfaceScale", 4);
+constexpr double kSurfaceScale = 4;
 // A method's x_error counts the noise alone. It samples so far out that its bias is larger still.
 // The surface search allows for most of its own.
-const double kWithBias = tune("kWithBias", 2.4), kSurfaceWithBias = tune("kSurfaceWithBias", 1.3);
+constexpr double kWithBias = 2.4, kSurfaceWithBias = 1.3;
 
 // Counts can be equal two dozen times over, and yet have a noise of this share of their step.
-const double kShareOfGrain = tune("kShareOfGrain", 0.3);
+constexpr double kShareOfGrain = 0.3;
 
 }  // namespace
 

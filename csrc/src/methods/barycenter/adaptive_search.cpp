@@ -11,9 +11,9 @@ namespace {
 
 // Sizes are evened out by this power of their bends, where 1/2 would suit a quadratic, and by at
 // most this factor. A bend counts from kAudible times the noise.
-const double kEvening = tune("kEvening", 0.4), kMostEvening = 5, kAudible = tune("kAudible", 8);
+constexpr double kEvening = 0.4, kMostEvening = 5, kAudible = 8;
 // A test point moves along all axes at once, so it starts at this share of a probe's length.
-const double kStraightShare = tune("kStraightShare", 0.45), kCurvedShare = tune("kCurvedShare", 0.2);
+constexpr double kStraightShare = 0.45, kCurvedShare = 0.2;
 // The repeats by which noisy descents are compared.
 constexpr Count kAssessment = 8;
 // The length of a standard normal vector all but never exceeds sqrt(n) by this much.
@@ -77,7 +77,8 @@ void AdaptiveSearch::measure_sizes() {
     const double bend = opening.bends[i];
     const double evening = std::exp(kEvening * (mean_log - std::log(bend)));
     sizes_[i] = opening.lengths[i] *
-                (bend > audible ? kCurvedShare * std::clamp(evening, 1 / kMostEvening, kMostEvening) : kStraightShare);
+                (bend > audible ? kCurvedShare * std::clamp(evening, 1 / kMostEvening, kMostEvening)
+                                : kStraightShare);
   }
 }
 
@@ -222,8 +223,7 @@ void AdaptiveSearch::switch_pace() {
 void AdaptiveSearch::close_descent() {
   phase_ = Phase::descending;
   const double deviation = noise_.at(repeated_value_);
-  if (restarts_.follow(descent_, repeated_value_, deviation, sizes_, random_))
-    return;
+  if (restarts_.follow(descent_, repeated_value_, deviation, sizes_, random_)) return;
   status = restarts_.verdict(descent_, deviation > 0);
   if (status == Status::maxfev) status = deviation > 0 ? Status::noise_limited : Status::stalled;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/tune.hpp"
 #include "methods/lbfgs/gradient_sampler.hpp"
 #include "methods/lbfgs/learning.hpp"
 #include "methods/lbfgs/line_search.hpp"
@@ -10,7 +11,6 @@
 #include "methods/lbfgs/progress.hpp"
 #include "methods/lbfgs/temporary_bounds.hpp"
 #include "numerics/noise/difference_noise.hpp"
-#include "base/tune.hpp"
 
 namespace pydfo::detail::lbfgs {
 namespace {
@@ -29,8 +29,8 @@ constexpr double kSimplexGain = 200;
 constexpr double kLongestStep = 3;
 constexpr double kFirstRadius = 10;
 constexpr double kRadiusGrowth = 4;  // Later first trials go at most this far beyond the last move.
-const double kUnitsPerProbe = tune("kUnitsPerProbe", 2.2);
-constexpr double kWayShare = 0.1;    // Of the way from x0, that counts towards a variable's extent.
+constexpr double kUnitsPerProbe = 2.2;
+constexpr double kWayShare = 0.1;  // Of the way from x0, that counts towards a variable's extent.
 // In deviations of the noise: a rise on repeating that undoes a move, and a fall at a sample that
 // draws the method to it.
 constexpr double kOutlier = 10;

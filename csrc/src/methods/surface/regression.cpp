@@ -16,14 +16,14 @@ using Square = Eigen::Map<Eigen::MatrixXd>;
 constexpr int kPasses = 3;
 // The first pass, which has no noise model yet, caps the values at this quantile. It is also what a
 // failed value counts as.
-const double kHigh = tune("kHigh", 0.8);
+constexpr double kHigh = 0.8;
 // No residual counts for more than this many times the third largest.
-const double kFence = tune("kFence", 3);
+constexpr double kFence = 3;
 // Curvatures are expected to differ by this share of their average.
-const double kUneven = tune("kUneven", 0.5);
+constexpr double kUneven = 0.5;
 // Residuals below this share of the median one say nothing of how the noise grows.
-const double kSmallResidual = tune("kSmallResidual", 0.3);
-const double kLowRank = tune("kLowRank", -0.3);
+constexpr double kSmallResidual = 0.3;
+constexpr double kLowRank = -0.3;
 // Keep the equations regular, and the noise above zero, in units of the values' spread.
 constexpr double kRidge = 1e-4, kLeastNoise = 1e-7;
 constexpr Index kChunk = 32;  // Samples in one update of the normal equations.
@@ -163,7 +163,8 @@ bool Regression::solve(double deviation, bool drifts) {
   }
   const double ridge = kRidge * total_weight / total_relevance_;
   for (Index a = 0; a < terms_; ++a) {
-    precisions_[a] = a < 3 + n_ ? ridge : std::max((a < 3 + 2 * n_ ? 1 : 2) / square(deviation), ridge);
+    precisions_[a] =
+        a < 3 + n_ ? ridge : std::max((a < 3 + 2 * n_ ? 1 : 2) / square(deviation), ridge);
     if (a < 2) precisions_[a] *= kRidge;
     normal(a, a) += precisions_[a];
   }
@@ -187,7 +188,8 @@ bool Regression::solve(double deviation, bool drifts) {
 // MacKay's update of a prior's width, with two imagined deviations of the size to be expected.
 double Regression::deviation_of_curvatures(double before) const {
   const Index average = 2 + n_;
-  const double expected = square(kUneven * std::max(coefficients_[average], 0.0)) + covariance(average, average);
+  const double expected =
+      square(kUneven * std::max(coefficients_[average], 0.0)) + covariance(average, average);
   double sum = 2 * expected / std::max(n_ / 2.0, 1.0), count = 2;
   for (Index a = average + 1; a < terms_; ++a) {
     sum += (a < 3 + 2 * n_ ? 1 : 2) * square(coefficients_[a]);
@@ -198,8 +200,9 @@ double Regression::deviation_of_curvatures(double before) const {
 
 void Regression::rank_levels() {
   for (Index k = 0; k < size_; ++k) scratch_[k] = fitted_[k] - drift() * times_[k];
-  std::sort(order_.begin(), order_.begin() + size_,
-            [&](Index a, Index b) { return std::pair(scratch_[a], a) < std::pair(scratch_[b], b); });
+  std::sort(order_.begin(), order_.begin() + size_, [&](Index a, Index b) {
+    return std::pair(scratch_[a], a) < std::pair(scratch_[b], b);
+  });
   double below = 0;
   for (Index place = 0; place < size_; ++place) {
     const Index k = order_[place];
@@ -226,9 +229,11 @@ void Regression::model_noise(double least) {
   for (Index k = 0; k < size_; ++k) {
     const double size = std::log(std::abs(residual(k)) + floor);
     const double share = relevances_[k] / total_relevance_;
-    growth += 12 * share * ranks_[k] * size, mean += share * size, mean_square += share * size * size;
+    growth += 12 * share * ranks_[k] * size, mean += share * size,
+        mean_square += share * size * size;
   }
-  const double variance = 12 * std::max(mean_square - mean * mean - growth * growth / 12, 0.0) / total_relevance_;
+  const double variance =
+      12 * std::max(mean_square - mean * mean - growth * growth / 12, 0.0) / total_relevance_;
   noise_growth_ = growth > 0 ? growth * square(growth) / (square(growth) + variance) : 0;
 
   for (Index k = 0; k < size_; ++k) {

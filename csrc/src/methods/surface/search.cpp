@@ -9,41 +9,41 @@ namespace pydfo::detail::surface {
 namespace {
 
 // A budget is spent in this many generations, and as many are remembered.
-const double kGenerations = tune("kGenerations", 30);
+constexpr double kGenerations = 30;
 constexpr Index kLargestGeneration = 160;
 // Distances are in radii, which is sqrt(n) in z. This share of the samples lies within kInner of
 // the centre, where it tells the curvature from the level.
-const double kInnerShare = tune("kInnerShare", 0.25);
-const double kInner = tune("kInner", 0.35);
+constexpr double kInnerShare = 0.25;
+constexpr double kInner = 0.35;
 // A sample's relevance fades at this distance. A step is no longer than kLongestStep.
-const double kReach = tune("kReach", 1.6);
-const double kLongestStep = tune("kLongestStep", 1.5);
+constexpr double kReach = 1.6;
+constexpr double kLongestStep = 1.5;
 constexpr double kIrrelevant = 1e-3;
 // A step assumes a curvature of at least this many of its standard errors.
-const double kCaution = tune("kCaution", 1.5);
+constexpr double kCaution = 1.5;
 // The curvature aimed at, in noise / (n samples)^(1/3). More gives less variance and more bias.
-const double kSignal = tune("kSignal", 2.5);
+constexpr double kSignal = 2.5;
 // The share of the remaining budget that is expected to be spent nearby.
-const double kForesight = tune("kForesight", 0.3);
-const double kSlopeAsSignal = tune("kSlopeAsSignal", 0.3);
+constexpr double kForesight = 0.3;
+constexpr double kSlopeAsSignal = 0.3;
 // An axis changes by this power of its signal's shortfall, within these factors.
-const double kPace = tune("kPace", 0.35);
-const double kShrink = tune("kShrink", 0.7);
-const double kGrow = tune("kGrow", 1.3);
+constexpr double kPace = 0.35;
+constexpr double kShrink = 0.7;
+constexpr double kGrow = 1.3;
 // An axis also grows when a sure step along it is longer than this.
-const double kTravel = tune("kTravel", 0.7);
+constexpr double kTravel = 0.7;
 // No radius exceeds this many scales, or the way from the start.
-const double kWidest = tune("kWidest", 5);
-const double kWidestLog = tune("kWidestLog", 0.8);
+constexpr double kWidest = 5;
+constexpr double kWidestLog = 0.8;
 // With no budget, the search ends at a shortfall below both these shares of gain and noise, or
 // gives up after so many evaluations per variable.
-const double kShareOfGain = tune("kShareOfGain", 0.02);
-const double kShareOfNoise = tune("kShareOfNoise", 0.2);
+constexpr double kShareOfGain = 0.02;
+constexpr double kShareOfNoise = 0.2;
 constexpr Count kPatience = 1000;
-const double kPure = tune("kPure", 1.3), kImaginedPairs = tune("kImaginedPairs", 2);
-const double kSure = tune("kSure", 1), kSeen = tune("kSeen", 2);
-const double kTailSamples = tune("kTailSamples", 20);
-const double kBias = tune("kBias", 0.2);
+constexpr double kPure = 1.3, kImaginedPairs = 2;
+constexpr double kSure = 1, kSeen = 2;
+constexpr double kTailSamples = 20;
+constexpr double kBias = 0.2;
 
 }  // namespace
 
