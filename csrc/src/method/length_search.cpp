@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "base/tune.hpp"
-
 namespace pydfo::detail {
 namespace {
 

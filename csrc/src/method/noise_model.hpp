@@ -3,7 +3,6 @@
 
 #include <algorithm>
 
-#include "base/tune.hpp"
 #include "method/method.hpp"
 #include "method/replicates.hpp"
 

@@ -1,7 +1,5 @@
 #include "method/replicates.hpp"
 
-#include "base/tune.hpp"
-
 namespace pydfo::detail {
 namespace {
 

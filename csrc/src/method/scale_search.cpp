@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "base/tune.hpp"
 #include "method/failure.hpp"
 #include "method/log_scale.hpp"
 #include "numerics/vectors.hpp"
@@ -178,9 +177,6 @@ void ScaleSearch::resize() {
     Variable& variable = variables_[i];
     if (!variable.open) continue;
     const double next = variable.search.next(survey_, i, context);
-    TRACE("  scale %ld: length %g low %g high %g visible %g -> %g\n", (long)i,
-          survey_.axis(i).length, survey_.response(i).low, survey_.response(i).high,
-          context.visible, next);
     variable.open = survey_.try_length(i, next);
   }
 }

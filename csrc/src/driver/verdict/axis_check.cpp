@@ -1,6 +1,5 @@
 #include "driver/verdict/axis_check.hpp"
 
-#include "base/tune.hpp"
 #include "method/length_search.hpp"
 #include "numerics/vectors.hpp"
 
@@ -74,9 +73,6 @@ void AxisCheck::review() {
     Rung& rung = rungs_[i];
     if (!rung.open || retry_failures(i)) continue;
     const double next = next_length(i);
-    TRACE("  check %ld: length %g low %g high %g visible %g -> %g obstacle %d\n", (long)i,
-          survey_.axis(i).length, survey_.response(i).low, survey_.response(i).high, visible(),
-          next, (int)obstacle_);
     rung.open = survey_.try_length(i, next);
     rung.attempts = 1;
   }

@@ -1,7 +1,5 @@
 #include "driver/verdict/comparison.hpp"
 
-#include "base/tune.hpp"
-
 namespace pydfo::detail {
 namespace {
 

@@ -1,5 +1,4 @@
 // The supervisor's decisions: when an answer is reviewed, and what follows.
-#include "base/tune.hpp"
 #include "driver/final_replication.hpp"
 #include "driver/verdict/supervisor.hpp"
 #include "method/log_scale.hpp"
@@ -170,12 +169,6 @@ void Supervisor::end_comparison() {
     noise_.deviation = comparison_.noise();
   }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
-  TRACE(
-      "%ld compared: level %g n %g noise %g lead %g z %g incumbent %g winner %d drift %g thorough "
-      "%d x0 %g\n",
-      (long)schedule_.spent(), centre().values.mean(), centre().values.count(), noise_.deviation,
-      lead, comparison_.significance(Survey::start), comparison_.lead(Survey::incumbent), winner,
-      comparison_.drift(), thorough_, centre().x[0]);
   if (survey_.site(winner).values.count() == 0)
     return stopped() ? end(Status::uncertain) : resume();
   const double drift = comparison_.drift();
@@ -285,7 +278,6 @@ void Supervisor::end_contest() {
   const Replicates rival = survey_.site(Survey::rival).values.without_glitches();
   const double noise = noise_.deviation, fall = held.mean() - rival.mean();
   const double error = noise_.random ? std::hypot(held.error(noise), rival.error(noise)) : noise;
-  TRACE("%ld contest: fall %g error %g\n", (long)schedule_.spent(), fall, error);
   fall > std::max(2.5 * error, check_.negligible()) ? reject(fall) : accept();
 }
 

@@ -1,6 +1,5 @@
 #include "driver/verdict/supervisor.hpp"
 
-#include "base/tune.hpp"
 #include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
 
@@ -154,8 +153,6 @@ void Supervisor::end_opening() {
     noise_.observe(start.values);
     noise_.high = start.values.most() + noise_.gain;
     const bool loud = scale_search_.loud() && can_hand_over();
-    TRACE("%ld opening: gain %g noise %g loud %d\n", (long)schedule_.spent(), noise_.gain,
-          noise_.deviation, loud);
     for (Index i = 0; i < problem_.n; ++i) {
       const double scale = loud ? kSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
       leg_.describe(i, start.x[i], scale, freedom_.steers && scale_search_.logarithmic(i));
@@ -168,7 +165,6 @@ void Supervisor::end_opening() {
 }
 
 void Supervisor::begin_leg(Leg::Kind kind) {
-  TRACE("%ld leg %d scale %g\n", (long)schedule_.spent(), (int)kind, leg_.problem().scale[0]);
   earlier_iterations_ = iterations;
   leg_.start(kind);
   schedule_.begin_leg();
@@ -184,7 +180,6 @@ void Supervisor::resume() {
 }
 
 void Supervisor::end(Status verdict) {
-  TRACE("%ld end %d\n", (long)schedule_.spent(), (int)verdict);
   stage_ = Stage::ended;
   status = verdict;
 }

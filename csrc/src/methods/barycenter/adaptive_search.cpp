@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/tune.hpp"
 #include "methods/barycenter/vectors.hpp"
 
 namespace pydfo::detail::barycentric {

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/tune.hpp"
 #include "methods/lbfgs/gradient_sampler.hpp"
 #include "methods/lbfgs/learning.hpp"
 #include "methods/lbfgs/line_search.hpp"

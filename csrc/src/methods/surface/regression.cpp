@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "base/tune.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::surface {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "base/tune.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::surface {
@@ -151,11 +150,6 @@ void Search::advance() {
     scale(kGrow, axes_), scale(1 / kGrow, inverse_);
   }
   confine();
-  TRACE("  surface %ld: x %g %g radius %g h %g..%g chi %.0f N %.0f noise %g level %g short %g\n",
-        (long)spent_, centre_[0], centre_[n_ - 1], std::sqrt(dot(&axes_[0], &axes_[0], n_)),
-        curvatures_[0] / regression_.curvature_error(),
-        curvatures_[n_ - 1] / regression_.curvature_error(), significance_, regression_.relevance(),
-        noise_, level_, shortfall_);
   const double gain = this->gain();
   const double enough = std::max(
       std::min(kShareOfGain * std::max(gain, noise_ / 2), kShareOfNoise * noise_), 1e-12 * gain);
