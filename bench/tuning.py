@@ -5,7 +5,7 @@ python -m bench.tuning 'driver/verdict/*:k*'
 python -m bench.tuning --method lbfgs 'methods/lbfgs/line_search:refine'
 python -m bench.tuning --seeds 4 schedule:kLookRatio=2
 
-A pattern halves and doubles the constants that it matches, and switches off the functions. A setting
+A pattern halves and doubles the constants that it matches, and switches off the functions. One
 with "=" is run as it stands. Each row gives the changes from the usual build:
 
   changed   the share of all runs whose score differs at all

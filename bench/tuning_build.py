@@ -1,8 +1,8 @@
-"""A copy of pydfo in which each constant can be changed, and each step switched off, without compiling.
+"""A copy of pydfo whose constants can be changed, and steps switched off, without compiling.
 
-The copy reads `PYDFO_TUNING`, such as "schedule:kLookRatio=2,search:watch_for_kinks=0". A name is the
-end of a file's path without its suffix, a colon, and a constant or a function. A function that is
-set to 0 returns at once, with false if it returns anything. The library itself has none of this.
+The copy reads `PYDFO_TUNING`, such as "schedule:kLookRatio=2,search:watch_for_kinks=0". A name is
+the end of a file's path without its suffix, a colon, and a constant or a function. A function that
+is set to 0 returns at once, with false if it returns anything. The library has none of this.
 """
 
 import re
