@@ -14,7 +14,7 @@ Driver::Driver(VectorView x0, MethodSettings settings, Options options)
       options_(std::move(options)),
       problem_(make_problem(x0_, options_)),
       gate_(problem_, x0_, options_.lower, options_.upper, options_.history),
-      method_(std::make_unique<Supervisor>(settings_, problem_)),
+      method_(std::make_unique<Supervisor>(settings_, problem_, gate_)),
       final_estimate_{problem_.x0, problem_.x0} {
   answers_.reserve(method_->usual_set_size());
   begin();
@@ -182,7 +182,8 @@ bool Driver::dismiss_best_point() {
 
 // The answer may have gone astray since its last review, or never have had one.
 void Driver::end_replication() {
-  if (replication_.outdone(final_estimate_, gate_.tally(), options_.noise) && dismiss_best_point()) {
+  if (replication_.outdone(final_estimate_, gate_.tally(), options_.noise) &&
+      dismiss_best_point()) {
     return;
   }
   const Level level =

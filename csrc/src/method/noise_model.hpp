@@ -18,6 +18,7 @@ struct NoiseModel {
   bool random = false;  // Whether repeats have differed anywhere.
   bool discrete =
       false;  // Whether values at different points tie, so that equal repeats prove little.
+  bool spiked = false;   // Whether repeats have been exact but for spikes.
   bool quiet = false;    // Whether the noise has been found far below the gain.
   bool light = false;    // Whether many repeats have looked for a heavy tail in vain.
   double deviation = 0;  // Of one value at the answer, rounding included.
@@ -33,16 +34,17 @@ struct NoiseModel {
   Count highs = 0, counted = 0;
 
   void observe(const Replicates& values) {
+    spiked |= values.spiked();
     const double seen = values.without_glitches().grain();
     if (seen > 0 && (grain == 0 || seen < grain)) grain = seen;
   }
-  bool loud() const { return random && std::max(gain, relief) < kLoud * deviation; }
+  bool loud() const { return random && std::max(gain, spiked ? 0 : relief) < kLoud * deviation; }
   bool may_be_heavy() const { return !light && highs >= kHighs && highs >= kHighShare * counted; }
   void count(double value) { highs += value > high && value < kFailed, ++counted; }
 
   void serialize(Archive& archive) {
-    archive(random, discrete, quiet, light, deviation, grain, drift, gain, relief, high, highs,
-            counted);
+    archive(random, discrete, spiked, quiet, light, deviation, grain, drift, gain, relief, high,
+            highs, counted);
   }
 };
 

@@ -36,6 +36,13 @@ double Replicates::grain() const {
   return ties && least < kInfinity ? least : 0;
 }
 
+bool Replicates::spiked() const {
+  const VectorView values = first();
+  const auto lowest = std::count(values.begin(), values.end(), least_);
+  const auto highest = std::count(values.begin(), values.end(), most_);
+  return least_ > 0 && most_ > 2 * least_ && lowest > 1 && highest == 1;
+}
+
 Replicates::Fences Replicates::fences() const {
   if (count_ < 3 || count_ > kTelling || !differ()) return {-kInfinity, kInfinity};
   const Index size = static_cast<Index>(count_);

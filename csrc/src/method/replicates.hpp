@@ -27,9 +27,13 @@ class Replicates {
   double deviation() const { return differ() ? scatter_ / std::sqrt(count_ - 1) : 0; }
   // The standard error of the mean, if the noise is known to be at least `noise`.
   double error(double noise) const { return std::max(deviation(), noise) / std::sqrt(count_); }
-  VectorView first() const { return {first_.data(), static_cast<Index>(std::min<double>(count_, kTelling))}; }
+  VectorView first() const {
+    return {first_.data(), static_cast<Index>(std::min<double>(count_, kTelling))};
+  }
   // If some values are equal and others are not, as counts are: the least difference. Else 0.
   double grain() const;
+  // Whether the values are one positive number, but for spikes that are larger than it is.
+  bool spiked() const;
   double attempts() const { return count_ + failures_; }
 
   // Values outside these are wild.

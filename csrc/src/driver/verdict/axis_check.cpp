@@ -99,7 +99,10 @@ double AxisCheck::next_length(Index i) {
     const bool straight = std::abs(response.bend) < 0.1 * -low + visible() / 2;
     return straight ? std::min(6 * length, rung.too_long / 2) : length;
   }
-  if (high == kFailed) return beside_failure(i, low);
+  // One value, above the start's, at two lengths is a penalty too small for the gate to know.
+  const bool walled =
+      high > noise_.gain + visible() && low < high / 2 && std::exchange(rung.wall, high) == high;
+  if (high == kFailed || walled) return beside_failure(i, low);
   if (high <= visible() || low < -visible()) {
     rung.last_length = length, rung.last_rise = high;
     return std::max(length, std::min(lengthened(problem_, length, kLongest * rung.scale),
@@ -125,7 +128,7 @@ double AxisCheck::next_length(Index i) {
 double AxisCheck::beside_failure(Index i, double rise) {
   const Rung& rung = rungs_[i];
   const double length = survey_.axis(i).length;
-  if (rung.last_length > 0 && rung.last_length < length) return length;
+  if (rung.last_length > 0 && rung.last_length < length && length > rung.scale) return length;
   const bool close = rise <= 2 * aim();
   if (close || round_ > 2 * kAttempts) {
     meet(Obstacle::edge);
@@ -178,7 +181,7 @@ double AxisCheck::scale(Index i, double fall) const {
 
 void AxisCheck::serialize(Archive& archive) {
   for (Rung& rung : rungs_) {
-    archive(rung.scale, rung.too_long, rung.last_length, rung.last_rise);
+    archive(rung.scale, rung.too_long, rung.last_length, rung.last_rise, rung.wall);
     archive(rung.attempts, rung.open, rung.must_be_positive);
   }
   archive.bounded(obstacle_, Obstacle::none, Obstacle::plateau);

@@ -24,6 +24,8 @@ class AxisCheck {
 
   // The most that a probe has fallen, or 0 if none did so plainly.
   double fall() const;
+  // A change that is more than noise or rounding.
+  double visible() const;
   // A fall that never counts against an answer.
   double negligible() const;
   Obstacle obstacle() const { return obstacle_; }
@@ -39,12 +41,11 @@ class AxisCheck {
  private:
   struct Rung {
     double scale = 0, too_long = kInfinity;
-    double last_length = 0, last_rise = 0;
+    double last_length = 0, last_rise = 0, wall = 0;
     Index attempts = 1;
     bool open = true, must_be_positive = false;
   };
 
-  double visible() const;
   double tolerance() const;
   double aim() const;
   bool retry_failures(Index i);

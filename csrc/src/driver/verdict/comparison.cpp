@@ -8,7 +8,6 @@ constexpr std::array kOpponents = {Survey::start, Survey::incumbent};
 // out, and a change at the start that is a drift.
 constexpr double kPlain = 4, kDecisive = 2, kDrift = 5;
 constexpr double kDriftRepeats = 4;
-constexpr double kTrusted = 8;  // So many repeats tell the noise by themselves.
 // A heavy tail that this many repeats have not shown is not there.
 constexpr double kTailRepeats = 20;
 // A point fails for certain once it has done so this often and never worked.
@@ -67,7 +66,7 @@ double Comparison::shift() const {
   if (now.least() <= earlier_.most() && earlier_.least() <= now.most()) return 0;
   // A drift inflates the method's idea of the noise.
   const Replicates& centre = values(Survey::centre);
-  const double own = centre.count() < kTrusted ? this->noise() : centre.deviation();
+  const double own = centre.count() < kDriftRepeats ? this->noise() : centre.deviation();
   const double noise = std::max({own, now.deviation(), earlier_.deviation()});
   return (now.mean() - earlier_.mean()) / std::hypot(now.error(noise), earlier_.error(noise));
 }

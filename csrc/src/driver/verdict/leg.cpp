@@ -110,10 +110,12 @@ void Leg::describe_opening(const Survey& survey, const ScaleSearch& search, doub
 
 void Leg::start(Kind kind) {
   kind_ = kind;
+  const Kind maker = kind == Kind::deaf ? Kind::population : kind;
   warped_ = std::count(inner_.logarithmic.begin(), inner_.logarithmic.end(), true) > 0;
-  std::unique_ptr<Method>& method = methods_[static_cast<int>(kind)];
-  inner_.scale_given = problem_.scale_given || kind == Kind::population;
-  if (!method || !method->restart()) method = make(kind);
+  std::unique_ptr<Method>& method = methods_[static_cast<int>(maker)];
+  inner_.scale_given = problem_.scale_given || maker == Kind::population;
+  inner_.noise = kind == Kind::deaf ? 0 : problem_.noise;
+  if (!method || !method->restart()) method = make(maker);
   method_ = method.get();
   method_->iterations = 0, method_->status = problem_.n == 0 ? Status::converged : Status::running;
 }
@@ -168,7 +170,7 @@ void Leg::recall(Samples& samples) const {
 }
 
 void Leg::serialize(Archive& archive) {
-  archive.bounded(kind_, Kind::chosen, Kind::surface);
+  archive.bounded(kind_, Kind::chosen, Kind::deaf);
   Opening& opening = inner_.opening;
   archive.fixed(inner_.x0, inner_.scale);
   archive.resizable(opening.repeats);

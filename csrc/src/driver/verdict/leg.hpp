@@ -13,8 +13,9 @@ namespace pydfo::detail {
 class Leg {
  public:
   // The user's method; the barycenter search, for kinks, plateaus and the edges of failing regions;
-  // and the surface search, for loud or drifting noise.
-  enum class Kind { chosen, population, surface };
+  // the surface search, for loud or drifting noise; and a barycenter search that is deaf to noise,
+  // and so follows the values that no spike has hit.
+  enum class Kind { chosen, population, surface, deaf };
 
   // Both outlive the leg. It begins as the chosen method, on the problem as it is.
   Leg(const MethodSettings& settings, const Problem& problem);

@@ -33,6 +33,8 @@ constexpr double kTrialRoom = 2;
 constexpr double kMoved = 3;
 // In standard errors: a difference that counts, and one that is worth going on from.
 constexpr double kSignificant = 2, kSuggestive = 1;
+// A rival wins by this many, and is repeated up to so often to find out.
+constexpr double kProven = 2.5, kMostContested = 15;
 
 }  // namespace
 
@@ -56,6 +58,10 @@ void Supervisor::end_iteration() {
     if (!trial_is_due()) return;
     consult_leg();
     begin_review(true);
+  } else if (leg_.kind() == Leg::Kind::deaf) {
+    if (!looks || !(schedule_.age() > schedule_.remaining() / 2 || overdue())) return;
+    consult_leg();
+    begin_review(false);
   } else if (looks && trial_ == Trial::running) {
     if (schedule_.age() < schedule_.remaining()) return;
     consult_leg();
@@ -181,6 +187,8 @@ void Supervisor::end_comparison() {
                : kProgress * noise_.gain;
   const bool progressed = !(comparison_.significance(Survey::incumbent) < kSignificant ||
                             comparison_.lead(Survey::incumbent) < least_progress);
+  const bool on_its_way = leg_.kind() == Leg::Kind::deaf && !thorough_ && winner == Survey::centre;
+  if (on_its_way && !schedule_.older_than(kOldSeeker)) return conclude(finding_);
   const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > kSuggestive);
   const bool in_vain = trial_ == Trial::running && !progressed;
   if (trial_ == Trial::running) trial_ = Trial::over;
@@ -190,7 +198,7 @@ void Supervisor::end_comparison() {
     move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   }
   if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over())
-    return hand_to_surface(comparison_.heavy());
+    return hand_over(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.light |= comparison_.heavy() && !comparison_.glitched();
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
@@ -237,19 +245,29 @@ bool Supervisor::can_hand_over() const {
          schedule_.affords(kLeastForLeg);
 }
 
-void Supervisor::hand_to_surface(bool centre_was_heavy) {
+// Spikes in proportion to the value leave the minimum where it is, and the values between them
+// lead there far sooner than averages do. Whether that was so, the next review tells by the mean.
+Leg::Kind Supervisor::leg_for_loud_noise() {
+  if (!noise_.spiked || was_deaf_ || noise_.drift != 0) return Leg::Kind::surface;
+  was_deaf_ = true;
+  return Leg::Kind::deaf;
+}
+
+void Supervisor::hand_over(bool heavy) {
   const Vector& x = centre().x;
   for (Index i = 0; i < problem_.n; ++i) {
     const bool logarithmic =
         x[i] > 0 && (leg_.logarithmic(i) || (noise_.drift == 0 && spans_decades(problem_, i)));
     const double way = logarithmic ? 0 : std::abs(x[i] - problem_.x0[i]);
-    const double scale = logarithmic ? 0.1 * x[i] : leg_.scale(i, x[i]);
+    // An opening that took spikes for curvature has made its lengths far too short.
+    const double least = noise_.spiked && !was_deaf_ ? problem_.scale[i] : 0;
+    const double scale = logarithmic ? 0.1 * x[i] : std::max(leg_.scale(i, x[i]), least);
     leg_.describe(i, x[i], std::max(kSurfaceScale * scale, kShareOfWay * way), logarithmic);
   }
-  const bool heavy = centre_was_heavy;
   const double gain = overruled_ ? 0 : std::fmax(comparison_.lead(Survey::start), 0);
   if (x != survey_.site(Survey::start).x) survey_.site(Survey::incumbent) = centre();
-  begin_leg(Leg::Kind::surface);
+  begin_leg(leg_for_loud_noise());
+  if (leg_.kind() != Leg::Kind::surface) return;
   leg_.surface().expect(noise_.drift != 0, gain, heavy ? noise_.deviation : 0);
 }
 
@@ -262,9 +280,20 @@ void Supervisor::begin_check() {
   check_.begin();
 }
 
+// Without noise, a point between the axes may already be known to be lower.
+bool Supervisor::place_lowest_sample() {
+  const double fall = survey_.level() - gate_.tally().best;
+  if (noise_.random || !freedom_.steers || !(fall > kSlight * noise_.gain + check_.visible()))
+    return false;
+  Survey::Site& rival = survey_.site(Survey::rival);
+  for (Index i = 0; i < problem_.n; ++i) rival.x[i] = gate_.best_point()[problem_.free[i]];
+  rival.values = {};
+  return true;
+}
+
 // A probe that was lower by luck, or a point that only promises to be, must prove itself.
 void Supervisor::end_check() {
-  if (!check_.place_rival()) return accept();
+  if (!check_.place_rival() && !place_lowest_sample()) return accept();
   stage_ = Stage::contesting;
   survey_.plan_repeats(Survey::rival, noise_.random ? 3 : 2);
 }
@@ -272,13 +301,19 @@ void Supervisor::end_check() {
 void Supervisor::end_contest() {
   if (!noise_.random && survey_.site(Survey::rival).values.differ()) {
     noise_.random = true;
-    return survey_.plan_repeats(Survey::rival, 3);
+    noise_.observe(survey_.site(Survey::rival).values);
+    return begin_review(true);
   }
   const Replicates held = centre().values.without_glitches();
   const Replicates rival = survey_.site(Survey::rival).values.without_glitches();
   const double noise = noise_.deviation, fall = held.mean() - rival.mean();
   const double error = noise_.random ? std::hypot(held.error(noise), rival.error(noise)) : noise;
-  fall > std::max(2.5 * error, check_.negligible()) ? reject(fall) : accept();
+  const bool undecided = noise_.random && fall > kSuggestive * error && fall <= kProven * error;
+  if (undecided && rival.attempts() < kMostContested && schedule_.affords(1)) {
+    survey_.plan_repeats(Survey::rival, 3);
+    return survey_.plan_repeats(Survey::centre, held.attempts() < rival.attempts() ? 3 : 0);
+  }
+  fall > std::max(kProven * error, check_.negligible()) ? reject(fall) : accept();
 }
 
 // Between the axes there may be a way down: at an obstacle, or at a start that is a saddle.

@@ -41,8 +41,9 @@ Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings, const Pr
   return std::visit(Reader{problem}, settings);
 }
 
-Supervisor::Supervisor(const MethodSettings& settings, const Problem& problem)
+Supervisor::Supervisor(const MethodSettings& settings, const Problem& problem, const Gate& gate)
     : problem_(problem),
+      gate_(gate),
       freedom_(freedom(settings, problem)),
       leg_(settings, problem),
       survey_(problem, freedom_.reach),
@@ -64,7 +65,7 @@ bool Supervisor::restart() {
   seen_.truncate(0);
   stage_ = Stage::fresh, finding_ = Status::maxfev;
   iterations = earlier_iterations_ = legs_ = losses_ = 0;
-  overruled_ = stirred_ = false, trial_ = Trial::unheld;
+  overruled_ = was_deaf_ = stirred_ = false, trial_ = Trial::unheld;
   status = leg_.method().status;
   return true;
 }
@@ -158,7 +159,7 @@ void Supervisor::end_opening() {
       leg_.describe(i, start.x[i], scale, freedom_.steers && scale_search_.logarithmic(i));
     }
     leg_.describe_opening(survey_, scale_search_, noise_.deviation);
-    begin_leg(loud ? Leg::Kind::surface : Leg::Kind::chosen);
+    begin_leg(loud ? leg_for_loud_noise() : Leg::Kind::chosen);
   }
   for (Index k = 0; k < seen_.size(); ++k) leg_.learn(seen_.point(k), seen_.evaluation(k));
   seen_.truncate(0);
@@ -260,7 +261,7 @@ void Supervisor::serialize(Archive& archive) {
   for (Count* count : {&earlier_iterations_, &legs_, &losses_}) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
-  archive(thorough_, overruled_, stirred_);
+  archive(thorough_, overruled_, was_deaf_, stirred_);
   archive.bounded(trial_, Trial::unheld, Trial::over);
   archive.bounded(finding_, Status::converged, Status::uncertain);
   if (archive.loading()) interrupted_ = true;

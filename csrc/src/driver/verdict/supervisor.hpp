@@ -1,6 +1,7 @@
 // The course of every search: a method proposes, and fresh evaluations decide.
 #pragma once
 
+#include "driver/gate.hpp"
 #include "driver/verdict/axis_check.hpp"
 #include "driver/verdict/comparison.hpp"
 #include "driver/verdict/leg.hpp"
@@ -20,8 +21,8 @@ namespace pydfo::detail {
 // supervisor.cpp passes points and values to the stage that has the turn; review.cpp decides.
 class Supervisor final : public Method {
  public:
-  // Both outlive the supervisor.
-  Supervisor(const MethodSettings& settings, const Problem& problem);
+  // All outlive the supervisor.
+  Supervisor(const MethodSettings& settings, const Problem& problem, const Gate& gate);
   Supervisor(const Supervisor&) = delete;
 
   // The problem must have kept its free variables.
@@ -84,7 +85,8 @@ class Supervisor final : public Method {
   struct Freedom {
     bool opens;   // To measure the scale first.
     bool steers;  // To restart the method, to replace it, and to take logarithms.
-    Vector reach{};  // How far from the answer a point may lie, in each variable; empty for any way.
+    Vector
+        reach{};  // How far from the answer a point may lie, in each variable; empty for any way.
   };
   static Freedom freedom(const MethodSettings& settings, const Problem& problem);
 
@@ -117,6 +119,7 @@ class Supervisor final : public Method {
   void end_comparison();
   void judge_surface();
   void begin_check();
+  bool place_lowest_sample();
   void end_check();
   void end_contest();
   void accept();
@@ -125,11 +128,13 @@ class Supervisor final : public Method {
   void move_to(Survey::Role role);
   bool can_hand_over() const;
   bool needs_stirring() const;
-  void hand_to_surface(bool heavy);
+  Leg::Kind leg_for_loud_noise();
+  void hand_over(bool heavy);
   bool take_logarithms();
   void go_on(Leg::Kind kind);
 
   const Problem& problem_;
+  const Gate& gate_;
   const Freedom freedom_;
   NoiseModel noise_;
   Leg leg_;
@@ -149,7 +154,8 @@ class Supervisor final : public Method {
   Status finding_ = Status::maxfev;
   bool overruled_ = false;  // Whether the last review preferred another point, now the incumbent.
   Trial trial_ = Trial::unheld;
-  bool stirred_ = false;    // Whether a population has searched around the incumbent in vain.
+  bool was_deaf_ = false;
+  bool stirred_ = false;  // Whether a population has searched around the incumbent in vain.
 };
 
 }  // namespace pydfo::detail
