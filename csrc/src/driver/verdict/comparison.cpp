@@ -9,7 +9,7 @@ constexpr std::array kOpponents = {Survey::start, Survey::incumbent};
 constexpr double kPlain = 4, kDecisive = 2, kDrift = 5;
 constexpr double kDriftRepeats = 4;
 // A heavy tail that this many repeats have not shown is not there.
-constexpr double kTailRepeats = 20;
+constexpr Index kTailRepeats = 24;
 // A point fails for certain once it has done so this often and never worked.
 constexpr double kAttempts = 4;
 
@@ -91,15 +91,14 @@ bool Comparison::gain_at_stake() const {
   return !(lead(Survey::start) > terms_.margin * survey_.site(Survey::centre).values.deviation());
 }
 
-// Whether more repeats could show a heavy tail that would drown the gain.
-bool Comparison::tail_in_doubt() const {
-  const double done = survey_.site(Survey::centre).values.attempts();
+// How many repeats could show a heavy tail that would drown the gain.
+Index Comparison::repeats_for_tail() const {
   const Replicates &all = survey_.site(Survey::centre).values, tame = all.without_glitches();
-  if (all.least() < tame.least() && all.most() > tame.most()) return false;
-  if (!gain_at_stake()) return terms_.heavy && done < kTailRepeats;
+  if (all.least() < tame.least() && all.most() > tame.most()) return 0;
+  if (!gain_at_stake()) return terms_.heavy ? kTailRepeats : 0;
   // Wild values below the rest are seldom a tail. More often those above have not come yet.
-  if (all.least() < all.fences().low && !glitched()) return done < Replicates::kTelling;
-  return glitched() && done < (terms_.heavy ? Replicates::kTelling : kTailRepeats);
+  if (!glitched()) return all.least() < all.fences().low ? Replicates::kTelling : 0;
+  return terms_.heavy ? Replicates::kTelling : kTailRepeats;
 }
 
 void Comparison::review(Count remaining) {
@@ -122,7 +121,7 @@ void Comparison::review(Count remaining) {
   const Index batch = std::clamp<Index>(done / 2, 1, Survey::kMostRepeats / Survey::kRoles);
   Index own = std::max<Index>(terms_.least - done, centre.count() == 0);
   if ((any || loud) && done < terms_.most) own = std::max(own, batch);
-  if (tail_in_doubt()) own = std::max(own, std::min(2 * batch, Replicates::kTelling - done));
+  own = std::max(own, std::min(2 * batch, repeats_for_tail() - done));
   if (remaining < 2 && done > 0) return;
   survey_.plan_repeats(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
   for (Index turn = 0; turn < batch; ++turn) {

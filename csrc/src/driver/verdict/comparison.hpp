@@ -52,7 +52,7 @@ class Comparison {
   bool undecided(Survey::Role role) const;
   double shift() const;
   bool gain_at_stake() const;
-  bool tail_in_doubt() const;
+  Index repeats_for_tail() const;
 
   Survey& survey_;
   Terms terms_;
