@@ -19,7 +19,9 @@ constexpr double kProgress = 1e-6, kDigits = 1e-9;
 constexpr double kPerRepeat = 100, kPerLoudRepeat = 25;
 // The surface search succeeds if its shortfall is this share of the gain. Where none is shown, a
 // share of the noise stands in for it.
-constexpr double kShortfall = 0.08, kShareOfNoise = 0.25;
+constexpr double kShortfall = 0.08, kShareOfNoise = 0.2;
+// This share of what its fit misses at the answer counts as shortfall too.
+constexpr double kShareOfMiss = 0.3;
 // A fall below this share of the gain is left, once, to a method that is still running.
 constexpr double kSlight = 0.05;
 // A method may take for roughness what is only its own poor scale. So where repeats are equal, no
@@ -171,7 +173,9 @@ void Supervisor::end_comparison() {
   for (Survey::Role role : {Survey::centre, Survey::start})
     noise_.observe(survey_.site(role).values);
   if (winner != Survey::incumbent) {
-    noise_.gain = lead < 0 && noise_.random ? 0 : std::fmax(noise_.gain, lead);
+    // The opening's idea of the gain stands only until an answer is claimed, or turns out worse.
+    if (noise_.random && (thorough_ || lead < 0)) noise_.gain = 0;
+    noise_.gain = std::fmax(noise_.gain, lead);
     noise_.deviation = comparison_.noise();
   }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
@@ -222,8 +226,12 @@ void Supervisor::end_comparison() {
 void Supervisor::judge_surface() {
   const double lead = comparison_.lead(Survey::start), shortfall = leg_.surface().shortfall();
   const bool shown = comparison_.significance(Survey::start) > kSignificant;
+  // A quadratic that misses the level at its own minimum is also wrong about where that is.
+  const double miss = std::abs(proposal_.fun - survey_.level()) -
+                      kSignificant * centre().values.error(noise_.deviation);
+  const double bias = noise_.drift == 0 ? kShareOfMiss * std::fmax(miss, 0) : 0;
   const bool close =
-      shortfall <= kShortfall * std::max(shown ? lead : 0, kShareOfNoise * noise_.deviation);
+      shortfall + bias <= kShortfall * std::max(shown ? lead : 0, kShareOfNoise * noise_.deviation);
   const Survey::Role winner = comparison_.winner();
   if (trial_is_due()) {
     trial_ = Trial::running;
