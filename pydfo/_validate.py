@@ -88,6 +88,8 @@ def as_bounds(bounds: Any, n: int) -> tuple[FloatArray, FloatArray]:
     """Lower and upper bounds of length n, infinite where open, from SciPy's two forms."""
     if bounds is None:
         return np.full(n, -np.inf), np.full(n, np.inf)
+    if hasattr(bounds, "_mask") and bounds._mask.any():
+        raise ValueError("bounds has masked entries: give None or inf for an open end")
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         ends = [as_vector("bounds", end, finite=False) for end in (bounds.lb, bounds.ub)]
         ends = [np.full(n, end[0]) if end.size == 1 else end for end in ends]

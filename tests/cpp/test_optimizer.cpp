@@ -85,6 +85,21 @@ TEST_CASE("minimize, ask and tell, a copy and the C interface give one run") {
   }
 }
 
+TEST_CASE("the C interface reports a drift") {
+  pydfo_optimizer* optimizer = pydfo_create("auto", 3, kStart.data(), nullptr);
+  std::mt19937 engine(1);
+  Vector x(3);
+  double level = 0, drift = 1;
+  CHECK(pydfo_get_drift(optimizer, &drift) == PYDFO_OK && drift == 0);
+  while (pydfo_ask(optimizer, x.data()) == PYDFO_OK) {
+    pydfo_tell(optimizer, bowl(x) + 0.02 * engine() / engine.max() + (level -= 0.002));
+  }
+  CHECK(pydfo_get_drift(optimizer, &drift) == PYDFO_OK);
+  CHECK_NEAR(drift, -0.002, 0.0005);
+  CHECK(pydfo_get_drift(optimizer, nullptr) == PYDFO_ERROR);
+  pydfo_destroy(optimizer);
+}
+
 TEST_CASE("bad arguments and calls out of turn throw") {
   Options crossed;
   crossed.lower = {0, 0, 2};

@@ -65,8 +65,10 @@ double LengthSearch::next(const Survey& survey, Index i, const Context& context)
   const bool slides = falls && std::abs(response.bend) < kStraight * effect + context.visible;
   const bool doubted = is_tiny(problem, length) && too_long_ == kInfinity;
   const bool unseen = effect <= (doubted ? kUnmistakable : 1) * context.visible;
+  // Where the noise ends too, the objective has nothing more to show.
+  const bool dead = context.continuous && response.low == response.high;
   const bool too_long =
-      response.low == kFailed || (!unseen && !falls && leaps(response, length, context));
+      response.low == kFailed || dead || (!unseen && !falls && leaps(response, length, context));
   rise_ = response.high, tilt_ = (response.high - response.low) / effect;
 
   double next = length;

@@ -5,8 +5,8 @@
 
 namespace pydfo::detail {
 
-// Seeks a length whose probes show a change that is plain beside the noise, and do not leap over the
-// minimum. Lengthens or shortens until it has seen both faults, and then bisects.
+// Seeks a length whose probes show a change that is plain beside the noise, and do not leap over
+// the minimum. Lengthens or shortens until it has seen both faults, and then bisects.
 class LengthSearch {
  public:
   // What a response is compared with.
@@ -14,8 +14,9 @@ class LengthSearch {
     double visible;  // The least change that counts.
     double fall;     // The largest that any variable has shown.
     bool random;
-    bool hungry;     // Whether the falls so far are too small to tell loud noise from short probes.
-    Index round;     // From 1.
+    bool hungry;  // Whether the falls so far are too small to tell loud noise from short probes.
+    Index round;  // From 1.
+    bool continuous;  // Whether there is noise that does not tie.
   };
 
   // The next length to try; about the same if this one will do.
@@ -38,8 +39,8 @@ class LengthSearch {
 
 // Whether a length may come from a start such as 1e-9 that only meant "not zero".
 bool is_tiny(const Problem& problem, double length);
-// The next length for a variable that has shown no effect. It is at most `most` or, unless the scale
-// was given, the size of a plain number.
+// The next length for a variable that has shown no effect. It is at most `most` or, unless the
+// scale was given, the size of a plain number.
 double lengthened(const Problem& problem, double length, double most);
 
 }  // namespace pydfo::detail

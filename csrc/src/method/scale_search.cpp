@@ -169,7 +169,8 @@ bool ScaleSearch::doubt_glitches() {
 }
 
 void ScaleSearch::resize() {
-  LengthSearch::Context context{visible(), 0, noise_.random, loud(), round_};
+  LengthSearch::Context context{visible(), 0,      noise_.random,
+                                loud(),    round_, noise_.random && !noise_.discrete};
   for (Index i = 0; i < problem_.n; ++i) {
     if (descends(i)) context.fall = std::max(context.fall, -survey_.response(i).low);
   }
