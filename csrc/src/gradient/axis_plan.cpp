@@ -1,6 +1,7 @@
 // Where the axis search puts its next evaluations.
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "base/constants.hpp"
 #include "gradient/axis_search.hpp"
@@ -14,7 +15,7 @@ constexpr double kInnerShare = 0.4;  // A one-sided probe's nearer point, as a s
 constexpr int kMostCandidates = 18;
 // How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
 // more. A line that is still straight, or still flat, earns a longer leap.
-constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 30, kShrinkage = 1e4;
+constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kUnitStep = 0.1, kShrinkage = 1e4;
 constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
 constexpr double kFinest = 1e-12;     // down to this share of the scale.
 constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
@@ -57,7 +58,7 @@ double AxisSearch::limit(Index variable, double side) const {
 
 double AxisSearch::reach(Index variable) const {
   const double usual = base_.reach[variable];
-  if (!base_.may_outreach || kRung * longest_step(variable) < usual) return usual;
+  if (!axes_[variable].may_outreach || kRung * longest_step(variable) < usual) return usual;
   bool weak = !any_varies_;
   for (Index k = 0; k < base_.outputs; ++k) {
     const LineEstimate& line = estimate(k, variable);
@@ -179,9 +180,12 @@ void AxisSearch::propose(Index variable) {
   }
   const double room = std::max(limit(variable, -1), limit(variable, 1));
   if (!varies && room > 4 * longest) {
-    // Nothing shows above the noise: go to the variable's own size, and then far beyond it.
-    const double leap = std::max(kFlatGrowth * longest, std::sqrt(longest) * std::sqrt(room));
-    const double step = 3 * longest < axis.base ? std::min(leap, axis.base) : leap;
+    // Nothing shows above the noise: try the variable's own size, then 1, and then far beyond.
+    const double unit = base_.guessed ? std::max(axis.base, 1.0) : axis.base;
+    double step = kFlatGrowth * longest;
+    for (const double guess : {unit, kUnitStep * unit, axis.base}) {
+      if (3 * longest < guess && (guess != kUnitStep * unit || guess > axis.base)) step = guess;
+    }
     return propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
   }
   propose_best(variable, outputs);
@@ -231,19 +235,39 @@ Vector AxisSearch::priorities() const {
 }
 
 // Repeatable noise averages out only over distinct points, so a second visit lands beside the
-// first.
-void AxisSearch::request(Index variable, double nominal, double count) {
+// first. Random noise is measured by visiting the same point. The two offsets come in random order,
+// so that a drift too slow to see does not pass for a slope.
+void AxisSearch::request(Index variable, const Probe& probe, Count count) {
   const std::vector<Cluster>& clusters = axes_[variable].lines[0].clusters();
-  bool visited = std::any_of(clusters.begin(), clusters.end(),
-                             [&](const Cluster& cluster) { return cluster.offset == nominal; });
-  for (; count > 0; --count, visited = true) {
-    const double offset = visited ? nominal * random_.uniform(0.85, 1) : nominal;
-    wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable]});
+  const bool exact = base_.any_random();
+  for (Count visit = 0; visit < count; ++visit) {
+    for (const double nominal : {probe.first, probe.second}) {
+      const bool visited =
+          visit > 0 || std::any_of(clusters.begin(), clusters.end(),
+                                   [&](const Cluster& cluster) { return cluster.offset == nominal; });
+      const double offset = visited && !exact ? nominal * random_.uniform(0.85, 1) : nominal;
+      wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable],
+                         !(visited && exact)});
+    }
+    if (exact && random_.uniform() < 0.5) std::swap(wanted_.back(), wanted_[wanted_.size() - 2]);
+  }
+}
+
+// Spreads evaluations of x evenly among the pairs.
+void AxisSearch::add_repeats() {
+  const Count pairs = size() / 2;
+  const Count due = std::min(baseline_.repeats_among(pairs), budget_.most - spent_ - size());
+  const std::vector<Request> paired = std::exchange(wanted_, {});
+  for (Count j = 0; j < pairs; ++j) {
+    wanted_.insert(wanted_.end(), &paired[2 * j], &paired[2 * j] + 2);
+    if ((j + 1) * due / pairs == j * due / pairs) continue;
+    repeats_.push_back(size());
+    wanted_.push_back({0, 0, 0, false});
   }
 }
 
 void AxisSearch::plan() {
-  wanted_.clear();
+  wanted_.clear(), repeats_.clear();
   const bool varied = any_varies_;
   for (Index k = 0; k < base_.outputs; ++k) {
     largest_slope_[k] = largest_change_[k] = 0;
@@ -254,8 +278,9 @@ void AxisSearch::plan() {
       any_varies_ = any_varies_ || estimate(k, i).varies;
     }
   }
-  if (spent_ + 2 > budget_.most) return;
-  const bool extra = spent_ + 2 > budget_.usual;
+  const Count per_pair = baseline_.drifting() ? 3 : 2;
+  if (spent_ + per_pair > budget_.most) return;
+  const bool extra = spent_ + per_pair > budget_.usual;
   for (const Index i : base_.free) {
     if (axes_[i].changed || varied != any_varies_) propose(i);
     if (extra && !deserves_extra(i)) axes_[i].gain = 0;
@@ -267,13 +292,13 @@ void AxisSearch::plan() {
   Count left = (extra ? budget_.most : budget_.usual) - spent_;
   const double threshold = order.empty() ? 0 : kRoundShare * priority[order[order.size() / 4]];
   for (const Index i : order) {
-    if (left < 2 || priority[i] <= threshold) break;
+    if (left < per_pair || priority[i] <= threshold) break;
     const Probe& probe = axes_[i].probe;
-    const double count = std::min(probe.count, static_cast<double>(left / 2));
-    request(i, probe.first, count);
-    request(i, probe.second, count);
-    left -= 2 * static_cast<Count>(count);
+    const Count count = std::min(static_cast<Count>(probe.count), left / per_pair);
+    request(i, probe, count);
+    left -= per_pair * count;
   }
+  add_repeats();
 }
 
 }  // namespace pydfo::detail::derivative

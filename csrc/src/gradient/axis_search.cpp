@@ -11,13 +11,14 @@ namespace {
 
 // The first step, in scales, is this times (noise / |f|)^(1/5), within limits. Too short a step
 // wastes a round, but too long a one can mislead.
-constexpr double kFirstStep = 0.7, kShortestFirstStep = 1e-3, kLongestFirstStep = 0.1;
+constexpr double kFirstStep = 0.7, kFirstPower = 0.2, kShortestFirstStep = 1e-3, kLongestFirstStep = 0.1;
 constexpr double kGivenFreedom = 1000;  // A noise level that was given is all but certain.
 constexpr double kNoiseRevision = 1.3;  // A smaller change is not worth fitting again for.
 constexpr double kMostSurprise =
     12;  // Over the noise probe's degrees of freedom: how far it may be low.
 // The same for a table's estimate, times this; and for a function said to have no noise.
 constexpr double kTableUncertainty = 3, kMostRounding = 1e4;
+constexpr double kFruitful = 10;
 constexpr int kMostRevisions = 3;
 // Relative noise is considered once |f| has changed by this factor, unless f(x) is within a few
 // noises of 0, and is chosen if it has the greater evidence.
@@ -25,38 +26,46 @@ constexpr double kLevelChange = 1.5, kLeastSignal = 3;
 
 }  // namespace
 
-AxisSearch::AxisSearch(BasePoint& base, SearchBudget budget, Random& random, VectorView first_steps,
+AxisSearch::AxisSearch(BasePoint& base, SearchBudget budget, Count time, Random& random, VectorView first_steps,
                        std::function<void()> poll)
     : base_(base),
       budget_(budget),
       random_(random),
       poll_(std::move(poll)),
-      axes_(base.n),
+      baseline_(base, time),
+      probed_(base.noise),
       laws_(base.outputs),
       level_varies_(base.outputs),
       largest_slope_(base.outputs),
       largest_change_(base.outputs),
       point_(base.x) {
+  if (baseline_.drift_found()) baseline_.follow_drift();
+  begin(first_steps);
+  plan();
+}
+
+void AxisSearch::begin(VectorView first_steps) {
   double log_share = 0;
-  for (Index k = 0; k < base.outputs; ++k) {
-    const double noise = base.noise_of(k);
-    const double size = std::abs(base.values[k]);
+  for (Index k = 0; k < base_.outputs; ++k) {
+    const double noise = base_.noise_of(k);
+    const double size = std::abs(base_.values[k]);
     log_share += std::log(noise > 0 && size > 0 ? noise / std::max(size, noise) : kEpsilon);
   }
-  probed_ = base.noise;
-  const double share = std::exp(log_share / static_cast<double>(base.outputs));
+  const double share = std::exp(log_share / static_cast<double>(base_.outputs));
   const double step =
-      std::clamp(kFirstStep * std::pow(share, 0.2), kShortestFirstStep, kLongestFirstStep);
-  for (Index i = 0; i < base.n; ++i) {
+      std::clamp(kFirstStep * std::pow(share, kFirstPower), kShortestFirstStep, kLongestFirstStep);
+  axes_.assign(base_.n, {});
+  for (Index i = 0; i < base_.n; ++i) {
     Axis& axis = axes_[i];
-    axis.base = random.uniform(0.85, 0.95) * base.scale[i];
-    axis.first_step = first_steps.size() > 0 ? first_steps[i] : step * base.scale[i];
-    axis.lines.resize(base.outputs);
+    axis.base = random_.uniform(0.85, 0.95) * base_.scale[i];
+    axis.first_step = first_steps.size() > 0 ? first_steps[i] : step * base_.scale[i];
+    axis.may_outreach = base_.may_outreach;
+    axis.lines.resize(base_.outputs);
     LineEstimate nothing;
-    nothing.error = base.lower[i] < base.upper[i] ? kInfinity : 0;
-    for (auto& estimates : axis.estimates) estimates.assign(base.outputs, nothing);
+    nothing.error = base_.lower[i] < base_.upper[i] ? kInfinity : 0;
+    axis.estimates[0].assign(base_.outputs, nothing);
   }
-  plan();
+  std::fill(laws_.begin(), laws_.end(), 0);
 }
 
 const double* AxisSearch::point(Index i) {
@@ -67,11 +76,23 @@ const double* AxisSearch::point(Index i) {
 }
 
 void AxisSearch::tell(const double* values) {
-  for (Index j = 0; j < size(); ++j) record(wanted_[j], values + j * base_.outputs);
+  const Vector changes = baseline_.changes(values, size(), repeats_);
+  for (Index j = 0; j < size(); ++j) {
+    if (wanted_[j].nominal != 0) record(wanted_[j], &changes[j * base_.outputs]);
+  }
   spent_ += size();
+  for (const Index i : base_.free) end_fruitless_outreach(i);
+  // What was measured from a moving level is given up, if there is as much again to spend.
+  if (baseline_.drift_found() && 2 * spent_ <= budget_.most) {
+    baseline_.follow_drift();
+    budget_.usual = std::min(budget_.usual + spent_, budget_.most);
+    begin({});
+    return plan();
+  }
   bool revised = false;
   for (Index k = 0; k < base_.outputs; ++k) {
-    refit(k, false);
+    if (const NoiseLevel level = baseline_.noise(k); level.freedom > 0) probed_[k] = level;
+    refit(k, !repeats_.empty());
     for (int pass = 0; pass < kMostRevisions && revise_noise(k); ++pass) {
       refit(k, true);
       revised = true;
@@ -81,20 +102,20 @@ void AxisSearch::tell(const double* values) {
   plan();
 }
 
-void AxisSearch::record(const Request& request, const double* values) {
+void AxisSearch::record(const Request& request, const double* changes) {
   Axis& axis = axes_[request.variable];
   bool failed = request.offset == 0;
   for (Index k = 0; k < base_.outputs && request.offset != 0; ++k) {
-    const double centre = base_.values[k], change = values[k] - centre;
-    if (is_failure(values[k], centre) || !std::isfinite(change)) {
+    if (!std::isfinite(changes[k])) {
       failed = true;
       continue;
     }
-    axis.lines[k].add(request.nominal, request.offset, change);
-    if (std::abs(values[k]) > kLevelChange * std::abs(centre) && !budget_.fixed_noise &&
-        std::abs(centre) > kLeastSignal * base_.noise_of(k) && !level_varies_[k]) {
+    if (request.fresh || base_.is_random(k))
+      axis.lines[k].add(request.nominal, request.offset, changes[k]);
+    const double centre = std::abs(base_.values[k]);
+    if (std::abs(base_.values[k] + changes[k]) > kLevelChange * centre &&
+        centre > kLeastSignal * base_.noise_of(k)) {
       level_varies_[k] = true;
-      for (Axis& other : axes_) other.estimates[1][k] = other.estimates[0][k];
     }
   }
   axis.changed = true;
@@ -112,13 +133,32 @@ void AxisSearch::record(const Request& request, const double* values) {
                       std::upper_bound(side.failures.begin(), side.failures.end(), side.furthest));
 }
 
+// Steps beyond the reach test whether the variable's scale is far larger than was guessed. If even
+// the longest shows no clear change, they are forgotten: f may as well have levelled off.
+void AxisSearch::end_fruitless_outreach(Index variable) {
+  Axis& axis = axes_[variable];
+  const double reach = base_.reach[variable];
+  if (longest_step(variable) <= reach) return;
+  const bool bends = std::any_of(axis.estimates[0].begin(), axis.estimates[0].end(),
+                                 [](const LineEstimate& line) { return line.bends; });
+  if (!bends && 4 * longest_step(variable) < std::max(limit(variable, -1), limit(variable, 1))) return;
+  for (Index k = 0; k < base_.outputs; ++k) {
+    for (const Cluster& cluster : axis.lines[k].clusters()) {
+      if (std::abs(cluster.change) > kFruitful * base_.noise_of(k)) return;
+    }
+  }
+  for (Line& line : axis.lines) line.forget_beyond(reach);
+  for (Side& side : axis.sides) side.furthest = std::min(side.furthest, reach), side.failures.clear();
+  axis.may_outreach = false, axis.changed = true;
+}
+
 // Repeats measure the noise itself, so residuals far above it are a fit's own fault. A table may
 // have missed some, and a function without noise rounds by more than its value shows.
 double AxisSearch::most_noise(Index output) const {
   const NoiseLevel level = probed_[output];
   if (!(level.noise > 0)) return kMostRounding;
   if (budget_.fixed_noise) return 2;
-  return (base_.random ? 1 : kTableUncertainty) *
+  return (base_.is_random(output) ? 1 : kTableUncertainty) *
          (1 + kMostSurprise / std::max(level.freedom, 1.0));
 }
 
@@ -130,27 +170,43 @@ LineSetting AxisSearch::setting(Index output, Index variable, int law) const {
   }
   const double scale = base_.scale[variable];
   return {base_.values[output],
-          base_.repeats,
+          baseline_.change_at_x(output),
+          baseline_.repeats(),
           level.noise > 0 ? base_.noise_of(output) : 0,
           budget_.fixed_noise && level.noise > 0 ? kGivenFreedom : level.freedom,
+          base_.is_random(output) ? 1 / most_noise(output) : 0,
           most_noise(output),
-          law == 1,
+          static_cast<NoiseLaw>(law),
+          base_.is_random(output),
           base_.x[variable],
-          std::min(scale, wall),
-          base_.guessed ? std::max(scale, 1.0) : scale};
+          {std::min(scale, wall), base_.guessed ? std::max(scale, 1.0) : scale}};
 }
 
+bool AxisSearch::considers(Index output, NoiseLaw law) const {
+  if (law == NoiseLaw::constant) return true;
+  if (budget_.fixed_noise) return false;
+  if (law == NoiseLaw::relative) return level_varies_[output];
+  return !base_.is_random(output) && repeats_differ(probed_[output].noise, base_.values[output]);
+}
+
+// Fits under each law that may hold, and chooses the one with the most evidence.
 void AxisSearch::refit(Index output, bool all) {
-  double odds = 0;
-  for (const Index i : base_.free) {
-    Axis& axis = axes_[i];
-    for (int law = 0; (all || axis.changed) && law <= level_varies_[output]; ++law) {
-      if (poll_) poll_();
-      axis.estimates[law][output] = fit_.estimate(axis.lines[output], setting(output, i, law));
+  double best = -kInfinity;
+  for (int law = 0; law < kNoiseLaws; ++law) {
+    if (!considers(output, static_cast<NoiseLaw>(law))) continue;
+    double evidence = 0;
+    for (Index i = 0; i < base_.n; ++i) {
+      Axis& axis = axes_[i];
+      if (axis.estimates[law].empty()) axis.estimates[law] = axis.estimates[0];
+      LineEstimate& line = axis.estimates[law][output];
+      if ((all || axis.changed) && !axis.lines[output].clusters().empty()) {
+        if (poll_) poll_();
+        line = fit_.estimate(axis.lines[output], setting(output, i, law));
+      }
+      evidence += line.log_evidence;
     }
-    odds += axis.estimates[1][output].log_evidence - axis.estimates[0][output].log_evidence;
+    if (evidence > best) best = evidence, laws_[output] = law;
   }
-  laws_[output] = level_varies_[output] && odds > 0;
 }
 
 // Pools the lines' residuals with the noise probe. Returns whether the fits are now out of date.

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "gradient/base_point.hpp"
+#include "gradient/baseline.hpp"
 #include "gradient/line_fit.hpp"
 #include "numerics/random.hpp"
 
@@ -21,8 +22,8 @@ struct SearchBudget {
 class AxisSearch {
  public:
   // Tries `first_steps` first, if there are any. Needs two evaluations per free variable.
-  // `poll` is called between fits, and may throw.
-  AxisSearch(BasePoint& base, SearchBudget budget, Random& random, VectorView first_steps,
+  // `time` counts the evaluations so far. `poll` is called between fits, and may throw.
+  AxisSearch(BasePoint& base, SearchBudget budget, Count time, Random& random, VectorView first_steps,
              std::function<void()> poll);
 
   Index size() const { return static_cast<Index>(wanted_.size()); }
@@ -49,19 +50,23 @@ class AxisSearch {
     double first_step = 0;
     Side sides[2];                           // Down, then up.
     std::vector<Line> lines;                 // By output.
-    std::vector<LineEstimate> estimates[2];  // By output, under constant and relative noise.
+    std::vector<LineEstimate> estimates[kNoiseLaws];  // By law, and by output.
     double evaluations = 0;
-    bool changed = true;
+    bool changed = true, may_outreach = false;
     Probe probe;      // The best next evaluations,
     double gain = 0;  // and the log of the factor by which they should divide the variance.
   };
   struct Request {
     Index variable;
-    double nominal, offset;
+    double nominal, offset;  // 0 for x itself.
+    bool fresh;  // Whether this is the first evaluation of its point.
   };
 
   // Learning: axis_search.cpp.
-  void record(const Request& request, const double* values);
+  void begin(VectorView first_steps);
+  void record(const Request& request, const double* changes);
+  void end_fruitless_outreach(Index variable);
+  bool considers(Index output, NoiseLaw law) const;
   double most_noise(Index output) const;
   LineSetting setting(Index output, Index variable, int law) const;
   void refit(Index output, bool all);
@@ -80,21 +85,24 @@ class AxisSearch {
   bool unchecked(Index variable, std::size_t offsets) const;
   bool deserves_extra(Index variable) const;
   Vector priorities() const;
-  void request(Index variable, double nominal, double count);
+  void request(Index variable, const Probe& probe, Count count);
+  void add_repeats();
 
   BasePoint& base_;
   SearchBudget budget_;
   Random& random_;
   std::function<void()> poll_;
+  Baseline baseline_;
   std::vector<NoiseLevel> probed_;
   std::vector<Axis> axes_;
-  std::vector<int> laws_;                  // By output: 1 if the noise is relative.
-  std::vector<bool> level_varies_;         // By output: whether the two laws can be told apart.
+  std::vector<int> laws_;                  // By output: the likeliest NoiseLaw.
+  std::vector<bool> level_varies_;         // By output: whether relative noise would show.
   Vector largest_slope_, largest_change_;  // By output; the latter over one scale.
   bool any_varies_ = false;
   Count spent_ = 0;
   LineFit fit_;
   std::vector<Request> wanted_;
+  std::vector<Index> repeats_;  // Those of wanted_ that are x itself.
   Vector point_;
   Index moved_ = 0;
 };

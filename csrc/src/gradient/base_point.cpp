@@ -5,6 +5,7 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
+#include "gradient/failure.hpp"
 #include "numerics/statistics.hpp"
 
 namespace pydfo::detail::derivative {
@@ -14,6 +15,9 @@ namespace {
 // expects it to be evaluated. In scales if those are given, else in units of max(|x|, 1).
 constexpr double kReachOfGiven = 4, kReachOfGuess = 2;
 constexpr double kAsGoodAsZero = 1e-100;
+// Repeats that differ by less than this share of the value may be a parallel sum's, with a solver's
+// larger noise hidden behind them.
+constexpr double kJitter = 1e-12;
 
 Vector bound(const char* name, const Vector& entries, Index n, double open) {
   if (entries.empty()) return Vector(n, open);
@@ -24,6 +28,8 @@ Vector bound(const char* name, const Vector& entries, Index n, double open) {
 }
 
 }  // namespace
+
+bool repeats_differ(double spread, double value) { return spread > kJitter * std::abs(value); }
 
 Vector per_variable(const char* name, const Vector& entries, Index n) {
   const auto size = static_cast<Index>(entries.size());
@@ -66,6 +72,38 @@ BasePoint::BasePoint(VectorView point, const GradientOptions& options)
 
 double BasePoint::moved(Index variable, double offset) const {
   return std::clamp(x[variable] + offset, lower[variable], upper[variable]);
+}
+
+void BasePoint::add_repeat(const double* outputs_at_x, Count time) {
+  repeats = kInfinity;
+  for (Index k = 0; k < outputs; ++k) {
+    const double value = outputs_at_x[k];
+    if (!failed(value, values[k])) {
+      if (failed(values[k], value)) centre[k] = {};  // The earlier ones were penalties.
+      centre[k].add(value, static_cast<double>(time));
+    }
+    values[k] = centre[k].mean();
+    repeats = std::min(repeats, centre[k].count());
+  }
+}
+
+bool BasePoint::is_random(Index output) const {
+  return noise_nearby[output] > 0 || repeats_differ(centre[output].deviation(), values[output]);
+}
+
+bool BasePoint::any_random() const {
+  for (Index k = 0; k < outputs; ++k) {
+    if (is_random(k)) return true;
+  }
+  return false;
+}
+
+// Noise seen nearby counts as one degree of freedom, so equal repeats of x never bring it to 0.
+NoiseLevel BasePoint::random_noise(Index output) const {
+  const double own = centre[output].count() - 1, freedom = own + (noise_nearby[output] > 0);
+  return {std::hypot(centre[output].deviation() * std::sqrt(own / freedom),
+                     noise_nearby[output] / std::sqrt(freedom)),
+          freedom};
 }
 
 double BasePoint::error_widening(Index output) const {

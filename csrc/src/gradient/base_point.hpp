@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "gradient/repeats.hpp"
 #include "numerics/noise/difference_noise.hpp"
 #include "pydfo/gradient/options.hpp"
 
@@ -23,6 +24,14 @@ struct BasePoint {
   // How much to widen an error bar because that noise is itself an estimate (Student's t).
   double error_widening(Index output) const;
 
+  // Takes one more evaluation of x. `time` counts all evaluations.
+  void add_repeat(const double* outputs_at_x, Count time);
+  // Whether repeats of x, or of a point near it, differ by more than a parallel sum's do.
+  bool is_random(Index output) const;
+  bool any_random() const;
+  // The noise that those repeats show.
+  NoiseLevel random_noise(Index output) const;
+
   Index n;
   Vector x, lower, upper;
   std::vector<Index> free;  // The variables whose bounds differ.
@@ -33,11 +42,15 @@ struct BasePoint {
 
   // Known once x has been evaluated.
   Index outputs = 0;
-  Vector values;  // The mean of `repeats` evaluations.
+  std::vector<Repeats> centre;  // By output, the evaluations of x.
+  Vector values;                // f(x), as the mean of `repeats` evaluations.
   double repeats = 0;
+  Vector noise_nearby;            // The noise in repeats of another point, or 0.
   std::vector<NoiseLevel> noise;  // NaN until known.
-  bool random = false;            // Whether repeats differ.
 };
+
+// Whether repeats that are `spread` apart, at the size of `value`, show random noise.
+bool repeats_differ(double spread, double value);
 
 // `entries` as one per variable, from one or n positive numbers; empty if they are.
 Vector per_variable(const char* name, const Vector& entries, Index n);

@@ -4,6 +4,7 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
+#include "gradient/failure.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -17,6 +18,7 @@ void Gate::open(Index n, Index outputs, Count budget) {
   n_ = n, outputs_ = outputs, budget_ = budget;
   spent_ = batch_size_ = 0;
   stopped_ = false;
+  usual.clear();
   receiver_ = nullptr;
 }
 
@@ -48,9 +50,13 @@ void Gate::accept(VectorView values) {
     fail("values has ", values.size(), " entries for ", batch_size_, " points: give ",
          std::max<Index>(outputs_, 1), " for each");
   }
-  for (Index i = 0; observer && i < batch_size_; ++i)
-    observer(&batch_[i * n_], values[i * outputs_]);
-  values_.insert(values_.end(), values.begin(), values.end());
+  for (Index i = 0; i < batch_size_; ++i) {
+    for (Index k = 0; k < outputs_; ++k) {
+      const double value = values[i * outputs_ + k];
+      values_.push_back(failed(value, usual.empty() ? kNaN : usual[k]) ? kNaN : value);
+    }
+    if (observer) observer(&batch_[i * n_], values_[(answered_ + i) * outputs_]);
+  }
   answered_ += batch_size_, spent_ += batch_size_;
 }
 

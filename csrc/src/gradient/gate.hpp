@@ -10,7 +10,7 @@ namespace pydfo::detail::derivative {
 
 // Lets a procedure be written as "evaluate these, then do that" while its caller asks and tells.
 // It counts evaluations and enforces the budget: a point that cannot be paid for gets NaN, so a
-// procedure that is cut short runs on to its end with what it has.
+// procedure that is cut short runs on to its end with what it has. So does one that failed.
 class Gate {
  public:
   using Point = std::function<const double*(Index)>;
@@ -45,6 +45,8 @@ class Gate {
   // Ends the work. `values`, if any, answer ask(), with NaN for the `unanswered` points.
   void stop(VectorView values, Index unanswered);
 
+  // By output, the size of an ordinary value, against which penalties are judged; empty if unknown.
+  Vector usual;
   // Sees every point with its first output.
   std::function<void(const double* x, double value)> observer;
 

@@ -12,6 +12,8 @@ void Line::add(double nominal_offset, double offset, double change) {
   if (cluster == clusters_.end() || cluster->offset != nominal_offset) {
     cluster = clusters_.insert(cluster, Cluster{nominal_offset});
   }
+  cluster->scatter = std::hypot(
+      cluster->scatter, (change - cluster->change) * std::sqrt(cluster->count / (cluster->count + 1)));
   cluster->count += 1;
   cluster->change += (change - cluster->change) / cluster->count;
   double power = 1;
@@ -19,6 +21,10 @@ void Line::add(double nominal_offset, double offset, double change) {
     mean += (power - mean) / cluster->count;
     power *= offset / nominal_offset;
   }
+}
+
+void Line::forget_beyond(double distance) {
+  while (!clusters_.empty() && std::abs(clusters_.back().offset) > distance) clusters_.pop_back();
 }
 
 }  // namespace pydfo::detail::derivative

@@ -17,13 +17,15 @@ struct Cluster {
   double offset = 0;                    // The nominal one; no evaluation is further out.
   std::array<double, kTerms> powers{};  // The means of (actual offset / offset)^k.
   double count = 0;
-  double change = 0;  // The mean of f - f(x).
+  double change = 0;   // The mean of f - f(x).
+  double scatter = 0;  // The root of the sum of squares about that mean.
 };
 
 // Clusters in order of their distance from x.
 class Line {
  public:
   void add(double nominal_offset, double offset, double change);
+  void forget_beyond(double distance);
   const std::vector<Cluster>& clusters() const { return clusters_; }
 
  private:

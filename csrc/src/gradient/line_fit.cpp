@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "base/constants.hpp"
 #include "gradient/base_point.hpp"
@@ -14,7 +15,6 @@ namespace {
 
 // The grid of hypotheses: finer is more exact and slower.
 constexpr double kRadiusRatio = 1.7, kAmplitudeRatio = 3.5;
-constexpr int kMostRadii = 16;
 constexpr double kHopeless =
     21;  // A shortfall in log weight from which no further radius recovers.
 constexpr double kNegligible = 1e-3;  // Of the likeliest hypothesis's weight.
@@ -25,6 +25,9 @@ constexpr double kShortRadiusPower = 0.6, kLongRadiusPower = 0.4, kProportionPow
 constexpr double kOverhang = 10;  // How far an amplitude may exceed the changes seen, at no cost.
 // A value beyond the radius may be anywhere in a range of this many factors of e.
 constexpr double kVagueness = 8;
+constexpr double kLevelsOff = 1;  // The odds that the values beyond it are all of one size instead.
+// The degrees of freedom that the noise law is worth against a cluster's own scatter.
+constexpr double kLawFreedom = 4;
 // Each line may have its own noise level, which is known to no more degrees of freedom than this.
 constexpr double kMostFreedom = 20;
 
@@ -58,22 +61,45 @@ double log_gamma(double z) {
   return (w - 0.5) * std::log(w) - w + 1 / (12 * w) + std::log(std::sqrt(2 * kPi) / (z * (z + 1)));
 }
 
+// The log density of Student's t, whose scale is the root of `variance`.
+double log_student(double value, double variance, double freedom) {
+  return log_gamma((freedom + 1) / 2) - log_gamma(freedom / 2) -
+         std::log(kPi * freedom * variance) / 2 -
+         (freedom + 1) / 2 * std::log1p(square(value) / (freedom * variance));
+}
+
+// log(e^a + e^b).
+double log_sum(double a, double b) {
+  return std::fmax(a, b) + (std::isfinite(a - b) ? std::log1p(std::exp(-std::abs(a - b))) : 0);
+}
+
 }  // namespace
 
 // The variance, in units of the noise, of one evaluation that differs from f(x) by `change`.
 double LineFit::variance_at(double change) const {
   const double value = setting_.value + change;
-  const double growth = setting_.relative ? std::max(std::abs(value / setting_.value), 0.5) : 1;
-  return square(growth) + square(2 * rounding_noise(change) / noise_);
+  const double growth =
+      setting_.law == NoiseLaw::relative ? std::max(std::abs(value / setting_.value), 0.5) : 1;
+  // Jumps of height q are noise of variance q^2 / 12 if they are regular, and q |change| if not.
+  const double walk = setting_.law == NoiseLaw::walk ? std::sqrt(12.0) * std::abs(change) / noise_ : 0;
+  return square(growth) + walk + square(2 * rounding_noise(change) / noise_);
 }
 
 void LineFit::load(const Line& line, const LineSetting& setting) {
   setting_ = setting;
   const std::vector<Cluster>& clusters = line.clusters();
   length_ = std::abs(clusters.back().offset);
-  const Cluster& nearest = clusters[0];
-  const Cluster other =
-      clusters.size() > 1 && clusters[1].offset == -nearest.offset ? clusters[1] : Cluster{};
+  // The rough slope is that of the nearest pair whose change is clear. One that is all noise may be
+  // so large that subtracting it would lose every digit.
+  const auto clear = std::find_if(clusters.begin(), clusters.end() - 1, [&](const Cluster& cluster) {
+    return std::abs(cluster.change - setting.change) >= kClearChange * setting.noise;
+  });
+  const auto opposite = std::find_if(clusters.begin(), clusters.end(), [&](const Cluster& cluster) {
+    return cluster.offset == -clear->offset;
+  });
+  const Cluster& nearest = *clear;
+  const Cluster other = opposite != clusters.end() ? *opposite : Cluster{0, {}, 0, setting.change};
+  rough_row_ = 1 + static_cast<std::size_t>(clear - clusters.begin());
   const double base = nearest.offset * nearest.powers[1] - other.offset * other.powers[1];
   const double slope = (nearest.change - other.change) / base;
   // A function that works with its argument rounds it, even where its value is 0.
@@ -83,11 +109,55 @@ void LineFit::load(const Line& line, const LineSetting& setting) {
 
   rows_.assign(1, Row{{1}, 0, 0, setting.repeats});
   for (const Cluster& cluster : clusters) {
-    const double offset = cluster.offset / length_;
-    Row row{powers_of(offset), std::abs(offset), 0, cluster.count / variance_at(cluster.change)};
+    const double offset = cluster.offset / length_, change = cluster.change - setting.change;
+    const double count = setting.law == NoiseLaw::walk ? 1 : cluster.count;
+    Row row{powers_of(offset), std::abs(offset), 0, count / variance_at(change)};
     for (int k = 0; k < kTerms; ++k) row.powers[k] *= cluster.powers[k];
-    row.value = (cluster.change - slope * (cluster.offset * cluster.powers[1])) / noise_;
+    row.value = (change - slope * (cluster.offset * cluster.powers[1])) / noise_;
     rows_.push_back(row);
+  }
+  if (setting.random) measure_excess(line);
+  independent_ = rows_;
+  if (setting.law == NoiseLaw::walk) take_increments();
+}
+
+// Noise may grow with the distance from x, and a heavy tail may not have shown itself there. The
+// clusters' variances are made to rise with distance by pooling adjacent violators: on its own, a
+// cluster that happened to miss the tail would count most, and bias the mean.
+void LineFit::measure_excess(const Line& line) {
+  struct Block {
+    std::size_t first;
+    double squares, freedom;
+    double excess() const { return (kLawFreedom + squares) / (kLawFreedom + freedom); }
+  };
+  std::vector<Block> blocks;
+  for (std::size_t j = 1; j < rows_.size(); ++j) {
+    const Cluster& cluster = line.clusters()[j - 1];
+    if (cluster.count < 2) continue;
+    Block block{j, square(cluster.scatter / noise_) * rows_[j].weight / cluster.count,
+                cluster.count - 1};
+    for (; !blocks.empty() && (blocks.back().excess() >= block.excess()); blocks.pop_back()) {
+      const Block& inner = blocks.back();
+      block = {inner.first, inner.squares + block.squares, inner.freedom + block.freedom};
+    }
+    blocks.push_back(block);
+  }
+  for (std::size_t j = rows_.size() - 1; !blocks.empty(); --j) {
+    rows_[j].excess = std::clamp(blocks.back().excess(), 1.0, 1e100);
+    rows_[j].weight /= rows_[j].excess;
+    if (j == blocks.back().first) blocks.pop_back();
+  }
+}
+
+// A random walk has independent steps from each row to the next on the same side.
+void LineFit::take_increments() {
+  const Row* inner[2] = {&rows_[0], &rows_[0]};
+  for (std::size_t j = 1; j < rows_.size(); ++j) {
+    const Row& from = *std::exchange(inner[rows_[j].powers[1] > 0], &rows_[j]);
+    Row& step = independent_[j];
+    for (int k = 0; k < kTerms; ++k) step.powers[k] -= from.powers[k];
+    step.value -= from.value;
+    step.weight = 1 / (1 + variance_at(change_of(step) * noise_));
   }
 }
 
@@ -95,7 +165,7 @@ TaylorLanes LineFit::fit(const std::array<Smoothness, kLanes>& priors) const {
   double radius = 0;
   for (const Smoothness& prior : priors) radius = std::max(radius, prior.radius);
   TaylorLanes lanes(priors);
-  for (const Row& row : rows_) {
+  for (const Row& row : independent_) {
     if (row.distance <= radius) lanes.add(row.powers, row.value, row.weight, row.distance);
   }
   return lanes;
@@ -125,48 +195,78 @@ double LineFit::bend_within(double radius, Index& rows, double& misfit) const {
   return std::sqrt((misfit + 1) / leverage);
 }
 
-void LineFit::weigh_radii() {
+// Beyond its radius, f may do anything, or it may level off. Without the latter, a line that is
+// flat because its steps are far too long would prove the slope to be 0.
+void LineFit::weigh_outside() {
   const auto count = static_cast<Index>(rows_.size());
   outside_.assign(count + 1, 0.0);
-  double beyond = 0, within = 0;
+  const Row& rough = rows_[rough_row_];
+  double beyond = 0, level = 0, squares = 0, within = 0;
   for (Index j = count - 1; j > 0; --j) {
     const Row& row = rows_[j];
     const double uncertainty =
-        1 / row.weight + square(row.distance / rows_[1].distance) / rows_[1].weight;
+        1 / row.weight + square(row.distance / rough.distance) / rough.weight;
     const double change = change_of(row);
     // It may be near the line through the nearest points, or near f(x).
     const double density = 1 / std::sqrt(square(row.value) + uncertainty) +
                            1 / std::sqrt(square(change) + 1 / row.weight);
-    outside_[j] = beyond += std::log(density / (2 * kVagueness));
+    const double vague = std::log(density / (2 * kVagueness));
+    // Or it is of the size of those further out.
+    const auto further = static_cast<double>(count - 1 - j);
+    const double variance = std::max(squares / std::max(further, 1.0), 1 / row.weight);
+    level += further == 0 ? vague : log_student(change, variance, further + 1);
+    squares += square(change);
+    outside_[j] = beyond = further == 0 ? vague : log_sum(beyond + vague, level + std::log(kLevelsOff));
   }
   for (Index j = 0; j < count; ++j) {
-    within += std::log(rows_[j].weight / (2 * kPi)) / 2;
+    within += std::log(independent_[j].weight / (2 * kPi)) / 2;
     outside_[j + 1] += within;
   }
+}
 
-  // The grid is fine among the points, where the radius decides which count, and coarse beyond.
-  hypotheses_.clear();
-  const double shortest = 1.001 * rows_[2].distance;
-  const double least = setting_.least_scale / length_, most = setting_.most_scale / length_;
+// The density of the radius's log, which peaks at each guess.
+double LineFit::log_prior(double radius) const {
+  double density = 0;
+  for (const double scale : setting_.scales) {
+    const double ratio = radius * length_ / scale;
+    density += ratio < 1 ? std::pow(std::max(ratio, 1e-3), kShortRadiusPower)
+                         : std::pow(ratio, -kLongRadiusPower);
+  }
+  return std::log(density);
+}
+
+void LineFit::weigh_radii() {
+  // The grid is fine just beyond a point, where the radius matters most, and coarse in the gaps.
+  const double most = std::max(setting_.scales[0], setting_.scales[1]) / length_;
   const double longest = std::clamp(30 * most, 300.0, 1e6);
-  const double fine = std::max(kRadiusRatio, std::pow(4 / shortest, 1.0 / kMostRadii));
-  const auto ratio_at = [fine](double radius) {
-    return radius < 6 ? fine : std::max(fine, radius < 30 ? 2.5 : 4.0);
-  };
+  radii_.assign(1, 1.001 * rows_[2].distance);
+  std::size_t row = 2, first_whole = 0;
+  while (radii_.back() < longest) {
+    const double radius = radii_.back();
+    while (row + 1 < rows_.size() && rows_[row + 1].distance <= radius) ++row;
+    double next = radius * std::max(kRadiusRatio, std::sqrt(radius / rows_[row].distance) / 1.5);
+    if (row + 1 < rows_.size()) {
+      next = std::max(std::min(next, 1.001 * rows_[row + 1].distance), radius * kRadiusRatio);
+      first_whole = radii_.size();
+    }
+    radii_.push_back(next);
+  }
+
+  hypotheses_.clear();
   double best = -kInfinity;
-  const auto shortfall_at = [&](double radius) {
-    const double log_prior = std::log(std::log(ratio_at(radius))) +
-                             kShortRadiusPower * std::log(std::clamp(radius / least, 1e-3, 1.0)) -
-                             kLongRadiusPower * std::log(std::max(radius / most, 1.0));
-    const double weight = weigh_amplitudes(radius, log_prior);
+  const auto shortfall_at = [&](std::size_t k) {
+    const double width = std::log(radii_[k + 1] / radii_[k]);
+    const double weight = weigh_amplitudes(radii_[k], std::log(width) + log_prior(radii_[k]));
     best = std::max(best, weight);
     return best - weight;
   };
   // Outwards from the first radius that holds every point, then inwards, while there is hope.
-  const int inner = static_cast<int>(std::ceil(-std::log(shortest) / std::log(fine)));
-  double radius = shortest * std::pow(fine, inner);
-  while (radius < longest && shortfall_at(radius) < kHopeless / 3) radius *= ratio_at(radius);
-  for (int k = inner - 1; k >= 0 && shortfall_at(shortest * std::pow(fine, k)) < kHopeless;) --k;
+  for (std::size_t k = first_whole; k + 1 < radii_.size() && shortfall_at(k) < kHopeless / 3;) ++k;
+  for (std::size_t k = first_whole; k-- > 0;) {
+    while (rows_[row].distance > radii_[k]) --row;
+    // Not even a perfect fit to the rows within a radius can do better than outside_.
+    if (outside_[row + 1] > best - kHopeless) shortfall_at(k);
+  }
 }
 
 // Adds a block of amplitudes around the likeliest, and further blocks while the best is at an end.
@@ -199,8 +299,8 @@ double LineFit::weigh_amplitudes(double radius, double log_prior) {
     int best_lane = -1;
     for (int lane = 0; lane < kLanes; ++lane) {
       const double all_squares = before + lanes.misfit(lane);
-      const double squares = std::min(all_squares, after * square(setting_.most_noise));
-      const double deviation = std::sqrt(lanes.slope_variance(lane) * all_squares / after);
+      const double squares = std::clamp(all_squares, after * square(setting_.least_noise), after * square(setting_.most_noise));
+      const double deviation = std::sqrt(lanes.slope_variance(lane) * std::max(all_squares, squares) / after);
       // The slope's own prior is flat in its log, and terms that values further out do not bear
       // out are unlikely.
       const double slope = std::sqrt(square(rough_slope_ + lanes.slope(lane)) + square(deviation));
@@ -341,6 +441,7 @@ LineEstimate LineFit::estimate(const Line& line, const LineSetting& setting) {
     estimate.error = std::sqrt(2.0) * noise_ / length_;
     return estimate;
   }
+  weigh_outside();
   weigh_radii();
   if (hypotheses_.empty()) return estimate;
   estimate.log_evidence = normalise();
@@ -358,8 +459,11 @@ void LineFit::add_gains(const Line& line, const LineSetting& setting, const Line
     TaylorLanes after = now;
     for (const double offset : {probes[i].first, probes[i].second}) {
       const double change = offset * (estimate.slope + offset * estimate.curvature / 2);
-      after.add(powers_of(offset / length_), 0, probes[i].count / variance_at(change),
-                std::abs(offset / length_));
+      const double distance = std::abs(offset / length_);
+      const auto beside = std::find_if(rows_.begin(), rows_.end() - 1,
+                                       [&](const Row& row) { return row.distance >= distance; });
+      after.add(powers_of(offset / length_), 0,
+                probes[i].count / (variance_at(change) * beside->excess), distance);
     }
     const double gain = 2 * std::log(before / typical_error(after));
     if (gain > 0) gains[i] += gain;

@@ -13,14 +13,24 @@
 
 namespace pydfo::detail::derivative {
 
+// How the noise depends on the distance from x.
+enum class NoiseLaw {
+  constant,
+  relative,  // It grows in proportion to |f|.
+  walk,      // It adds up along the line, as do the jumps of a mean over fixed random draws.
+};
+inline constexpr int kNoiseLaws = 3;
+
 // What is known of one output, and one variable, before the line is looked at.
 struct LineSetting {
-  double value = 0, repeats = 1;           // f(x), as the mean of this many evaluations.
-  double noise = 0, freedom = 1;           // At x.
-  double most_noise = 1;                   // How many times `noise` the line's own may be.
-  bool relative = false;                   // Whether the noise grows in proportion to |f|.
-  double position = 0;                     // The variable's value.
-  double least_scale = 1, most_scale = 1;  // The likeliest range for the radius.
+  double value = 0;               // f(x).
+  double change = 0, repeats = 1;  // The same as the line measures it, from this many evaluations.
+  double noise = 0, freedom = 1;  // At x.
+  double least_noise = 0, most_noise = 1;  // How many times `noise` the line's own may be.
+  NoiseLaw law = NoiseLaw::constant;
+  bool random = false;  // Whether each cluster's scatter is noise alone.
+  double position = 0;  // The variable's value.
+  double scales[2] = {1, 1};  // Two guesses at the radius.
 };
 
 // The next evaluations along a line: `count` at each of two offsets.
@@ -56,6 +66,7 @@ class LineFit {
   struct Row {
     Powers powers;
     double distance, value, weight;
+    double excess = 1;  // The variance of one evaluation, over what the law says.
   };
   struct Hypothesis {
     Smoothness smoothness;
@@ -64,10 +75,14 @@ class LineFit {
   };
 
   void load(const Line& line, const LineSetting& setting);
+  void measure_excess(const Line& line);
+  void take_increments();
   double variance_at(double change) const;
   double change_of(const Row& row) const { return row.value + rough_slope_ * row.powers[1]; }
   TaylorLanes fit(const std::array<Smoothness, kLanes>& priors) const;
   double bend_within(double radius, Index& rows, double& misfit) const;
+  void weigh_outside();
+  double log_prior(double radius) const;
   void weigh_radii();
   double weigh_amplitudes(double radius, double log_prior);
   double normalise();
@@ -77,8 +92,11 @@ class LineFit {
 
   LineSetting setting_;
   double length_ = 1, noise_ = 1, rough_slope_ = 0;
+  std::size_t rough_row_ = 1;  // The row that gave the rough slope.
   std::vector<Row> rows_;  // x itself first.
+  std::vector<Row> independent_;  // The same, in combinations whose noises are independent.
   Vector outside_;         // outside_[j]: the log density of the data apart from the fit to j rows.
+  Vector radii_;
   std::vector<Hypothesis> hypotheses_;
 };
 

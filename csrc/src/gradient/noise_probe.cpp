@@ -4,15 +4,16 @@
 #include <cmath>
 
 #include "base/constants.hpp"
+#include "gradient/failure.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
 
-constexpr Count kCentreRetries =
-    3;  // Survives chance failures, and delays the error for real ones.
-// Repeats that differ by less than this share of the value may be a parallel sum's, with a solver's
-// larger noise hidden behind them.
-constexpr double kJitter = 1e-12;
+// Survives chance failures, and delays the error for real ones.
+constexpr Count kCentreRetries = 3;
+constexpr Count kOutlierRepeats = 3;  // Each may agree by chance, if the values are counts.
+// A ripple under this share of |f| is cancellation if x is under this share of its reach.
+constexpr double kSmallRipple = 1e-2, kNearZero = 1e-3;
 constexpr Count kRepeatsAtOnce = 4096;
 
 }  // namespace
@@ -32,38 +33,26 @@ void NoiseProbe::repeat(Count count, Gate::Next next) {
   gate_.evaluate(
       count, [this](Index) { return base_->x.data(); },
       [this, count, next](const double* values) {
-        for (Index j = 0; j < count; ++j) absorb(values + j * gate_.outputs());
+        BasePoint& base = *base_;
+        if (base.outputs == 0) {
+          base.outputs = gate_.outputs();
+          base.centre.assign(base.outputs, {});
+          base.values.assign(base.outputs, kNaN);
+          base.noise_nearby.assign(base.outputs, 0);
+          base.noise.assign(base.outputs, {kNaN, 0});
+        }
+        for (Index j = 0; j < count; ++j)
+          base.add_repeat(values + j * base.outputs, gate_.spent() - count + j);
+        if (base.repeats > 0) gate_.usual = base.values;
         next();
       });
 }
 
-// Welford's update, on the standard deviation so that nothing overflows.
-void NoiseProbe::absorb(const double* values) {
-  BasePoint& base = *base_;
-  if (base.outputs == 0) {
-    base.outputs = gate_.outputs();
-    base.values.assign(base.outputs, kNaN);
-    base.noise.assign(base.outputs, {kNaN, 0});
-    counts_.assign(base.outputs, 0);
-    spreads_ = counts_;
+bool NoiseProbe::needs_tables() const {
+  for (Index k = 0; k < base_->outputs; ++k) {
+    if (!base_->is_random(k)) return true;
   }
-  for (Index k = 0; k < base.outputs; ++k) {
-    double &mean = base.values[k], &count = counts_[k];
-    if (!std::isfinite(values[k]) || (count > 0 && is_failure(values[k], mean))) continue;
-    if (is_failure(mean, values[k])) {
-      mean = values[k], count = 1, spreads_[k] = 0;
-      continue;
-    }
-    const double change = values[k] - mean;
-    spreads_[k] =
-        std::hypot(spreads_[k] * std::sqrt((count - 1) / count), change / std::sqrt(count + 1));
-    mean += change / ++count;
-  }
-  base.repeats = *std::min_element(counts_.begin(), counts_.end());
-}
-
-bool NoiseProbe::differs(Index output) const {
-  return spreads_[output] > kJitter * std::abs(base_->values[output]);
+  return false;
 }
 
 void NoiseProbe::measure_noise(BasePoint& base, Count points, Count most, Gate::Next next) {
@@ -72,10 +61,10 @@ void NoiseProbe::measure_noise(BasePoint& base, Count points, Count most, Gate::
   points_ = std::min(points, most);
   limit_ = gate_.spent() + most;
   tables_.reset();
+  outlier_repeated_ = false;
   if (most <= 0) return next();
   repeat(base.repeats < 2 ? 1 : 0, [this, next] {
-    bool any = base_->repeats < 2;
-    for (Index k = 0; k < base_->outputs; ++k) any = any || differs(k);
+    const bool any = base_->repeats < 2 || base_->any_random();
     repeat_further(any ? points_ - 1 : 0, [this, next] {
       start_tables();
       read_tables(next);
@@ -83,12 +72,9 @@ void NoiseProbe::measure_noise(BasePoint& base, Count points, Count most, Gate::
   });
 }
 
-// Only if the repeats of some output agree.
 void NoiseProbe::start_tables() {
-  bool needed = false;
-  for (Index k = 0; k < base_->outputs; ++k) needed = needed || !differs(k);
   const Count left = limit_ - gate_.spent();
-  if (!needed || left < DifferenceNoise::kFewestPoints) return;
+  if (!needs_tables() || left < DifferenceNoise::kFewestPoints) return;
   // Long tables only if there is room for several.
   const Count usual = std::min<Count>(DifferenceNoise::kUsualPoints, left);
   tables_.emplace(base_->lower, base_->upper, base_->outputs,
@@ -106,25 +92,96 @@ void NoiseProbe::repeat_further(Count count, Gate::Next next) {
 }
 
 void NoiseProbe::read_tables(Gate::Next next) {
-  if (!tables_ || tables_->size() == 0 || gate_.stopped() ||
+  if (!tables_ || tables_->size() == 0 || gate_.stopped() || !needs_tables() ||
       gate_.spent() + tables_->size() > limit_) {
     conclude();
     return next();
   }
   gate_.evaluate(
       tables_->size(), [this](Index i) { return tables_->point(i); },
-      [this, next](const double* values) {
-        tables_->tell(values);
+      [this, next](const double* values) { examine_table(values, next); });
+}
+
+void NoiseProbe::examine_table(const double* values, Gate::Next next) {
+  const BasePoint& base = *base_;
+  const Vector table(values, values + tables_->size() * base.outputs);
+  if (exposes_penalty(table)) {
+    return retry_centre(kCentreRetries, [this, next] {
+      if (base_->repeats > 0) measure_noise(*base_, points_, limit_ - gate_.spent(), next);
+    });
+  }
+  // The point that lies furthest from f(x), in the first output whose repeats agree and that varies.
+  Index outlier = 0;
+  double furthest = 0;
+  for (Index k = 0; k < base.outputs && furthest == 0; ++k) {
+    for (Index j = 0; j < tables_->size() && !base.is_random(k); ++j) {
+      const double change = std::abs(table[j * base.outputs + k] - base.values[k]);
+      if (change > furthest) furthest = change, outlier = j;
+    }
+  }
+  const double* point = tables_->point(outlier);
+  outlier_.assign(point, point + base.n);
+  tables_->tell(values);
+  bool rough = tables_->size() > 0;
+  for (Index k = 0; k < base.outputs; ++k)
+    rough = rough || repeats_differ(tables_->level(k).noise, furthest + std::abs(base.values[k]));
+  if (outlier_repeated_ || furthest == 0 || !rough) return read_tables(next);
+  const auto first = table.begin() + outlier * base.outputs;
+  repeat_outlier({first, first + base.outputs}, next);
+}
+
+// Forgets the value at x if, beside its neighbours, it turns out to be a penalty.
+bool NoiseProbe::exposes_penalty(const Vector& table) {
+  BasePoint& base = *base_;
+  for (Index k = 0; k < base.outputs; ++k) {
+    double largest = kNaN;
+    for (std::size_t j = k; j < table.size(); j += base.outputs) {
+      if (table[j] != base.values[k]) largest = std::fmax(largest, std::abs(table[j]));
+    }
+    if (!failed(base.values[k], largest)) continue;
+    gate_.usual[k] = largest;
+    base.centre[k] = {}, base.values[k] = kNaN, base.repeats = 0;
+  }
+  return base.repeats == 0;
+}
+
+void NoiseProbe::repeat_outlier(const Vector& first_values, Gate::Next next) {
+  outlier_repeated_ = true;
+  const Count count = std::clamp<Count>(limit_ - gate_.spent(), 0, kOutlierRepeats);
+  gate_.evaluate(
+      count, [this](Index) { return outlier_.data(); },
+      [this, count, first_values, next](const double* values) {
+        BasePoint& base = *base_;
+        for (Index j = 0; j < count * base.outputs; ++j) {
+          const Index k = j % base.outputs;
+          const double gap = std::abs(values[j] - first_values[k]);
+          if (repeats_differ(gap, values[j]) && !base.is_random(k)) base.noise_nearby[k] = gap;
+        }
         read_tables(next);
       });
 }
 
+// A formula that cancels near 0 gives a fine sawtooth there. Its teeth are smooth, so the tables
+// take them for the function, unless they happen to lie on a trend.
+NoiseLevel NoiseProbe::repeatable_noise(Index output) const {
+  const BasePoint& base = *base_;
+  const NoiseLevel level = tables_->level(output);
+  const TableReading& first = tables_->first_reading(output);
+  const bool near_zero = std::any_of(base.free.begin(), base.free.end(), [&](Index i) {
+    return base.scale[i] < kNearZero * base.reach[i];
+  });
+  const bool ripple = first.kind == TableReading::Kind::noisy && first.noise > level.noise &&
+                      first.noise < kSmallRipple * std::abs(base.values[output]);
+  return near_zero && ripple ? NoiseLevel{first.noise, first.freedom} : level;
+}
+
 void NoiseProbe::conclude() {
-  for (Index k = 0; k < base_->outputs; ++k) {
-    NoiseLevel& level = base_->noise[k];
-    if (spreads_[k] > 0) level = {spreads_[k], counts_[k] - 1}, base_->random = true;
-    if (tables_ && !differs(k) && !(tables_->level(k).noise < level.noise))
-      level = tables_->level(k);
+  BasePoint& base = *base_;
+  for (Index k = 0; k < base.outputs; ++k) {
+    NoiseLevel& level = base.noise[k];
+    if (base.is_random(k) || base.centre[k].deviation() > 0) level = base.random_noise(k);
+    if (tables_ && !base.is_random(k) && !(repeatable_noise(k).noise < level.noise))
+      level = repeatable_noise(k);
   }
 }
 

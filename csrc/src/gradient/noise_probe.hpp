@@ -10,7 +10,8 @@
 namespace pydfo::detail::derivative {
 
 // Random noise is measured by repeating x, which also sharpens the value there. Where repeats
-// agree, a difference table takes over.
+// agree, a difference table takes over. Counts can agree by chance, and noise can vanish at x, so
+// a table that shows anything but a smooth function has one of its points repeated too.
 class NoiseProbe {
  public:
   NoiseProbe(Gate& gate, Random& random) : gate_(gate), random_(random) {}
@@ -26,19 +27,23 @@ class NoiseProbe {
 
  private:
   void repeat(Count count, Gate::Next next);
-  void absorb(const double* values);
   void retry_centre(Count spare, Gate::Next next);
-  bool differs(Index output) const;
   void repeat_further(Count count, Gate::Next next);
   void start_tables();
   void read_tables(Gate::Next next);
+  void examine_table(const double* values, Gate::Next next);
+  void repeat_outlier(const Vector& first_values, Gate::Next next);
+  bool exposes_penalty(const Vector& table);
+  bool needs_tables() const;
+  NoiseLevel repeatable_noise(Index output) const;
   void conclude();
 
   Gate& gate_;
   Random& random_;
   BasePoint* base_ = nullptr;
   Count points_ = 0, limit_ = 0;  // The limit is on gate_.spent().
-  Vector counts_, spreads_;       // By output: the finite repeats, and their standard deviation.
+  Vector outlier_;
+  bool outlier_repeated_ = false;
   std::optional<DifferenceNoise> tables_;
 };
 

@@ -80,7 +80,7 @@ void Procedure::search_axes(SearchBudget budget, VectorView first_steps, Next ne
   budget.usual = std::min(budget.usual, gate_.remaining());
   budget.most = std::min(budget.most, gate_.remaining());
   budget.fixed_noise = !options_.noise.empty();
-  search_.emplace(*base_, budget, random_, first_steps, poll);
+  search_.emplace(*base_, budget, gate_.spent(), random_, first_steps, poll);
   searching_ = true;
   gate_.run(*search_, [this, next] {
     searching_ = false;

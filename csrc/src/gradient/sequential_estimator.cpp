@@ -190,7 +190,7 @@ void SequentialEstimator::check_model() {
   gate_.evaluate(
       1, [this, column, back](Index) { return simplex_->along(column, -back); },
       [this, column, back](const double* value) {
-        if (is_failure(*value, base_->values[0])) return;
+        if (std::isnan(*value)) return;
         const double misfit = std::abs(simplex_->misfit(column, back, *value));
         misfit_ = blend(misfit_, misfit, kWeightOfMisfit);
         simplex_->write(result_, std::max(misfit_, misfit));
@@ -233,7 +233,7 @@ void SequentialEstimator::check_calibration() {
   gate_.evaluate(
       1, [this](Index) { return point_.data(); },
       [this, i, step](const double* value) {
-        if (is_failure(*value, base_->values[0])) return;
+        if (std::isnan(*value)) return;
         const double bend = *value - base_->values[0] - result_.df(0, i) * step;
         const double uncertainty =
             std::hypot(std::sqrt(2.0) * base_->noise_of(0), result_.error(0, i) * step);

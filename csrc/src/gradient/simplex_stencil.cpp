@@ -62,7 +62,7 @@ void SimplexStencil::tell(const double* values) {
     for (Index k = 0; k < base_.outputs; ++k) {
       const double value = values[j * base_.outputs + k];
       differences_(k, j) = value - base_.values[k];
-      if (is_failure(value, base_.values[k]) || !std::isfinite(differences_(k, j)))
+      if (!std::isfinite(differences_(k, j)))
         complete_ = false;
     }
   }

@@ -118,7 +118,7 @@ void SingleJacobian::automatic() {
   SearchBudget budget{std::max(usual - gate_.spent(), 6 * free_count() + 6), kOverrun * usual,
                       kTolerance};
   if (options_.maxfev) {
-    bool noisy = base.random;
+    bool noisy = base.any_random();
     for (Index k = 0; k < base.outputs; ++k)
       noisy = noisy || base.noise[k].noise > 1e-13 * std::abs(base.values[k]);
     budget.usual = budget.most = noisy ? gate_.remaining() : kMostWithoutNoise * usual;
@@ -221,7 +221,7 @@ void SingleJacobian::measure_hessian(Index output, Next next) {
                      for (const Index m : {i, j})
                        rest -= steps[m] * (pilot_.df(output, m) + steps[m] * hessian_(m, m) / 2);
                      const double entry = rest / steps[i] / steps[j];
-                     if (!is_failure(value, centre) && std::isfinite(entry))
+                     if (std::isfinite(entry))
                        hessian_(i, j) = hessian_(j, i) = entry;
                    }
                    next();
@@ -244,7 +244,8 @@ SingleNoise::SingleNoise(VectorView x, GradientOptions options) : Procedure(std:
 
 NoiseResult SingleNoise::noise() const {
   if (base_->outputs == 0) return {kNaN, 0, false, kNaN, 0};
-  return {base_->noise[0].noise, base_->noise[0].freedom, base_->random, base_->values[0],
+  const bool random = base_->is_random(0) || base_->centre[0].deviation() > 0;
+  return {base_->noise[0].noise, base_->noise[0].freedom, random, base_->values[0],
           gate_.spent()};
 }
 

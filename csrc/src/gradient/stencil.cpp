@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/constants.hpp"
+#include "gradient/failure.hpp"
 #include "numerics/noise/difference_noise.hpp"
 
 namespace pydfo::detail {
@@ -118,7 +119,7 @@ bool Stencil::retreat(Index variable) {
   Axis& axis = axes_[variable];
   for (Index slot = 0; slot < slots(); ++slot) {
     for (Index k = 0; k < outputs_; ++k) {
-      if (!is_failure(sample(variable, slot)[k], centre_[k])) continue;
+      if (!derivative::failed(sample(variable, slot)[k], centre_[k])) continue;
       axis.side = axis.offset[slot] > 0 ? -1 : 1;
       if (axis.failures % 2 == 1) {
         axis.step = axis.longest = axis.step / kRetreat;

@@ -70,6 +70,9 @@ class DifferenceNoise {
   // The best estimate so far.
   NoiseLevel level(Index output = 0) const { return judge(output).level; }
 
+  // What the first table showed, whatever later ones made of it.
+  const TableReading& first_reading(Index output) const { return reading(0, output); }
+
   void serialize(Archive& archive);
 
  private:
