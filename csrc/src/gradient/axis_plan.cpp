@@ -15,7 +15,7 @@ constexpr double kInnerShare = 0.4;  // A one-sided probe's nearer point, as a s
 constexpr int kMostCandidates = 18;
 // How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
 // more. A line that is still straight, or still flat, earns a longer leap.
-constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kUnitStep = 0.1, kShrinkage = 1e4;
+constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kWideGap = 30, kResolved = 3, kShrinkage = 1e4;
 constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
 constexpr double kFinest = 1e-12;     // down to this share of the scale.
 constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
@@ -155,11 +155,13 @@ void AxisSearch::propose(Index variable) {
   axis.gain = 0;
   axis.changed = false;
   std::vector<Index> outputs;
-  bool varies = false, unknown = false;
+  bool varies = false, bends = false, resolved = false, unknown = false;
   for (Index k = 0; k < base_.outputs; ++k) {
     if (settled(k, variable, budget_.tolerance)) continue;
     outputs.push_back(k);
     varies = varies || estimate(k, variable).varies;
+    bends = bends || estimate(k, variable).bends;
+    resolved = resolved || std::abs(estimate(k, variable).slope) > kResolved * estimate(k, variable).error;
     unknown = unknown || !std::isfinite(estimate(k, variable).error);
   }
   if (outputs.empty()) return;
@@ -179,14 +181,19 @@ void AxisSearch::propose(Index variable) {
     }
   }
   const double room = std::max(limit(variable, -1), limit(variable, 1));
-  if (!varies && room > 4 * longest) {
-    // Nothing shows above the noise: try the variable's own size, then 1, and then far beyond.
-    const double unit = base_.guessed ? std::max(axis.base, 1.0) : axis.base;
-    double step = kFlatGrowth * longest;
-    for (const double guess : {unit, kUnitStep * unit, axis.base}) {
-      if (3 * longest < guess && (guess != kUnitStep * unit || guess > axis.base)) step = guess;
+  const double unit_step = base_.guessed ? first_share_ : 0;
+  if (room > 4 * longest) {
+    double step = 0;
+    if (!varies && 3 * longest < axis.base) {
+      step = axis.base;
+    } else if (kWideGap * longest < unit_step && !(resolved && bends)) {
+      step = unit_step;
+    } else if (!varies) {
+      step = 3 * longest < 1 && base_.guessed ? 1 : kFlatGrowth * longest;
     }
-    return propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
+    if (step > kWideGap * longest) axis.leapt_from = longest;
+    if (step > 0)
+      return propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
   }
   propose_best(variable, outputs);
 }

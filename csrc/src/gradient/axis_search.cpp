@@ -52,13 +52,13 @@ void AxisSearch::begin(VectorView first_steps) {
     log_share += std::log(noise > 0 && size > 0 ? noise / std::max(size, noise) : kEpsilon);
   }
   const double share = std::exp(log_share / static_cast<double>(base_.outputs));
-  const double step =
+  first_share_ =
       std::clamp(kFirstStep * std::pow(share, kFirstPower), kShortestFirstStep, kLongestFirstStep);
   axes_.assign(base_.n, {});
   for (Index i = 0; i < base_.n; ++i) {
     Axis& axis = axes_[i];
     axis.base = random_.uniform(0.85, 0.95) * base_.scale[i];
-    axis.first_step = first_steps.size() > 0 ? first_steps[i] : step * base_.scale[i];
+    axis.first_step = first_steps.size() > 0 ? first_steps[i] : first_share_ * base_.scale[i];
     axis.may_outreach = base_.may_outreach;
     axis.lines.resize(base_.outputs);
     LineEstimate nothing;
@@ -81,7 +81,7 @@ void AxisSearch::tell(const double* values) {
     if (wanted_[j].nominal != 0) record(wanted_[j], &changes[j * base_.outputs]);
   }
   spent_ += size();
-  for (const Index i : base_.free) end_fruitless_outreach(i);
+  for (const Index i : base_.free) judge_leap(i), end_fruitless_outreach(i);
   // What was measured from a moving level is given up, if there is as much again to spend.
   if (baseline_.drift_found() && 2 * spent_ <= budget_.most) {
     baseline_.follow_drift();
@@ -133,6 +133,24 @@ void AxisSearch::record(const Request& request, const double* changes) {
                       std::upper_bound(side.failures.begin(), side.failures.end(), side.furthest));
 }
 
+// If a leap finds changes far larger than any at the shorter steps, the guess behind those was
+// wrong. They are forgotten, so that the search goes on as it would from a better guess.
+void AxisSearch::judge_leap(Index variable) {
+  Axis& axis = axes_[variable];
+  const double from = axis.leapt_from;
+  if (from == 0) return;
+  for (Index k = 0; k < base_.outputs; ++k) {
+    double inner = base_.noise_of(k), outer = 0;
+    for (const Cluster& cluster : axis.lines[k].clusters()) {
+      double& largest = std::abs(cluster.offset) <= from ? inner : outer;
+      largest = std::max(largest, std::abs(cluster.change));
+    }
+    if (outer <= kFruitful * inner || axis.lines[k].clusters().size() < 4) continue;
+    axis.lines[k].keep_between(from, kInfinity);
+    axis.leapt_from = 0;
+  }
+}
+
 // Steps beyond the reach test whether the variable's scale is far larger than was guessed. If even
 // the longest shows no clear change, they are forgotten: f may as well have levelled off.
 void AxisSearch::end_fruitless_outreach(Index variable) {
@@ -147,7 +165,7 @@ void AxisSearch::end_fruitless_outreach(Index variable) {
       if (std::abs(cluster.change) > kFruitful * base_.noise_of(k)) return;
     }
   }
-  for (Line& line : axis.lines) line.forget_beyond(reach);
+  for (Line& line : axis.lines) line.keep_between(0, reach);
   for (Side& side : axis.sides) side.furthest = std::min(side.furthest, reach), side.failures.clear();
   axis.may_outreach = false, axis.changed = true;
 }

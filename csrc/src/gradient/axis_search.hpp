@@ -48,6 +48,7 @@ class AxisSearch {
   struct Axis {
     double base = 0;  // Steps are base times whole powers of a fixed ratio.
     double first_step = 0;
+    double leapt_from = 0;  // The longest step before the latest leap, until that is judged.
     Side sides[2];                           // Down, then up.
     std::vector<Line> lines;                 // By output.
     std::vector<LineEstimate> estimates[kNoiseLaws];  // By law, and by output.
@@ -65,6 +66,7 @@ class AxisSearch {
   // Learning: axis_search.cpp.
   void begin(VectorView first_steps);
   void record(const Request& request, const double* changes);
+  void judge_leap(Index variable);
   void end_fruitless_outreach(Index variable);
   bool considers(Index output, NoiseLaw law) const;
   double most_noise(Index output) const;
@@ -99,6 +101,7 @@ class AxisSearch {
   std::vector<bool> level_varies_;         // By output: whether relative noise would show.
   Vector largest_slope_, largest_change_;  // By output; the latter over one scale.
   bool any_varies_ = false;
+  double first_share_ = 0;  // The first step, in scales.
   Count spent_ = 0;
   LineFit fit_;
   std::vector<Request> wanted_;

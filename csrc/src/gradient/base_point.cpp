@@ -98,6 +98,13 @@ bool BasePoint::any_random() const {
   return false;
 }
 
+bool BasePoint::noisy() const {
+  for (Index k = 0; k < outputs; ++k) {
+    if (repeats_differ(noise[k].noise, values[k])) return true;
+  }
+  return false;
+}
+
 // Noise seen nearby counts as one degree of freedom, so equal repeats of x never bring it to 0.
 NoiseLevel BasePoint::random_noise(Index output) const {
   const double own = centre[output].count() - 1, freedom = own + (noise_nearby[output] > 0);

@@ -29,6 +29,8 @@ struct BasePoint {
   // Whether repeats of x, or of a point near it, differ by more than a parallel sum's do.
   bool is_random(Index output) const;
   bool any_random() const;
+  // Whether some output has more noise, of any kind, than the rounding of doubles explains.
+  bool noisy() const;
   // The noise that those repeats show.
   NoiseLevel random_noise(Index output) const;
 

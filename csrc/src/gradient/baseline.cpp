@@ -16,7 +16,7 @@ Baseline::Baseline(BasePoint& base, Count time)
 
 Count Baseline::repeats_among(Count pairs) const {
   if (drifting_) return pairs;
-  if (!base_.any_random()) return 0;
+  if (!base_.noisy()) return 0;
   return std::clamp<Count>((time_ - start_ + 2 * pairs) / kPointsPerRepeat - taken_, 0, pairs);
 }
 

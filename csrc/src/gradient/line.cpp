@@ -23,8 +23,11 @@ void Line::add(double nominal_offset, double offset, double change) {
   }
 }
 
-void Line::forget_beyond(double distance) {
-  while (!clusters_.empty() && std::abs(clusters_.back().offset) > distance) clusters_.pop_back();
+void Line::keep_between(double nearest, double furthest) {
+  const auto outside = [&](const Cluster& cluster) {
+    return std::abs(cluster.offset) <= nearest || std::abs(cluster.offset) > furthest;
+  };
+  clusters_.erase(std::remove_if(clusters_.begin(), clusters_.end(), outside), clusters_.end());
 }
 
 }  // namespace pydfo::detail::derivative

@@ -25,7 +25,8 @@ struct Cluster {
 class Line {
  public:
   void add(double nominal_offset, double offset, double change);
-  void forget_beyond(double distance);
+  // Forgets the clusters whose distance from x is not in (nearest, furthest].
+  void keep_between(double nearest, double furthest);
   const std::vector<Cluster>& clusters() const { return clusters_; }
 
  private:

@@ -25,7 +25,7 @@ constexpr double kShortRadiusPower = 0.6, kLongRadiusPower = 0.4, kProportionPow
 constexpr double kOverhang = 10;  // How far an amplitude may exceed the changes seen, at no cost.
 // A value beyond the radius may be anywhere in a range of this many factors of e.
 constexpr double kVagueness = 8;
-constexpr double kLevelsOff = 1;  // The odds that the values beyond it are all of one size instead.
+constexpr double kLevelsOff = 1, kPlateau = 1;  // The odds that the values beyond it are all of one size instead.
 // The degrees of freedom that the noise law is worth against a cluster's own scatter.
 constexpr double kLawFreedom = 4;
 // Each line may have its own noise level, which is known to no more degrees of freedom than this.
@@ -201,7 +201,8 @@ void LineFit::weigh_outside() {
   const auto count = static_cast<Index>(rows_.size());
   outside_.assign(count + 1, 0.0);
   const Row& rough = rows_[rough_row_];
-  double beyond = 0, level = 0, squares = 0, within = 0;
+  std::pair<double, double> sides[2] = {};
+  double beyond = 0, plateau = 0, level = 0, squares = 0, within = 0;
   for (Index j = count - 1; j > 0; --j) {
     const Row& row = rows_[j];
     const double uncertainty =
@@ -216,7 +217,11 @@ void LineFit::weigh_outside() {
     const double variance = std::max(squares / std::max(further, 1.0), 1 / row.weight);
     level += further == 0 ? vague : log_student(change, variance, further + 1);
     squares += square(change);
-    outside_[j] = beyond = further == 0 ? vague : log_sum(beyond + vague, level + std::log(kLevelsOff));
+    // Or it equals those on its own side.
+    auto& [mean, weight] = sides[row.powers[1] > 0];
+    plateau += weight == 0 ? vague : log_student(change - mean, 1 / weight + 1 / row.weight, kMostFreedom);
+    weight += row.weight, mean += (change - mean) * row.weight / weight;
+    outside_[j] = beyond = further == 0 ? vague : log_sum(beyond + vague, log_sum(level + std::log(kLevelsOff), plateau + std::log(kPlateau)));
   }
   for (Index j = 0; j < count; ++j) {
     within += std::log(independent_[j].weight / (2 * kPi)) / 2;

@@ -13,7 +13,7 @@ namespace {
 constexpr Count kCentreRetries = 3;
 constexpr Count kOutlierRepeats = 3;  // Each may agree by chance, if the values are counts.
 // A ripple under this share of |f| is cancellation if x is under this share of its reach.
-constexpr double kSmallRipple = 1e-2, kNearZero = 1e-3;
+constexpr double kSmallRipple = 5e-2, kLongerNearZero = 30, kNoTrend = 0.01, kNearZero = 1e-3;
 constexpr Count kRepeatsAtOnce = 4096;
 
 }  // namespace
@@ -82,7 +82,11 @@ void NoiseProbe::start_tables() {
   if (seeks_jumps) tables_->look_for_jumps();
   Vector reach = base_->reach;
   for (double& entry : reach) entry /= 2;
-  tables_->start(base_->x, base_->values, base_->scale, random_, reach);
+  Vector scale = base_->scale;
+  for (const Index i : base_->free) {
+    if (scale[i] < kNearZero * base_->reach[i]) scale[i] *= kLongerNearZero;
+  }
+  tables_->start(base_->x, base_->values, scale, random_, reach);
 }
 
 void NoiseProbe::repeat_further(Count count, Gate::Next next) {
@@ -170,7 +174,7 @@ NoiseLevel NoiseProbe::repeatable_noise(Index output) const {
   const bool near_zero = std::any_of(base.free.begin(), base.free.end(), [&](Index i) {
     return base.scale[i] < kNearZero * base.reach[i];
   });
-  const bool ripple = first.kind == TableReading::Kind::noisy && first.noise > level.noise &&
+  const bool ripple = first.kind == TableReading::Kind::noisy && first.noise > level.noise && first.noise > kNoTrend * first.signal &&
                       first.noise < kSmallRipple * std::abs(base.values[output]);
   return near_zero && ripple ? NoiseLevel{first.noise, first.freedom} : level;
 }

@@ -9,7 +9,8 @@
 namespace pydfo::detail::derivative {
 namespace {
 
-constexpr Count kMostOnNoise = 40;        // Five tables, unless more points are asked for.
+constexpr Count kPerVariable = 10, kSmallPer = 6, kSmallBeside = 24;
+constexpr Count kMostOnNoise = 76;        // Nine tables, unless more points are asked for.
 constexpr double kLargestJacobian = 1e6;  // Entries; the search keeps about 1.5 kB for each.
 
 Matrix filled(Index rows, Index cols, double value) {
@@ -47,7 +48,7 @@ void Procedure::open(VectorView x, Index outputs, Count per_variable) {
 
 // What the automatic method spends unless told otherwise: five pairs of points a variable, less the
 // noise's share, and more where variables are so few that it costs little.
-Count Procedure::usual_budget() const { return std::max(10 * free_count(), 6 * free_count() + 24); }
+Count Procedure::usual_budget() const { return std::max(kPerVariable * free_count(), kSmallPer * free_count() + kSmallBeside); }
 
 void Procedure::evaluate_centre(Next next) {
   noise_probe_.evaluate_centre(*base_, gate_.remaining() - 1 - least_, [this, next] {

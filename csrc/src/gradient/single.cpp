@@ -10,6 +10,7 @@ namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Count kNoisePoints = 7, kMostNoisePoints = 1000;  // The fits' residuals add to these.
+constexpr Count kLeastPerVariable = 6, kLeastBeside = 6, kMostBeside = 0, kAutoRepeats = 7;
 constexpr Count kNoiseShare = 16;           // One part in this many of a large budget.
 constexpr Count kPointsForNoiseAlone = 16;  // Within a factor of 1.5 on 19 runs in 20.
 constexpr double kTolerance = 1e-12, kToleranceWithMaxfev = 1e-14, kPilotTolerance = 1e-9;
@@ -57,8 +58,8 @@ SingleJacobian::SingleJacobian(VectorView x, GradientOptions options)
 void SingleJacobian::probed_noise(Next next) {
   const Count spare = gate_.remaining() - formula_cost();
   const bool spends = options_.maxfev && options_.method == GradientMethod::automatic;
-  const Count points =
-      spends ? std::clamp(spare / kNoiseShare, kNoisePoints, kMostNoisePoints) : kNoisePoints;
+  const Count least = options_.method == GradientMethod::automatic ? kAutoRepeats : kNoisePoints;
+  const Count points = spends ? std::clamp(spare / kNoiseShare, least, kMostNoisePoints) : least;
   const Count allowed = std::max(spare / 3, std::min(spare, points + 2));
   // The step up from one point a variable to two is worth more than a sharper noise level, as long
   // as there is one at all.
@@ -113,15 +114,11 @@ void SingleJacobian::differentiate() {
 }
 
 void SingleJacobian::automatic() {
-  const BasePoint& base = *base_;
   const Count usual = usual_budget();
-  SearchBudget budget{std::max(usual - gate_.spent(), 6 * free_count() + 6), kOverrun * usual,
+  SearchBudget budget{std::max(usual - gate_.spent(), kLeastPerVariable * free_count() + kLeastBeside), kOverrun * usual + kMostBeside,
                       kTolerance};
   if (options_.maxfev) {
-    bool noisy = base.any_random();
-    for (Index k = 0; k < base.outputs; ++k)
-      noisy = noisy || base.noise[k].noise > 1e-13 * std::abs(base.values[k]);
-    budget.usual = budget.most = noisy ? gate_.remaining() : kMostWithoutNoise * usual;
+    budget.usual = budget.most = base_->noisy() ? gate_.remaining() : kMostWithoutNoise * usual;
     budget.tolerance = kToleranceWithMaxfev;
   }
   search_axes(budget, {}, [this] {
