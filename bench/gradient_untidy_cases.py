@@ -185,10 +185,43 @@ def failing(rng):
     )
 
 
+def relative(rng):
+    """The noise is a share of f, which grows by orders of magnitude within a step of 1."""
+    mean, x = _smooth(rng)
+    share, steepness = 10 ** rng.uniform(-4, -1), rng.uniform(2, 8)
+
+    def steep(y):
+        return np.exp(steepness * mean(y)) * (1 + (y - x) @ (y - x)) ** 3
+
+    return Problem(lambda y: steep(y) * (1 + share * rng.normal()), x, _slopes(steep, x))
+
+
+def rounded(rng):
+    """Noise that repeats: rounding, single precision, or a ripple too fine to resolve."""
+    mean, x = _smooth(rng)
+    spacing = 10 ** rng.uniform(-9, -2)
+    fun = _pick(
+        rng,
+        lambda y: spacing * np.round(mean(y) / spacing),
+        lambda y: float(np.float32(mean(y))),
+        lambda y: mean(y) + spacing * np.sin(1e13 * np.sum(y)),
+    )
+    return Problem(fun, x, _slopes(mean, x))
+
+
+def wide(rng):
+    """x is near 1, and its scale is up to a million."""
+    mean, at = _smooth(rng)
+    width, noise = 10 ** rng.uniform(1, 6), 10 ** rng.uniform(-5, -2)
+    return Problem(
+        lambda y: mean(at + (y - at) / width) + noise * rng.normal(), at, _slopes(mean, at) / width
+    )
+
+
 KINDS = {
     kind.__name__: kind
     for kind in (
         gaussian, bernoulli, counts, varying, skewed, heavy_tailed, drifting, cancelling, tiny,
-        offset, staircase, failing,
+        offset, staircase, failing, relative, rounded, wide,
     )
 }  # fmt: skip

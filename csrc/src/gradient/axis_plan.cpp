@@ -15,7 +15,7 @@ constexpr double kInnerShare = 0.4;  // A one-sided probe's nearer point, as a s
 constexpr int kMostCandidates = 18;
 // How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
 // more. A line that is still straight, or still flat, earns a longer leap.
-constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kWideGap = 30, kResolved = 3, kShrinkage = 1e4;
+constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kWideGap = 30, kResolved = 3, kStraightShare = 0.1, kShrinkage = 1e4;
 constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
 constexpr double kFinest = 1e-12;     // down to this share of the scale.
 constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
@@ -29,6 +29,7 @@ constexpr double kWorthExtra = 3;     // The gain that earns evaluations beyond 
 constexpr double kAmple = 1e-9;       // unless the relative error is this small already.
 // An axis whose scale was off by this factor has spent its share on finding it, and gets more.
 constexpr double kWrongScale = 3000, kEvaluationsIfMisjudged = 16;
+constexpr double kVague = 0.03;
 constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
 constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
 constexpr double kMostPerRound = 1 << 16;
@@ -154,14 +155,19 @@ void AxisSearch::propose(Index variable) {
   Axis& axis = axes_[variable];
   axis.gain = 0;
   axis.changed = false;
+  double signal = kInfinity;
   std::vector<Index> outputs;
-  bool varies = false, bends = false, resolved = false, unknown = false;
+  bool varies = false, blind = true, unknown = false;
   for (Index k = 0; k < base_.outputs; ++k) {
     if (settled(k, variable, budget_.tolerance)) continue;
     outputs.push_back(k);
     varies = varies || estimate(k, variable).varies;
-    bends = bends || estimate(k, variable).bends;
-    resolved = resolved || std::abs(estimate(k, variable).slope) > kResolved * estimate(k, variable).error;
+    const LineEstimate& line = estimate(k, variable);
+    if (line.varies) {
+      const double curvature = std::max(line.curvature_size, base_.noise_of(k) / longest_step(variable) / longest_step(variable));
+      signal = std::min(signal, std::abs(line.slope) / curvature);
+      blind = blind && considers(k, NoiseLaw::walk) && std::abs(line.slope) < kResolved * line.error;
+    }
     unknown = unknown || !std::isfinite(estimate(k, variable).error);
   }
   if (outputs.empty()) return;
@@ -186,12 +192,14 @@ void AxisSearch::propose(Index variable) {
     double step = 0;
     if (!varies && 3 * longest < axis.base) {
       step = axis.base;
-    } else if (kWideGap * longest < unit_step && !(resolved && bends)) {
+    } else if (blind && kWideGap * longest < unit_step) {
       step = unit_step;
     } else if (!varies) {
       step = 3 * longest < 1 && base_.guessed ? 1 : kFlatGrowth * longest;
+    } else if (kWideGap * longest < std::min(unit_step, kStraightShare * signal)) {
+      step = std::min(unit_step, kStraightShare * signal);
     }
-    if (step > kWideGap * longest) axis.leapt_from = longest;
+    if (blind && step > kWideGap * longest) axis.leapt_from = longest;
     if (step > 0)
       return propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
   }
@@ -220,6 +228,19 @@ bool AxisSearch::deserves_extra(Index variable) const {
     if (line.error <= kAmple * std::abs(line.slope)) return true;  // Ample, but on too few points.
   }
   return unchecked(variable, 4);
+}
+
+// Whether some output's derivatives, taken together, are known only roughly.
+bool AxisSearch::vague() const {
+  for (Index k = 0; k < base_.outputs; ++k) {
+    double slope = 0, error = 0;
+    for (const Index i : base_.free) {
+      slope = std::hypot(slope, estimate(k, i).slope * base_.scale[i]);
+      error = std::hypot(error, estimate(k, i).error * base_.scale[i]);
+    }
+    if (base_.noisy() && error > kVague * slope) return true;
+  }
+  return false;
 }
 
 // An axis's gain counts once for its own sake, and again by its share of the whole squared error.
@@ -261,9 +282,9 @@ void AxisSearch::request(Index variable, const Probe& probe, Count count) {
 }
 
 // Spreads evaluations of x evenly among the pairs.
-void AxisSearch::add_repeats() {
+void AxisSearch::add_repeats(Count limit) {
   const Count pairs = size() / 2;
-  const Count due = std::min(baseline_.repeats_among(pairs), budget_.most - spent_ - size());
+  const Count due = std::min(baseline_.repeats_among(pairs), limit - spent_ - size());
   const std::vector<Request> paired = std::exchange(wanted_, {});
   for (Count j = 0; j < pairs; ++j) {
     wanted_.insert(wanted_.end(), &paired[2 * j], &paired[2 * j] + 2);
@@ -287,7 +308,8 @@ void AxisSearch::plan() {
   }
   const Count per_pair = baseline_.drifting() ? 3 : 2;
   if (spent_ + per_pair > budget_.most) return;
-  const bool extra = spent_ + per_pair > budget_.usual;
+  const Count usual = std::min(budget_.usual + (vague() ? budget_.if_vague : 0), budget_.most);
+  const bool extra = spent_ + per_pair > usual;
   for (const Index i : base_.free) {
     if (axes_[i].changed || varied != any_varies_) propose(i);
     if (extra && !deserves_extra(i)) axes_[i].gain = 0;
@@ -296,7 +318,7 @@ void AxisSearch::plan() {
   std::vector<Index> order = base_.free;
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return priority[a] > priority[b]; });
-  Count left = (extra ? budget_.most : budget_.usual) - spent_;
+  Count left = (extra ? budget_.most : usual) - spent_;
   const double threshold = order.empty() ? 0 : kRoundShare * priority[order[order.size() / 4]];
   for (const Index i : order) {
     if (left < per_pair || priority[i] <= threshold) break;
@@ -305,7 +327,7 @@ void AxisSearch::plan() {
     request(i, probe, count);
     left -= per_pair * count;
   }
-  add_repeats();
+  add_repeats(extra ? budget_.most : usual);
 }
 
 }  // namespace pydfo::detail::derivative

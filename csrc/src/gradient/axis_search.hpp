@@ -15,6 +15,7 @@ struct SearchBudget {
   Count usual = 0;           // Spent unless the errors reach the tolerance first.
   Count most = 0;            // The rest goes only to axes whose steps are still far from right.
   double tolerance = 0;      // A relative error that is good enough.
+  Count if_vague = 0;  // What is added to `usual` while the errors are large.
   bool fixed_noise = false;  // Whether the noise was given, and is not to be revised.
 };
 
@@ -86,9 +87,10 @@ class AxisSearch {
   bool crosses_zero(Index variable, double step) const;
   bool unchecked(Index variable, std::size_t offsets) const;
   bool deserves_extra(Index variable) const;
+  bool vague() const;
   Vector priorities() const;
   void request(Index variable, const Probe& probe, Count count);
-  void add_repeats();
+  void add_repeats(Count limit);
 
   BasePoint& base_;
   SearchBudget budget_;

@@ -9,7 +9,7 @@
 namespace pydfo::detail::derivative {
 namespace {
 
-constexpr Count kPerVariable = 10, kSmallPer = 6, kSmallBeside = 24;
+constexpr Count kPerVariable = 10, kSmallPer = 0, kSmallBeside = 0;
 constexpr Count kMostOnNoise = 76;        // Nine tables, unless more points are asked for.
 constexpr double kLargestJacobian = 1e6;  // Entries; the search keeps about 1.5 kB for each.
 

@@ -10,7 +10,7 @@ namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Count kNoisePoints = 7, kMostNoisePoints = 1000;  // The fits' residuals add to these.
-constexpr Count kLeastPerVariable = 6, kLeastBeside = 6, kMostBeside = 0, kAutoRepeats = 7;
+constexpr Count kLeastPerVariable = 6, kLeastBeside = 0, kMostBeside = 60, kAutoRepeats = 3, kIfVague = 20;
 constexpr Count kNoiseShare = 16;           // One part in this many of a large budget.
 constexpr Count kPointsForNoiseAlone = 16;  // Within a factor of 1.5 on 19 runs in 20.
 constexpr double kTolerance = 1e-12, kToleranceWithMaxfev = 1e-14, kPilotTolerance = 1e-9;
@@ -116,7 +116,7 @@ void SingleJacobian::differentiate() {
 void SingleJacobian::automatic() {
   const Count usual = usual_budget();
   SearchBudget budget{std::max(usual - gate_.spent(), kLeastPerVariable * free_count() + kLeastBeside), kOverrun * usual + kMostBeside,
-                      kTolerance};
+                      kTolerance, kIfVague};
   if (options_.maxfev) {
     budget.usual = budget.most = base_->noisy() ? gate_.remaining() : kMostWithoutNoise * usual;
     budget.tolerance = kToleranceWithMaxfev;
