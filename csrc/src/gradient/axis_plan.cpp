@@ -15,7 +15,8 @@ constexpr double kInnerShare = 0.4;  // A one-sided probe's nearer point, as a s
 constexpr int kMostCandidates = 18;
 // How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
 // more. A line that is still straight, or still flat, earns a longer leap.
-constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kWideGap = 30, kResolved = 3, kStraightShare = 0.1, kShrinkage = 1e4;
+constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kShrinkage = 1e4;
+constexpr double kWideGap = 30;  // Growth by more than this is a leap to another guess at the scale.
 constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
 constexpr double kFinest = 1e-12;     // down to this share of the scale.
 constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
@@ -23,13 +24,12 @@ constexpr double kWeakSignal = 0.02;  // or while a straight line's relative err
 // Many functions are undefined where a variable changes sign, so a probe that crosses zero has to
 // gain this much more than one that does not.
 constexpr double kCrossingCost = 1.0;
-constexpr double kUrgent = 10;        // The gain of a probe that is needed whatever the fit says.
-constexpr double kWorthChecking = 1;  // What a third pair is worth as a check on the first two.
-constexpr double kWorthExtra = 3;     // The gain that earns evaluations beyond the usual budget,
-constexpr double kAmple = 1e-9;       // unless the relative error is this small already.
+constexpr double kUrgent = 10;     // The gain of a probe that is needed whatever the fit says.
+constexpr double kWorthExtra = 3;  // The gain that earns evaluations beyond the usual budget,
+constexpr double kAmple = 1e-9;    // unless the relative error is this small already.
 // An axis whose scale was off by this factor has spent its share on finding it, and gets more.
 constexpr double kWrongScale = 3000, kEvaluationsIfMisjudged = 16;
-constexpr double kVague = 0.03;
+constexpr double kVague = 0.03;  // A relative error of the whole gradient that is worth spending on.
 constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
 constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
 constexpr double kMostPerRound = 1 << 16;
@@ -75,14 +75,12 @@ bool AxisSearch::crosses_zero(Index variable, double step) const {
   return x != 0 && step >= std::abs(x) && axes_[variable].sides[x < 0].furthest < std::abs(x);
 }
 
-// Whether an entry is known to a relative tolerance or, if it may be 0, next to the other entries.
 bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
   const LineEstimate& line = estimate(output, variable);
-  const double slope = std::abs(line.slope);
-  if (line.offsets < (line.bends ? 6 : 4) || line.overshoots || !any_varies_) return false;
-  return line.error <= tolerance * slope ||
-         (slope <= 3 * line.error && line.error <= tolerance * largest_slope_[output] &&
-          line.error * base_.scale[variable] <= tolerance * largest_change_[output]);
+  if (line.offsets < (line.bends ? 6 : 4) || !any_varies_) return false;
+  if (line.varies) return line.error <= tolerance * std::abs(line.slope);
+  // Most entries of a sparse Jacobian are exactly 0.
+  return line.slope == 0 && !repeats_differ(base_.noise[output].noise, base_.values[output]);
 }
 
 // A probe as near to `step` as the limits allow: symmetric if it can be, else on the roomier side.
@@ -133,15 +131,13 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
       probes.push_back({step, -step, count}), costs.push_back(crossing ? kCrossingCost : 0);
     if (symmetric && !crossing) continue;
     const double side = step > down || (step <= up && base_.x[variable] > 0) ? 1 : -1;
-    for (const double share : {kInnerShare, kInnerShare / 8}) {
-      probes.push_back({side * step, side * rung_below(variable, share * step), count});
-      costs.push_back(0);
-    }
+    probes.push_back({side * step, side * rung_below(variable, kInnerShare * step), count});
+    costs.push_back(0);
   }
   Vector gains(probes.size());
   for (const Index k : outputs) {
     if (poll_) poll_();
-    fit_.add_gains(axis.lines[k], setting(k, variable, laws_[k]), estimate(k, variable), probes,
+    fit_.add_gains(axis.lines[k], setting(k, variable, walks_[k]), estimate(k, variable), probes,
                    gains);
   }
   double best = 0;
@@ -151,23 +147,43 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
   }
 }
 
+// The size of x is only a guess at the scale. Where steps of that size show no slope, the next guess
+// is 1, and then far more. Where they show a straight line, they grow as far as it must stay so.
+bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs) {
+  const double longest = longest_step(variable);
+  const double room = std::max(limit(variable, -1), limit(variable, 1));
+  if (room <= 4 * longest) return false;
+  bool varies = false, blind = true;
+  double straight = kInfinity;
+  for (const Index k : outputs) {
+    const LineEstimate& line = estimate(k, variable);
+    if (!line.varies) continue;
+    varies = true;
+    // The noise of cancellation grows towards 0, and so passes for a change.
+    blind = blind && repeatable_noise(k) && std::abs(line.slope) < 3 * line.error;
+    const double curvature = std::max(line.curvature_size, base_.noise_of(k) / longest / longest);
+    straight = std::min(straight, std::abs(line.slope) / curvature);
+  }
+  const double unit = base_.guessed ? std::max(base_.scale[variable], 1.0) : base_.scale[variable];
+  double step = std::min(first_share_ * unit, blind ? kInfinity : straight);
+  if (step <= kWideGap * longest) {
+    if (varies) return false;
+    step = 3 * longest < unit ? unit : kFlatGrowth * longest;
+  }
+  if (blind && step > kWideGap * longest) axes_[variable].leapt_from = longest;
+  propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
+  return true;
+}
+
 void AxisSearch::propose(Index variable) {
   Axis& axis = axes_[variable];
   axis.gain = 0;
   axis.changed = false;
-  double signal = kInfinity;
   std::vector<Index> outputs;
-  bool varies = false, blind = true, unknown = false;
+  bool unknown = false;
   for (Index k = 0; k < base_.outputs; ++k) {
     if (settled(k, variable, budget_.tolerance)) continue;
     outputs.push_back(k);
-    varies = varies || estimate(k, variable).varies;
-    const LineEstimate& line = estimate(k, variable);
-    if (line.varies) {
-      const double curvature = std::max(line.curvature_size, base_.noise_of(k) / longest_step(variable) / longest_step(variable));
-      signal = std::min(signal, std::abs(line.slope) / curvature);
-      blind = blind && considers(k, NoiseLaw::walk) && std::abs(line.slope) < kResolved * line.error;
-    }
     unknown = unknown || !std::isfinite(estimate(k, variable).error);
   }
   if (outputs.empty()) return;
@@ -186,48 +202,28 @@ void AxisSearch::propose(Index variable) {
       return propose_step(variable, step, kUrgent, true);
     }
   }
-  const double room = std::max(limit(variable, -1), limit(variable, 1));
-  const double unit_step = base_.guessed ? first_share_ : 0;
-  if (room > 4 * longest) {
-    double step = 0;
-    if (!varies && 3 * longest < axis.base) {
-      step = axis.base;
-    } else if (blind && kWideGap * longest < unit_step) {
-      step = unit_step;
-    } else if (!varies) {
-      step = 3 * longest < 1 && base_.guessed ? 1 : kFlatGrowth * longest;
-    } else if (kWideGap * longest < std::min(unit_step, kStraightShare * signal)) {
-      step = std::min(unit_step, kStraightShare * signal);
-    }
-    if (blind && step > kWideGap * longest) axis.leapt_from = longest;
-    if (step > 0)
-      return propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
-  }
-  propose_best(variable, outputs);
+  if (!propose_leap(variable, outputs)) propose_best(variable, outputs);
 }
 
-// Whether some output has values at fewer than `offsets` offsets along the axis.
-bool AxisSearch::unchecked(Index variable, std::size_t offsets) const {
+// Whether some output has values at under two pairs: one cannot show that it was too wide.
+bool AxisSearch::unchecked(Index variable) const {
   const std::vector<Line>& lines = axes_[variable].lines;
   return std::any_of(lines.begin(), lines.end(),
-                     [&](const Line& line) { return line.clusters().size() < offsets; });
+                     [](const Line& line) { return line.clusters().size() < 4; });
 }
 
 bool AxisSearch::deserves_extra(Index variable) const {
   for (Index k = 0; k < base_.outputs; ++k) {
     if (settled(k, variable, kAmple)) continue;
-    // A line that is still straight has steps that are plainly too short.
+    if (axes_[variable].gain > kWorthExtra) return true;
     const LineEstimate& line = estimate(k, variable);
-    const bool straight = line.varies && !line.bends;
-    if (axes_[variable].gain > (straight ? kWorthExtra / 2 : kWorthExtra)) return true;
     const double scale = base_.scale[variable];
     const bool misjudged =
         longest_step(variable) > kWrongScale * scale || kWrongScale * line.radius < scale;
-    if (misjudged && line.varies && axes_[variable].evaluations < kEvaluationsIfMisjudged)
+    if (misjudged && any_varies_ && axes_[variable].evaluations < kEvaluationsIfMisjudged)
       return true;
-    if (line.error <= kAmple * std::abs(line.slope)) return true;  // Ample, but on too few points.
   }
-  return unchecked(variable, 4);
+  return unchecked(variable);
 }
 
 // Whether some output's derivatives, taken together, are known only roughly.
@@ -243,28 +239,14 @@ bool AxisSearch::vague() const {
   return false;
 }
 
-// An axis's gain counts once for its own sake, and again by its share of the whole squared error.
-Vector AxisSearch::priorities() const {
-  Vector shares(base_.n);
-  for (Index k = 0; k < base_.outputs; ++k) {
-    double total = 0;
-    for (const Index i : base_.free) total = std::hypot(total, estimate(k, i).error);
-    if (!(total > 0 && total < kInfinity)) continue;
-    for (const Index i : base_.free) shares[i] += std::pow(estimate(k, i).error / total, 2);
-  }
-  const double mean = static_cast<double>(base_.outputs) / static_cast<double>(base_.free.size());
-  for (const Index i : base_.free) {
-    const Axis& axis = axes_[i];
-    // One pair cannot show that it was too wide, and two can agree by chance.
-    const double check = unchecked(i, 4) ? kUrgent : unchecked(i, 6) ? kWorthChecking : 0;
-    shares[i] = axis.gain > 0 ? (axis.gain + check) / axis.probe.count * (1 + shares[i] / mean) : 0;
-  }
-  return shares;
+// The gain of an axis's probe, for each pair of points.
+double AxisSearch::priority(Index variable) const {
+  const Axis& axis = axes_[variable];
+  return axis.gain > 0 ? (axis.gain + (unchecked(variable) ? kUrgent : 0)) / axis.probe.count : 0;
 }
 
 // Repeatable noise averages out only over distinct points, so a second visit lands beside the
-// first. Random noise is measured by visiting the same point. The two offsets come in random order,
-// so that a drift too slow to see does not pass for a slope.
+// first. Random noise is measured by visiting the same point.
 void AxisSearch::request(Index variable, const Probe& probe, Count count) {
   const std::vector<Cluster>& clusters = axes_[variable].lines[0].clusters();
   const bool exact = base_.any_random();
@@ -277,7 +259,6 @@ void AxisSearch::request(Index variable, const Probe& probe, Count count) {
       wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable],
                          !(visited && exact)});
     }
-    if (exact && random_.uniform() < 0.5) std::swap(wanted_.back(), wanted_[wanted_.size() - 2]);
   }
 }
 
@@ -298,13 +279,7 @@ void AxisSearch::plan() {
   wanted_.clear(), repeats_.clear();
   const bool varied = any_varies_;
   for (Index k = 0; k < base_.outputs; ++k) {
-    largest_slope_[k] = largest_change_[k] = 0;
-    for (const Index i : base_.free) {
-      const double slope = std::abs(estimate(k, i).slope);
-      largest_slope_[k] = std::max(largest_slope_[k], slope);
-      largest_change_[k] = std::max(largest_change_[k], slope * base_.scale[i]);
-      any_varies_ = any_varies_ || estimate(k, i).varies;
-    }
+    for (const Index i : base_.free) any_varies_ = any_varies_ || estimate(k, i).varies;
   }
   const Count per_pair = baseline_.drifting() ? 3 : 2;
   if (spent_ + per_pair > budget_.most) return;
@@ -314,14 +289,15 @@ void AxisSearch::plan() {
     if (axes_[i].changed || varied != any_varies_) propose(i);
     if (extra && !deserves_extra(i)) axes_[i].gain = 0;
   }
-  const Vector priority = priorities();
+  Vector priorities(base_.n);
+  for (const Index i : base_.free) priorities[i] = priority(i);
   std::vector<Index> order = base_.free;
   std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return priority[a] > priority[b]; });
+                   [&](Index a, Index b) { return priorities[a] > priorities[b]; });
   Count left = (extra ? budget_.most : usual) - spent_;
-  const double threshold = order.empty() ? 0 : kRoundShare * priority[order[order.size() / 4]];
+  const double threshold = order.empty() ? 0 : kRoundShare * priorities[order[order.size() / 4]];
   for (const Index i : order) {
-    if (left < per_pair || priority[i] <= threshold) break;
+    if (left < per_pair || priorities[i] <= threshold) break;
     const Probe& probe = axes_[i].probe;
     const Count count = std::min(static_cast<Count>(probe.count), left / per_pair);
     request(i, probe, count);

@@ -11,33 +11,25 @@ namespace {
 
 // The first step, in scales, is this times (noise / |f|)^(1/5), within limits. Too short a step
 // wastes a round, but too long a one can mislead.
-constexpr double kFirstStep = 0.7, kFirstPower = 0.2, kShortestFirstStep = 1e-3, kLongestFirstStep = 0.1;
+constexpr double kFirstStep = 0.7, kShortestFirstStep = 1e-3, kLongestFirstStep = 0.1;
 constexpr double kGivenFreedom = 1000;  // A noise level that was given is all but certain.
 constexpr double kNoiseRevision = 1.3;  // A smaller change is not worth fitting again for.
-constexpr double kMostSurprise =
-    12;  // Over the noise probe's degrees of freedom: how far it may be low.
-// The same for a table's estimate, times this; and for a function said to have no noise.
-constexpr double kTableUncertainty = 3, kMostRounding = 1e4;
+// How far the noise probe may be too low: this over its degrees of freedom, and a fixed factor for a
+// function that is said to have no noise.
+constexpr double kMostSurprise = 12, kMostRounding = 1e4;
+// The growth in f's change that shows a leap to have found the scale. Less gives up a guess sooner.
 constexpr double kFruitful = 10;
-constexpr int kMostRevisions = 3;
-// Relative noise is considered once |f| has changed by this factor, unless f(x) is within a few
-// noises of 0, and is chosen if it has the greater evidence.
-constexpr double kLevelChange = 1.5, kLeastSignal = 3;
 
 }  // namespace
 
-AxisSearch::AxisSearch(BasePoint& base, SearchBudget budget, Count time, Random& random, VectorView first_steps,
+AxisSearch::AxisSearch(BasePoint& base, SearchBudget budget, Random& random, VectorView first_steps,
                        std::function<void()> poll)
     : base_(base),
       budget_(budget),
       random_(random),
       poll_(std::move(poll)),
-      baseline_(base, time),
+      baseline_(base),
       probed_(base.noise),
-      laws_(base.outputs),
-      level_varies_(base.outputs),
-      largest_slope_(base.outputs),
-      largest_change_(base.outputs),
       point_(base.x) {
   if (baseline_.drift_found()) baseline_.follow_drift();
   begin(first_steps);
@@ -53,7 +45,7 @@ void AxisSearch::begin(VectorView first_steps) {
   }
   const double share = std::exp(log_share / static_cast<double>(base_.outputs));
   first_share_ =
-      std::clamp(kFirstStep * std::pow(share, kFirstPower), kShortestFirstStep, kLongestFirstStep);
+      std::clamp(kFirstStep * std::pow(share, 0.2), kShortestFirstStep, kLongestFirstStep);
   axes_.assign(base_.n, {});
   for (Index i = 0; i < base_.n; ++i) {
     Axis& axis = axes_[i];
@@ -65,7 +57,8 @@ void AxisSearch::begin(VectorView first_steps) {
     nothing.error = base_.lower[i] < base_.upper[i] ? kInfinity : 0;
     axis.estimates[0].assign(base_.outputs, nothing);
   }
-  std::fill(laws_.begin(), laws_.end(), 0);
+  largest_change_.assign(base_.outputs, 0);
+  walks_.assign(base_.outputs, false);
 }
 
 const double* AxisSearch::point(Index i) {
@@ -93,7 +86,7 @@ void AxisSearch::tell(const double* values) {
   for (Index k = 0; k < base_.outputs; ++k) {
     if (const NoiseLevel level = baseline_.noise(k); level.freedom > 0) probed_[k] = level;
     refit(k, !repeats_.empty());
-    for (int pass = 0; pass < kMostRevisions && revise_noise(k); ++pass) {
+    if (revise_noise(k)) {
       refit(k, true);
       revised = true;
     }
@@ -110,13 +103,9 @@ void AxisSearch::record(const Request& request, const double* changes) {
       failed = true;
       continue;
     }
+    largest_change_[k] = std::max(largest_change_[k], std::abs(changes[k]));
     if (request.fresh || base_.is_random(k))
       axis.lines[k].add(request.nominal, request.offset, changes[k]);
-    const double centre = std::abs(base_.values[k]);
-    if (std::abs(base_.values[k] + changes[k]) > kLevelChange * centre &&
-        centre > kLeastSignal * base_.noise_of(k)) {
-      level_varies_[k] = true;
-    }
   }
   axis.changed = true;
   axis.evaluations += 1;
@@ -133,21 +122,23 @@ void AxisSearch::record(const Request& request, const double* changes) {
                       std::upper_bound(side.failures.begin(), side.failures.end(), side.furthest));
 }
 
-// If a leap finds changes far larger than any at the shorter steps, the guess behind those was
-// wrong. They are forgotten, so that the search goes on as it would from a better guess.
+// A leap refutes the guess behind the shorter steps if it finds changes far larger than theirs, or
+// none where another variable's are clear. Those steps are forgotten, so that the search goes on as
+// it would from the better guess.
 void AxisSearch::judge_leap(Index variable) {
   Axis& axis = axes_[variable];
   const double from = axis.leapt_from;
-  if (from == 0) return;
-  for (Index k = 0; k < base_.outputs; ++k) {
-    double inner = base_.noise_of(k), outer = 0;
-    for (const Cluster& cluster : axis.lines[k].clusters()) {
-      double& largest = std::abs(cluster.offset) <= from ? inner : outer;
-      largest = std::max(largest, std::abs(cluster.change));
-    }
-    if (outer <= kFruitful * inner || axis.lines[k].clusters().size() < 4) continue;
-    axis.lines[k].keep_between(from, kInfinity);
-    axis.leapt_from = 0;
+  for (Index k = 0; k < base_.outputs && from > 0; ++k) {
+    Line& line = axis.lines[k];
+    const double clear = kFruitful * base_.noise_of(k);
+    const double inner = line.largest_change(from), all = line.largest_change(kInfinity);
+    const bool idle = all <= clear && largest_change_[k] > clear;
+    const bool refuted = idle || all > std::max(clear, kFruitful * inner);
+    const std::vector<Cluster>& clusters = line.clusters();
+    if (!refuted || clusters.size() < 4 || std::abs(clusters[clusters.size() - 2].offset) <= from)
+      continue;
+    line.keep_between(from, kInfinity);
+    axis.changed = true, axis.leapt_from = 0;
   }
 }
 
@@ -161,70 +152,60 @@ void AxisSearch::end_fruitless_outreach(Index variable) {
                                  [](const LineEstimate& line) { return line.bends; });
   if (!bends && 4 * longest_step(variable) < std::max(limit(variable, -1), limit(variable, 1))) return;
   for (Index k = 0; k < base_.outputs; ++k) {
-    for (const Cluster& cluster : axis.lines[k].clusters()) {
-      if (std::abs(cluster.change) > kFruitful * base_.noise_of(k)) return;
-    }
+    if (axis.lines[k].largest_change(kInfinity) > kFruitful * base_.noise_of(k)) return;
   }
   for (Line& line : axis.lines) line.keep_between(0, reach);
   for (Side& side : axis.sides) side.furthest = std::min(side.furthest, reach), side.failures.clear();
   axis.may_outreach = false, axis.changed = true;
 }
 
-// Repeats measure the noise itself, so residuals far above it are a fit's own fault. A table may
-// have missed some, and a function without noise rounds by more than its value shows.
+// Residuals far above the measured noise are a fit's own fault. A function without noise rounds by
+// more than its value shows.
 double AxisSearch::most_noise(Index output) const {
   const NoiseLevel level = probed_[output];
   if (!(level.noise > 0)) return kMostRounding;
-  if (budget_.fixed_noise) return 2;
-  return (base_.is_random(output) ? 1 : kTableUncertainty) *
-         (1 + kMostSurprise / std::max(level.freedom, 1.0));
+  return budget_.fixed_noise ? 2 : 1 + kMostSurprise / std::max(level.freedom, 1.0);
 }
 
-LineSetting AxisSearch::setting(Index output, Index variable, int law) const {
+LineSetting AxisSearch::setting(Index output, Index variable, bool walk) const {
   const NoiseLevel level = base_.noise[output];
-  double wall = kInfinity;
-  for (const Side& side : axes_[variable].sides) {
-    if (side.failures.size() >= 2) wall = std::min(wall, side.failures[0]);
-  }
   const double scale = base_.scale[variable];
   return {base_.values[output],
           baseline_.change_at_x(output),
           baseline_.repeats(),
           level.noise > 0 ? base_.noise_of(output) : 0,
           budget_.fixed_noise && level.noise > 0 ? kGivenFreedom : level.freedom,
-          base_.is_random(output) ? 1 / most_noise(output) : 0,
           most_noise(output),
-          static_cast<NoiseLaw>(law),
           base_.is_random(output),
+          walk,
           base_.x[variable],
-          {std::min(scale, wall), base_.guessed ? std::max(scale, 1.0) : scale}};
+          {scale, base_.guessed ? std::max(scale, 1.0) : scale}};
 }
 
-bool AxisSearch::considers(Index output, NoiseLaw law) const {
-  if (law == NoiseLaw::constant) return true;
-  if (budget_.fixed_noise) return false;
-  if (law == NoiseLaw::relative) return level_varies_[output];
-  return !base_.is_random(output) && repeats_differ(probed_[output].noise, base_.values[output]);
+bool AxisSearch::repeatable_noise(Index output) const {
+  return !budget_.fixed_noise && !base_.is_random(output) &&
+         repeats_differ(probed_[output].noise, base_.values[output]);
 }
 
-// Fits under each law that may hold, and chooses the one with the most evidence.
+// Repeatable noise is fitted both as white noise and as a random walk, and the evidence decides.
 void AxisSearch::refit(Index output, bool all) {
-  double best = -kInfinity;
-  for (int law = 0; law < kNoiseLaws; ++law) {
-    if (!considers(output, static_cast<NoiseLaw>(law))) continue;
-    double evidence = 0;
-    for (Index i = 0; i < base_.n; ++i) {
-      Axis& axis = axes_[i];
-      if (axis.estimates[law].empty()) axis.estimates[law] = axis.estimates[0];
-      LineEstimate& line = axis.estimates[law][output];
-      if ((all || axis.changed) && !axis.lines[output].clusters().empty()) {
-        if (poll_) poll_();
-        line = fit_.estimate(axis.lines[output], setting(output, i, law));
-      }
-      evidence += line.log_evidence;
-    }
-    if (evidence > best) best = evidence, laws_[output] = law;
+  const bool may_walk = repeatable_noise(output);
+  double odds = 0;
+  for (Axis& axis : axes_) {
+    if (may_walk && axis.estimates[1].empty()) axis.estimates[1] = axis.estimates[0];
   }
+  for (const Index i : base_.free) {
+    Axis& axis = axes_[i];
+    for (int walk = 0; walk <= may_walk; ++walk) {
+      LineEstimate& line = axis.estimates[walk][output];
+      if (all || axis.changed) {
+        if (poll_) poll_();
+        line = fit_.estimate(axis.lines[output], setting(output, i, walk));
+      }
+      odds += walk ? line.log_evidence : -line.log_evidence;
+    }
+  }
+  walks_[output] = may_walk && odds > 0;
 }
 
 // Pools the lines' residuals with the noise probe. Returns whether the fits are now out of date.
@@ -235,8 +216,6 @@ bool AxisSearch::revise_noise(Index output) {
   double freedom = std::max(probed_[output].freedom, 1.0), squares = freedom * probed * probed;
   for (const Index i : base_.free) {
     const LineEstimate& line = estimate(output, i);
-    // Equal values are a rounded function's stairs, and no evidence of less noise.
-    if (line.residual == 0 || line.overshoots) continue;
     squares += line.residual;
     freedom += line.freedom;
   }

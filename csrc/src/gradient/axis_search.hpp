@@ -23,8 +23,8 @@ struct SearchBudget {
 class AxisSearch {
  public:
   // Tries `first_steps` first, if there are any. Needs two evaluations per free variable.
-  // `time` counts the evaluations so far. `poll` is called between fits, and may throw.
-  AxisSearch(BasePoint& base, SearchBudget budget, Count time, Random& random, VectorView first_steps,
+  // `poll` is called between fits, and may throw.
+  AxisSearch(BasePoint& base, SearchBudget budget, Random& random, VectorView first_steps,
              std::function<void()> poll);
 
   Index size() const { return static_cast<Index>(wanted_.size()); }
@@ -32,7 +32,7 @@ class AxisSearch {
   void tell(const double* values);
 
   const LineEstimate& estimate(Index output, Index variable) const {
-    return axes_[variable].estimates[laws_[output]][output];
+    return axes_[variable].estimates[walks_[output]][output];
   }
   bool has_values(Index output, Index variable) const {
     return estimate(output, variable).offsets > 0;
@@ -52,7 +52,7 @@ class AxisSearch {
     double leapt_from = 0;  // The longest step before the latest leap, until that is judged.
     Side sides[2];                           // Down, then up.
     std::vector<Line> lines;                 // By output.
-    std::vector<LineEstimate> estimates[kNoiseLaws];  // By law, and by output.
+    std::vector<LineEstimate> estimates[2];  // By output, with white noise and with a walk.
     double evaluations = 0;
     bool changed = true, may_outreach = false;
     Probe probe;      // The best next evaluations,
@@ -69,15 +69,16 @@ class AxisSearch {
   void record(const Request& request, const double* changes);
   void judge_leap(Index variable);
   void end_fruitless_outreach(Index variable);
-  bool considers(Index output, NoiseLaw law) const;
+  bool repeatable_noise(Index output) const;
   double most_noise(Index output) const;
-  LineSetting setting(Index output, Index variable, int law) const;
+  LineSetting setting(Index output, Index variable, bool walk) const;
   void refit(Index output, bool all);
   bool revise_noise(Index output);
 
   // Planning: axis_plan.cpp.
   void plan();
   void propose(Index variable);
+  bool propose_leap(Index variable, const std::vector<Index>& outputs);
   void propose_step(Index variable, double step, double gain, bool may_cross);
   void propose_best(Index variable, const std::vector<Index>& outputs);
   bool settled(Index output, Index variable, double tolerance) const;
@@ -85,10 +86,10 @@ class AxisSearch {
   double reach(Index variable) const;
   double rung_below(Index variable, double step) const;
   bool crosses_zero(Index variable, double step) const;
-  bool unchecked(Index variable, std::size_t offsets) const;
+  bool unchecked(Index variable) const;
   bool deserves_extra(Index variable) const;
   bool vague() const;
-  Vector priorities() const;
+  double priority(Index variable) const;
   void request(Index variable, const Probe& probe, Count count);
   void add_repeats(Count limit);
 
@@ -99,9 +100,8 @@ class AxisSearch {
   Baseline baseline_;
   std::vector<NoiseLevel> probed_;
   std::vector<Axis> axes_;
-  std::vector<int> laws_;                  // By output: the likeliest NoiseLaw.
-  std::vector<bool> level_varies_;         // By output: whether relative noise would show.
-  Vector largest_slope_, largest_change_;  // By output; the latter over one scale.
+  std::vector<bool> walks_;  // By output: whether its noise is more likely a random walk.
+  Vector largest_change_;  // By output, along any axis.
   bool any_varies_ = false;
   double first_share_ = 0;  // The first step, in scales.
   Count spent_ = 0;

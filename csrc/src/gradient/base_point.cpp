@@ -74,13 +74,13 @@ double BasePoint::moved(Index variable, double offset) const {
   return std::clamp(x[variable] + offset, lower[variable], upper[variable]);
 }
 
-void BasePoint::add_repeat(const double* outputs_at_x, Count time) {
+void BasePoint::add_repeat(const double* outputs_at_x) {
   repeats = kInfinity;
   for (Index k = 0; k < outputs; ++k) {
     const double value = outputs_at_x[k];
     if (!failed(value, values[k])) {
       if (failed(values[k], value)) centre[k] = {};  // The earlier ones were penalties.
-      centre[k].add(value, static_cast<double>(time));
+      centre[k].add(value);
     }
     values[k] = centre[k].mean();
     repeats = std::min(repeats, centre[k].count());

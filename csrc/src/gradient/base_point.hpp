@@ -24,8 +24,8 @@ struct BasePoint {
   // How much to widen an error bar because that noise is itself an estimate (Student's t).
   double error_widening(Index output) const;
 
-  // Takes one more evaluation of x. `time` counts all evaluations.
-  void add_repeat(const double* outputs_at_x, Count time);
+  // Takes one more evaluation of x.
+  void add_repeat(const double* outputs_at_x);
   // Whether repeats of x, or of a point near it, differ by more than a parallel sum's do.
   bool is_random(Index output) const;
   bool any_random() const;

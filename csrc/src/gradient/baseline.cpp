@@ -11,13 +11,10 @@ constexpr Count kPointsPerRepeat = 16;
 
 }  // namespace
 
-Baseline::Baseline(BasePoint& base, Count time)
-    : base_(base), time_(time), start_(time), origin_(base.values) {}
-
 Count Baseline::repeats_among(Count pairs) const {
   if (drifting_) return pairs;
   if (!base_.noisy()) return 0;
-  return std::clamp<Count>((time_ - start_ + 2 * pairs) / kPointsPerRepeat - taken_, 0, pairs);
+  return std::clamp<Count>((time_ + 2 * pairs) / kPointsPerRepeat - taken_, 0, pairs);
 }
 
 Vector Baseline::changes(const double* values, Index points, const std::vector<Index>& repeats) {
@@ -26,7 +23,7 @@ Vector Baseline::changes(const double* values, Index points, const std::vector<I
   if (drifting_) {
     for (Index k = 0; k < outputs; ++k) interpolate(k, values, points, repeats, changes);
   } else {
-    for (const Index j : repeats) base_.add_repeat(values + j * outputs, time_ + j);
+    for (const Index j : repeats) base_.add_repeat(values + j * outputs);
     for (Index j = 0; j < points * outputs; ++j) changes[j] -= origin_[j % outputs];
   }
   time_ += points, taken_ += static_cast<Count>(repeats.size());
@@ -47,10 +44,10 @@ void Baseline::interpolate(Index output, const double* values, Index points,
     const double value = values[j * base_.outputs + output], time = static_cast<double>(time_ + j);
     if (std::isnan(value)) continue;
     subtract(j, (value - track.value[0]) / (time - track.time[0]));
-    if (track.time[1] >= 0) {
+    if (!std::isnan(track.time[1])) {
       const double share = (track.time[0] - track.time[1]) / (time - track.time[1]);
       const double gap = track.value[0] - track.value[1] - share * (value - track.value[1]);
-      track.roughness.add(gap / std::hypot(1, share, 1 - share), time);
+      track.roughness.add(gap / std::hypot(1, share, 1 - share));
     }
     track.time[1] = track.time[0], track.value[1] = track.value[0];
     track.time[0] = time, track.value[0] = value;

@@ -7,12 +7,13 @@
 
 namespace pydfo::detail::derivative {
 
-// Where noise is random, x is evaluated again all through the search. That sharpens f(x) and the
-// noise, and shows whether the level drifts. If it does, x is evaluated after every pair of points,
+// Under noise, x is evaluated again all through the search. That sharpens f(x) and the noise, and
+// shows whether repeats agreed only by chance, and whether the level drifts.
+// If it does, x is evaluated after every pair of points,
 // and each change is taken from the level interpolated between those evaluations.
 class Baseline {
  public:
-  Baseline(BasePoint& base, Count time);
+  explicit Baseline(BasePoint& base) : base_(base), origin_(base.values) {}
 
   bool drifting() const { return drifting_; }
   // How many evaluations of x belong among the next `pairs` pairs of points.
@@ -35,7 +36,7 @@ class Baseline {
  private:
   // One output's level, while it drifts.
   struct Track {
-    double time[2] = {-1, -1}, value[2] = {0, 0};  // The last two values of x, the latest first.
+    double time[2] = {kNaN, kNaN}, value[2] = {0, 0};  // The last two values of x, the latest first.
     Repeats roughness;  // How far each lies from the line through its neighbours.
   };
 
@@ -43,7 +44,7 @@ class Baseline {
                    const std::vector<Index>& repeats, Vector& changes);
 
   BasePoint& base_;
-  Count time_, start_, taken_ = 0;
+  Count time_ = 0, taken_ = 0;  // The evaluations so far, and those of x among them.
   Vector origin_;
   bool drifting_ = false;
   std::vector<Track> tracks_;

@@ -23,6 +23,14 @@ void Line::add(double nominal_offset, double offset, double change) {
   }
 }
 
+double Line::largest_change(double within) const {
+  double largest = 0;
+  for (const Cluster& cluster : clusters_) {
+    if (std::abs(cluster.offset) <= within) largest = std::max(largest, std::abs(cluster.change));
+  }
+  return largest;
+}
+
 void Line::keep_between(double nearest, double furthest) {
   const auto outside = [&](const Cluster& cluster) {
     return std::abs(cluster.offset) <= nearest || std::abs(cluster.offset) > furthest;

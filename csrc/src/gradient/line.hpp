@@ -27,6 +27,7 @@ class Line {
   void add(double nominal_offset, double offset, double change);
   // Forgets the clusters whose distance from x is not in (nearest, furthest].
   void keep_between(double nearest, double furthest);
+  double largest_change(double within) const;
   const std::vector<Cluster>& clusters() const { return clusters_; }
 
  private:

@@ -8,30 +8,9 @@
 
 #include <vector>
 
-#include "gradient/line.hpp"
-#include "gradient/taylor_lanes.hpp"
+#include "gradient/line_data.hpp"
 
 namespace pydfo::detail::derivative {
-
-// How the noise depends on the distance from x.
-enum class NoiseLaw {
-  constant,
-  relative,  // It grows in proportion to |f|.
-  walk,      // It adds up along the line, as do the jumps of a mean over fixed random draws.
-};
-inline constexpr int kNoiseLaws = 3;
-
-// What is known of one output, and one variable, before the line is looked at.
-struct LineSetting {
-  double value = 0;               // f(x).
-  double change = 0, repeats = 1;  // The same as the line measures it, from this many evaluations.
-  double noise = 0, freedom = 1;  // At x.
-  double least_noise = 0, most_noise = 1;  // How many times `noise` the line's own may be.
-  NoiseLaw law = NoiseLaw::constant;
-  bool random = false;  // Whether each cluster's scatter is noise alone.
-  double position = 0;  // The variable's value.
-  double scales[2] = {1, 1};  // Two guesses at the radius.
-};
 
 // The next evaluations along a line: `count` at each of two offsets.
 struct Probe {
@@ -62,27 +41,22 @@ class LineFit {
                  const std::vector<Probe>& probes, Vector& gains);
 
  private:
-  // Offsets are in units of the longest, and values in units of the noise, less a rough slope.
-  struct Row {
-    Powers powers;
-    double distance, value, weight;
-    double excess = 1;  // The variance of one evaluation, over what the law says.
-  };
   struct Hypothesis {
     Smoothness smoothness;
     double weight;  // A log, until normalised.
     double slope, deviation, freedom;
   };
+  // How far the rows within a radius are from a straight line.
+  struct Bend {
+    Index rows;
+    double misfit;     // The line's sum of squared residuals.
+    double amplitude;  // One that would explain them, or that could just be seen.
+  };
 
-  void load(const Line& line, const LineSetting& setting);
-  void measure_excess(const Line& line);
-  void take_increments();
-  double variance_at(double change) const;
-  double change_of(const Row& row) const { return row.value + rough_slope_ * row.powers[1]; }
   TaylorLanes fit(const std::array<Smoothness, kLanes>& priors) const;
-  double bend_within(double radius, Index& rows, double& misfit) const;
-  void weigh_outside();
+  Bend bend_within(double radius) const;
   double log_prior(double radius) const;
+  std::size_t lay_radii();
   void weigh_radii();
   double weigh_amplitudes(double radius, double log_prior);
   double normalise();
@@ -91,11 +65,8 @@ class LineFit {
   bool overshoots(const LineEstimate& estimate) const;
 
   LineSetting setting_;
-  double length_ = 1, noise_ = 1, rough_slope_ = 0;
-  std::size_t rough_row_ = 1;  // The row that gave the rough slope.
-  std::vector<Row> rows_;  // x itself first.
-  std::vector<Row> independent_;  // The same, in combinations whose noises are independent.
-  Vector outside_;         // outside_[j]: the log density of the data apart from the fit to j rows.
+  LineData data_;
+  Vector outside_;  // outside_[j]: the log density of the data apart from the fit to j rows.
   Vector radii_;
   std::vector<Hypothesis> hypotheses_;
 };

@@ -12,9 +12,16 @@ namespace {
 // Survives chance failures, and delays the error for real ones.
 constexpr Count kCentreRetries = 3;
 constexpr Count kOutlierRepeats = 3;  // Each may agree by chance, if the values are counts.
-// A ripple under this share of |f| is cancellation if x is under this share of its reach.
-constexpr double kSmallRipple = 5e-2, kLongerNearZero = 30, kNoTrend = 0.01, kNearZero = 1e-3;
+// Cancellation is looked for in variables under this share of their reach, with a table that is
+// this many times longer than usual. Longer sees it where fewer digits are left.
+constexpr double kNearZero = 1e-3, kLongerNearZero = 30;
+// Its noise is under this share of |f|, and over this share of all the variation in the table.
+constexpr double kSmallRipple = 0.05, kLeastRipple = 0.01;
 constexpr Count kRepeatsAtOnce = 4096;
+
+bool near_zero(const BasePoint& base, Index variable) {
+  return base.guessed && base.scale[variable] < kNearZero * base.reach[variable];
+}
 
 }  // namespace
 
@@ -42,7 +49,7 @@ void NoiseProbe::repeat(Count count, Gate::Next next) {
           base.noise.assign(base.outputs, {kNaN, 0});
         }
         for (Index j = 0; j < count; ++j)
-          base.add_repeat(values + j * base.outputs, gate_.spent() - count + j);
+          base.add_repeat(values + j * base.outputs);
         if (base.repeats > 0) gate_.usual = base.values;
         next();
       });
@@ -84,7 +91,7 @@ void NoiseProbe::start_tables() {
   for (double& entry : reach) entry /= 2;
   Vector scale = base_->scale;
   for (const Index i : base_->free) {
-    if (scale[i] < kNearZero * base_->reach[i]) scale[i] *= kLongerNearZero;
+    if (near_zero(*base_, i)) scale[i] *= kLongerNearZero;
   }
   tables_->start(base_->x, base_->values, scale, random_, reach);
 }
@@ -171,12 +178,11 @@ NoiseLevel NoiseProbe::repeatable_noise(Index output) const {
   const BasePoint& base = *base_;
   const NoiseLevel level = tables_->level(output);
   const TableReading& first = tables_->first_reading(output);
-  const bool near_zero = std::any_of(base.free.begin(), base.free.end(), [&](Index i) {
-    return base.scale[i] < kNearZero * base.reach[i];
-  });
-  const bool ripple = first.kind == TableReading::Kind::noisy && first.noise > level.noise && first.noise > kNoTrend * first.signal &&
+  const bool any_near_zero =
+      std::any_of(base.free.begin(), base.free.end(), [&](Index i) { return near_zero(base, i); });
+  const bool ripple = first.kind == TableReading::Kind::noisy && first.noise > level.noise && first.noise > kLeastRipple * first.signal &&
                       first.noise < kSmallRipple * std::abs(base.values[output]);
-  return near_zero && ripple ? NoiseLevel{first.noise, first.freedom} : level;
+  return any_near_zero && ripple ? NoiseLevel{first.noise, first.freedom} : level;
 }
 
 void NoiseProbe::conclude() {

@@ -9,7 +9,6 @@
 namespace pydfo::detail::derivative {
 namespace {
 
-constexpr Count kPerVariable = 10, kSmallPer = 0, kSmallBeside = 0;
 constexpr Count kMostOnNoise = 76;        // Nine tables, unless more points are asked for.
 constexpr double kLargestJacobian = 1e6;  // Entries; the search keeps about 1.5 kB for each.
 
@@ -46,10 +45,6 @@ void Procedure::open(VectorView x, Index outputs, Count per_variable) {
   searching_ = false;
 }
 
-// What the automatic method spends unless told otherwise: five pairs of points a variable, less the
-// noise's share, and more where variables are so few that it costs little.
-Count Procedure::usual_budget() const { return std::max(kPerVariable * free_count(), kSmallPer * free_count() + kSmallBeside); }
-
 void Procedure::evaluate_centre(Next next) {
   noise_probe_.evaluate_centre(*base_, gate_.remaining() - 1 - least_, [this, next] {
     BasePoint& base = *base_;
@@ -81,7 +76,7 @@ void Procedure::search_axes(SearchBudget budget, VectorView first_steps, Next ne
   budget.usual = std::min(budget.usual, gate_.remaining());
   budget.most = std::min(budget.most, gate_.remaining());
   budget.fixed_noise = !options_.noise.empty();
-  search_.emplace(*base_, budget, gate_.spent(), random_, first_steps, poll);
+  search_.emplace(*base_, budget, random_, first_steps, poll);
   searching_ = true;
   gate_.run(*search_, [this, next] {
     searching_ = false;

@@ -51,7 +51,10 @@ class Procedure {
 
   Count free_count() const { return static_cast<Count>(base_->free.size()); }
   Count least_cost() const { return least_; }
-  Count usual_budget() const;
+  // What the automatic method spends unless told otherwise, and what a search may grow to if the
+  // variables' scales are hard to find.
+  Count usual_budget() const { return 10 * free_count(); }
+  Count largest_budget() const { return 3 * usual_budget() + 60; }
   bool has_hessian() const { return options_.hessian.rows() > 0; }
 
   GradientOptions options_;

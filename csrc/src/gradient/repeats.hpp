@@ -8,7 +8,7 @@ namespace pydfo::detail::derivative {
 // Running statistics, none of which squares a value, so that nothing overflows.
 class Repeats {
  public:
-  void add(double value, double time);
+  void add(double value);
 
   double count() const { return count_; }
   double mean() const { return count_ > 0 ? mean_ : kNaN; }
@@ -21,9 +21,7 @@ class Repeats {
  private:
   double count_ = 0, mean_ = 0, latest_ = kNaN;
   double scatter_ = 0;  // The root of the sum of squares about the mean.
-  double moves_ = 0;    // The same of the successive differences,
-  double least_move_ = kInfinity;  // and the least that is not 0.
-  double mean_time_ = 0, time_squares_ = 0, products_ = 0;
+  double moves_ = 0;    // The same of the successive differences.
 };
 
 }  // namespace pydfo::detail::derivative

@@ -135,7 +135,7 @@ void SequentialEstimator::calibrate() {
   if (gate_.remaining() < 2 * n)
     return difference(Stencil::Kind::forward, guess_steps(*base_, 1), {}, [] {});
   const bool first = shape_.empty();
-  search_axes({first ? 8 * n : 4 * n, 2 * usual_budget(), kCalibrationTolerance},
+  search_axes({first ? 8 * n : 4 * n, largest_budget(), kCalibrationTolerance},
               first ? Vector() : shape_.central_steps(*base_), [this] {
                 calibrated_ = !gate_.stopped();
                 check_ = {};

@@ -10,11 +10,13 @@ namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Count kNoisePoints = 7, kMostNoisePoints = 1000;  // The fits' residuals add to these.
-constexpr Count kLeastPerVariable = 6, kLeastBeside = 0, kMostBeside = 60, kAutoRepeats = 3, kIfVague = 20;
+// The automatic method repeats x again as it goes. More at the start give surer error bars, and
+// leave less for the slopes.
+constexpr Count kFirstRepeats = 2;
+constexpr Count kMoreIfVague = 20;  // Evaluations, where the usual budget leaves large errors.
 constexpr Count kNoiseShare = 16;           // One part in this many of a large budget.
 constexpr Count kPointsForNoiseAlone = 16;  // Within a factor of 1.5 on 19 runs in 20.
 constexpr double kTolerance = 1e-12, kToleranceWithMaxfev = 1e-14, kPilotTolerance = 1e-9;
-constexpr Count kOverrun = 3;  // Times the usual budget, for variables whose scale is hard to find.
 // Rounding errors of doubles hardly average out: such a function gets at most this many budgets.
 constexpr Count kMostWithoutNoise = 10;
 constexpr Index kLargestMeasuredHessian = 1000;
@@ -58,7 +60,7 @@ SingleJacobian::SingleJacobian(VectorView x, GradientOptions options)
 void SingleJacobian::probed_noise(Next next) {
   const Count spare = gate_.remaining() - formula_cost();
   const bool spends = options_.maxfev && options_.method == GradientMethod::automatic;
-  const Count least = options_.method == GradientMethod::automatic ? kAutoRepeats : kNoisePoints;
+  const Count least = options_.method == GradientMethod::automatic ? kFirstRepeats : kNoisePoints;
   const Count points = spends ? std::clamp(spare / kNoiseShare, least, kMostNoisePoints) : least;
   const Count allowed = std::max(spare / 3, std::min(spare, points + 2));
   // The step up from one point a variable to two is worth more than a sharper noise level, as long
@@ -101,7 +103,7 @@ void SingleJacobian::differentiate() {
   } else if (needs_pilot()) {
     const Count spare = gate_.remaining() - formula_cost(), usual = 6 * free_count();
     return search_axes(
-        {std::min(usual, spare), std::min(kOverrun * usual_budget(), spare), kPilotTolerance}, {},
+        {std::min(usual, spare), std::min(largest_budget(), spare), kPilotTolerance}, {},
         [this] { after_pilot(); });
   }
   if (!has_hessian() || method == GradientMethod::central) return with_plain_steps(method);
@@ -115,10 +117,12 @@ void SingleJacobian::differentiate() {
 
 void SingleJacobian::automatic() {
   const Count usual = usual_budget();
-  SearchBudget budget{std::max(usual - gate_.spent(), kLeastPerVariable * free_count() + kLeastBeside), kOverrun * usual + kMostBeside,
-                      kTolerance, kIfVague};
+  // Three pairs a variable, and some more for a spline, which cannot extrapolate.
+  const Count least = 6 * free_count() + (options_.method == GradientMethod::model ? 6 : 0);
+  SearchBudget budget{std::max(usual - gate_.spent(), least), largest_budget(),
+ kTolerance, kMoreIfVague};
   if (options_.maxfev) {
-    budget.usual = budget.most = base_->noisy() ? gate_.remaining() : kMostWithoutNoise * usual;
+    budget.usual = budget.most = base_->noisy() ? gate_.remaining() : kMostWithoutNoise * usual + largest_budget();
     budget.tolerance = kToleranceWithMaxfev;
   }
   search_axes(budget, {}, [this] {

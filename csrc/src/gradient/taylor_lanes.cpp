@@ -9,9 +9,6 @@ namespace pydfo::detail::derivative {
 namespace {
 
 constexpr double kFlat = 1e-100;  // The precision of a flat prior.
-// Term k is this much smaller again than term k - 1, to the power k - 2. 1 suits a function with a
-// pole; less suits one whose terms fall as 1 / k!.
-constexpr double kExtraDecay = 0.97;
 
 constexpr int degree_of(int column) {
   return column < kTerms - 2 ? kTerms - 1 - column : column - (kTerms - 2);
@@ -63,11 +60,10 @@ TaylorLanes::TaylorLanes(const std::array<Smoothness, kLanes>& priors) {
     const double inverse_size = radius * radius / priors[lane].amplitude;
     precision[lane] = inverse_size * inverse_size;
   }
-  double decay = 1;
-  for (int column = kTerms - 3; column >= 0; --column, decay *= 1 / (kExtraDecay * kExtraDecay)) {
+  for (int column = kTerms - 3; column >= 0; --column) {
     for (int lane = 0; lane < kLanes; ++lane) {
       prior_[column][lane] = std::min(std::max(precision[lane], 1e-280), 1e280);
-      precision[lane] *= decay * radius_[lane] * radius_[lane];
+      precision[lane] *= radius_[lane] * radius_[lane];
     }
   }
   prior_[kTerms - 2].fill(kFlat);
