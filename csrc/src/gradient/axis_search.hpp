@@ -37,6 +37,8 @@ class AxisSearch {
   bool has_values(Index output, Index variable) const {
     return estimate(output, variable).offsets > 0;
   }
+  // Whether an output's noise adds up along a line, as a random walk does.
+  bool walks(Index output) const { return walks_[output]; }
   // The longest step along a variable that gave a value.
   double longest_step(Index variable) const;
 

@@ -134,6 +134,8 @@ void Procedure::write_differences(Stencil::Kind kind, const std::vector<bool>& w
       result_.df(k, i) = slope;
       result_.error(k, i) = std::hypot(
           bias, base.error_widening(k) * stencil_->noise_error()[entry], rounding_noise(slope));
+      const double span = kind == Stencil::Kind::central ? 2 * step : step;
+      result_.error(k, i) = std::hypot(result_.error(k, i), shape_.walk_error(base, k, slope, span));
     }
   }
 }
@@ -143,7 +145,7 @@ void Procedure::sample_simplex(MatrixView hessian, double noise, Vector longest,
   simplex_.emplace(*base_, hessian, noise, std::move(longest));
   gate_.run(*simplex_, [this, misfit, next] {
     const bool complete = simplex_->complete();
-    if (complete) simplex_->write(result_, misfit);
+    if (complete) simplex_->write(result_, misfit, shape_);
     difference(Stencil::Kind::forward, shape_.forward_steps(*base_),
                complete ? simplex_->members() : std::vector<Index>(), next);
   });
@@ -152,6 +154,7 @@ void Procedure::sample_simplex(MatrixView hessian, double noise, Vector longest,
 void Procedure::reconcile(const JacobianResult& other) {
   for (Index k = 0; k < base_->outputs; ++k) {
     for (const Index i : base_->free) {
+      result_.error(k, i) = std::max(result_.error(k, i), other.error(k, i));
       const double gap = std::abs(result_.df(k, i) - other.df(k, i));
       if (gap > 3 * std::hypot(result_.error(k, i), other.error(k, i))) result_.error(k, i) = gap;
     }

@@ -46,7 +46,7 @@ class Procedure {
   // CASG, with forward differences from shape_ for the variables that it cannot serve.
   void sample_simplex(MatrixView hessian, double noise, Vector longest, double misfit, Next next);
 
-  // Widens every error that an independent estimate contradicts.
+  // Widens every error that is smaller than a pilot search's, or that its estimate contradicts.
   void reconcile(const JacobianResult& other);
 
   Count free_count() const { return static_cast<Count>(base_->free.size()); }

@@ -193,7 +193,7 @@ void SequentialEstimator::check_model() {
         if (std::isnan(*value)) return;
         const double misfit = std::abs(simplex_->misfit(column, back, *value));
         misfit_ = blend(misfit_, misfit, kWeightOfMisfit);
-        simplex_->write(result_, std::max(misfit_, misfit));
+        simplex_->write(result_, std::max(misfit_, misfit), shape_);
         revise_stretch(misfit);
         if (misfit >= kGrossMisfit && gate_.remaining() >= free_count()) {
           by_forward_differences(shape_.forward_steps(*base_));

@@ -38,6 +38,7 @@ Shape::Shape(const BasePoint& base, const AxisSearch& search)
       const LineEstimate& line = search.estimate(k, i);
       second(k, i) = line.curvature_size;
       third(k, i) = line.third_size;
+      walks = walks || search.walks(k);
       if (line.bends) longest[i] = std::min(longest[i], kWithinRadius * line.radius);
     }
   }
@@ -70,6 +71,13 @@ Vector Shape::central_steps(const BasePoint& base) const {
     }
   }
   return steps;
+}
+
+// Jumps of height q add a variance of q |change|, and the difference may have just missed one.
+double Shape::walk_error(const BasePoint& base, Index output, double slope, double span) const {
+  if (!walks) return 0;
+  const double jump = std::sqrt(12.0) * base.noise_of(output);
+  return std::sqrt(jump) * std::sqrt(std::abs(slope) * span + jump) / span;
 }
 
 Vector guess_steps(const BasePoint& base, int order) {

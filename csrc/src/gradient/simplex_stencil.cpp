@@ -69,7 +69,7 @@ void SimplexStencil::tell(const double* values) {
   told_ = true;
 }
 
-void SimplexStencil::write(JacobianResult& result, double misfit) const {
+void SimplexStencil::write(JacobianResult& result, double misfit, const Shape& shape) const {
   const Vector bias = set_->bias(), variances = set_->unit_variances();
   for (Index k = 0; k < base_.outputs; ++k) {
     const Vector slopes = set_->gradient(differences_.row(k));
@@ -79,7 +79,9 @@ void SimplexStencil::write(JacobianResult& result, double misfit) const {
       const double spread =
           base_.error_widening(k) * noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
       result.df(k, i) = slopes[m] / longest_[i];
-      result.error(k, i) = std::hypot(bias[m] * bias_unit, spread) / longest_[i];
+      const double span = std::sqrt(2 / variances[m]) * longest_[i];  // Of a like forward difference.
+      result.error(k, i) = std::hypot(std::hypot(bias[m] * bias_unit, spread) / longest_[i],
+                                      shape.walk_error(base_, k, result.df(k, i), span));
     }
   }
 }

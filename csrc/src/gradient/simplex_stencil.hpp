@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "gradient/base_point.hpp"
+#include "gradient/shape.hpp"
 #include "pydfo/simplex/sample_set.hpp"
 
 namespace pydfo::detail::derivative {
@@ -25,7 +26,7 @@ class SimplexStencil {
   // Whether every evaluation gave a value; nothing below means anything otherwise.
   bool complete() const { return complete_; }
   // Writes the members' entries. `misfit` is the typical error in s' H s, in units of the noise.
-  void write(JacobianResult& result, double misfit) const;
+  void write(JacobianResult& result, double misfit, const Shape& shape) const;
 
   // x + factor s, where s is difference vector i, and how far back that stays within the bounds.
   const double* along(Index i, double factor);
