@@ -1,5 +1,6 @@
 #include <chrono>
 #include <limits>
+#include <mutex>
 
 #include "lapack.hpp"
 #include "objective.hpp"
@@ -8,9 +9,17 @@
 namespace pydfo::bindings {
 namespace {
 
+// It computes without the GIL, and another thread may pickle it meanwhile. That thread cannot wait
+// for the call to end, since it may be the one that sends the objective to a worker.
+struct SharedEstimator : GradientEstimator {
+  explicit SharedEstimator(GradientEstimator work) : GradientEstimator(std::move(work)) {}
+  std::recursive_mutex computing;
+};
+
 // Answers the sampler's points until it is done. If the objective raises, the sampler gets the
 // values that had finished, so that its result is the best so far.
-void answer_sampler(Sampler& sampler, Objective& objective) {
+void answer_sampler(Sampler& sampler, Objective& objective,
+                    std::recursive_mutex* computing = nullptr) {
   sampler.set_poll([last = std::chrono::steady_clock::now()]() mutable {
     const auto now = std::chrono::steady_clock::now();
     if (std::chrono::duration<double>(now - last).count() < kPollSeconds) return;
@@ -40,6 +49,8 @@ void answer_sampler(Sampler& sampler, Objective& objective) {
       throw;
     }
     const py::gil_scoped_release released;
+    std::unique_lock<std::recursive_mutex> lock;
+    if (computing) lock = std::unique_lock(*computing);
     sampler.tell(values);
   }
 }
@@ -91,6 +102,16 @@ py::tuple gradient_result(const Work& work) {
                         result.nfev, result.failure);
 }
 
+// The state, and the evaluations of any unfinished gradient.
+py::tuple save_estimator(SharedEstimator& work) {
+  std::unique_lock lock(work.computing, std::defer_lock);
+  {
+    const py::gil_scoped_release released;
+    lock.lock();
+  }
+  return py::make_tuple(py::bytes(work.save()), work.done() ? 0 : work.result().nfev);
+}
+
 }  // namespace
 
 void bind_gradient(py::module_ module) {
@@ -115,18 +136,24 @@ void bind_gradient(py::module_ module) {
         return py::make_tuple(result.noise, result.nfev, result.freedom, result.random, result.fun);
       });
 
-  py::class_<GradientEstimator>(module, "GradientEstimator")
-      .def(py::init(
-          [](const GradientOptions& options, py::handle filter, py::handle fit, Index memory) {
-            return GradientEstimator(options, gradient_model(filter, fit, memory));
-          }))
-      .def("start", [](GradientEstimator& work, const Array& x) { work.start(vector_view(x)); })
-      .def("run",
-           [](GradientEstimator& work, Objective& objective) { answer_sampler(work, objective); })
-      .def("result", &gradient_result<GradientEstimator>)
-      .def("add", [](GradientEstimator& work, const Array& points,
+  py::class_<SharedEstimator>(module, "GradientEstimator")
+      .def(py::init([](const GradientOptions& options, py::handle filter, py::handle fit,
+                       Index memory) {
+        return new SharedEstimator(GradientEstimator(options, gradient_model(filter, fit, memory)));
+      }))
+      .def_static("load",
+                  [](std::string_view bytes, py::handle filter, py::handle fit) {
+                    return std::make_unique<SharedEstimator>(
+                        GradientEstimator::load(bytes, gradient_model(filter, fit, 1)));
+                  })
+      .def("save", &save_estimator)
+      .def("start", [](SharedEstimator& work, const Array& x) { work.start(vector_view(x)); })
+      .def("run", [](SharedEstimator& work,
+                     Objective& objective) { answer_sampler(work, objective, &work.computing); })
+      .def("result", &gradient_result<SharedEstimator>)
+      .def("add", [](SharedEstimator& work, const Array& points,
                      const Array& values) { work.add(matrix_view(points), vector_view(values)); })
-      .def("history", [](const GradientEstimator& work) {
+      .def("history", [](const SharedEstimator& work) {
         return py::make_tuple(to_array(Matrix(work.points())), to_array(work.values()));
       });
 }

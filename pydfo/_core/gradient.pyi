@@ -6,6 +6,10 @@ from pydfo._validate import FloatArray
 
 # df, error, fun, fun_error, noise, nfev, failure
 _Result: TypeAlias = tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, int, str]
+_Filter: TypeAlias = Callable[[FloatArray, FloatArray, FloatArray], list[int]] | None
+_Fit: TypeAlias = (
+    Callable[[FloatArray, FloatArray, FloatArray], tuple[FloatArray, FloatArray]] | None
+)
 
 class Options:
     def __init__(
@@ -33,14 +37,10 @@ class NoiseEstimator:
     def result(self) -> tuple[float, int, float, bool, float]: ...
 
 class GradientEstimator:
-    def __init__(
-        self,
-        options: Options,
-        filter: Callable[[FloatArray, FloatArray, FloatArray], list[int]] | None,
-        fit: Callable[[FloatArray, FloatArray, FloatArray], tuple[FloatArray, FloatArray]] | None,
-        memory: int,
-        /,
-    ) -> None: ...
+    def __init__(self, options: Options, filter: _Filter, fit: _Fit, memory: int, /) -> None: ...
+    @staticmethod
+    def load(state: bytes, filter: _Filter, fit: _Fit, /) -> GradientEstimator: ...
+    def save(self) -> tuple[bytes, int]: ...
     def start(self, x: FloatArray, /) -> None: ...
     def run(self, objective: Objective, /) -> None: ...
     def result(self) -> _Result: ...

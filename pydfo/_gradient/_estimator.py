@@ -62,6 +62,8 @@ class GradientEstimator:
     measures the noise and the steps. Later calls now and then spend one evaluation on a check, and
     measure again if it fails.
 
+    It can be copied at any time, and pickled if `fun` and the other arguments can.
+
     Parameters
     ----------
     fun, args, method, noise, hessian, scale, bounds, rng, workers, vectorized
@@ -128,23 +130,43 @@ class GradientEstimator:
             raise ValueError("only one of points and values was given: give both or neither")
         if memory is None:
             memory = max(_USUAL_MEMORY, 0 if values is None else int(np.size(values)))
-        self._memory = as_count("memory", memory)
-        self._args = as_args(args)
-        self._open = partial(open_objective, fun, workers=workers, vectorized=vectorized)
-        self._options = partial(
-            native_options, method=method, noise=noise, hessian=hessian, step=step, scale=scale,
-            bounds=bounds, maxfev=maxfev, rng=rng,
-        )  # fmt: skip
-        # The native estimator borrows these two.
-        wanted = "gradient" if method == "model" else "hessian"
-        self._fit = None if model is None else partial(_fit_model, model, wanted)
-        self._filter = None if filter is None else partial(_choose_rows, filter)
-        self._estimator: _native.GradientEstimator | None = None
-        self._lock, self._busy = threading.RLock(), False
-        self.result: GradientResult | None = None
-        self.nfev = 0
+        options = {
+            "noise": noise, "hessian": hessian, "step": step, "scale": scale, "bounds": bounds,
+            "maxfev": maxfev, "rng": rng,
+        }  # fmt: skip
+        arguments = {
+            "fun": fun, "args": as_args(args), "method": method, "workers": workers,
+            "vectorized": vectorized, "model": model, "filter": filter,
+            "memory": as_count("memory", memory), "options": options,
+        }  # fmt: skip
+        self.__setstate__({"arguments": arguments, "saved": None, "result": None, "nfev": 0})
         if points is not None and values is not None:
             self.add(points, values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        saved, unfinished = self._estimator.save() if self._estimator else (None, 0)
+        return {
+            "arguments": self._arguments,
+            "saved": saved,
+            "result": self.result,
+            "nfev": self.nfev + unfinished * self._busy,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        arguments = self._arguments = state["arguments"]
+        model, filter, saved = arguments["model"], arguments["filter"], state["saved"]
+        # The native estimator borrows these two.
+        wanted = "gradient" if arguments["method"] == "model" else "hessian"
+        self._fit = None if model is None else partial(_fit_model, model, wanted)
+        self._filter = None if filter is None else partial(_choose_rows, filter)
+        self._estimator = (
+            None
+            if saved is None
+            else _native.GradientEstimator.load(saved, self._filter, self._fit)
+        )
+        self._lock, self._busy = threading.RLock(), False
+        self.result: GradientResult | None = state["result"]
+        self.nfev: int = state["nfev"]
 
     def __call__(self, x: ArrayLike, *args: Any) -> FloatArray:
         """The gradient at x, shape (n,). Any `args` replace those of the constructor.
@@ -187,8 +209,10 @@ class GradientEstimator:
             if self._busy:
                 raise RuntimeError("a GradientEstimator was used inside its own call: make another")
             if self._estimator is None:
+                given = self._arguments
+                options = native_options(n, given["method"], **given["options"])
                 self._estimator = _native.GradientEstimator(
-                    self._options(n), self._filter, self._fit, self._memory
+                    options, self._filter, self._fit, given["memory"]
                 )
             self._busy = True
             try:
@@ -198,7 +222,12 @@ class GradientEstimator:
 
     def _estimate(self, x: ArrayLike, args: tuple[Any, ...]) -> GradientResult:
         point = as_vector("x", x)
-        with self._use(point.size) as native, self._open(args or self._args) as objective:
+        given = self._arguments
+        ways = {"workers": given["workers"], "vectorized": given["vectorized"]}
+        with (
+            self._use(point.size) as native,
+            open_objective(given["fun"], args or given["args"], **ways) as objective,
+        ):
             native.start(point)
             try:
                 with attaching(lambda: first_output(read_jacobian(native, point.size)[0])):

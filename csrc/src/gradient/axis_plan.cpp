@@ -16,20 +16,22 @@ constexpr int kMostCandidates = 18;
 // How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
 // more. A line that is still straight, or still flat, earns a longer leap.
 constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kShrinkage = 1e4;
-constexpr double kWideGap = 30;  // Growth by more than this is a leap to another guess at the scale.
+constexpr double kWideGap =
+    30;  // Growth by more than this is a leap to another guess at the scale.
 constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
 constexpr double kFinest = 1e-12;     // down to this share of the scale.
 constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
 constexpr double kWeakSignal = 0.02;  // or while a straight line's relative error is above this.
 // Many functions are undefined where a variable changes sign, so a probe that crosses zero has to
-// gain this much more than one that does not.
+// gain this much more than one that does not. None does for a variable that has no effect.
 constexpr double kCrossingCost = 1.0;
 constexpr double kUrgent = 10;     // The gain of a probe that is needed whatever the fit says.
 constexpr double kWorthExtra = 3;  // The gain that earns evaluations beyond the usual budget,
 constexpr double kAmple = 1e-9;    // unless the relative error is this small already.
 // An axis whose scale was off by this factor has spent its share on finding it, and gets more.
 constexpr double kWrongScale = 3000, kEvaluationsIfMisjudged = 16;
-constexpr double kVague = 0.03;  // A relative error of the whole gradient that is worth spending on.
+constexpr double kVague =
+    0.03;  // A relative error of the whole gradient that is worth spending on.
 constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
 constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
 constexpr double kMostPerRound = 1 << 16;
@@ -59,7 +61,7 @@ double AxisSearch::limit(Index variable, double side) const {
 
 double AxisSearch::reach(Index variable) const {
   const double usual = base_.reach[variable];
-  if (!axes_[variable].may_outreach || kRung * longest_step(variable) < usual) return usual;
+  if (!axes_[variable].may_outreach || 4 * longest_step(variable) < usual) return usual;
   bool weak = !any_varies_;
   for (Index k = 0; k < base_.outputs; ++k) {
     const LineEstimate& line = estimate(k, variable);
@@ -103,14 +105,14 @@ void AxisSearch::propose_step(Index variable, double step, double gain, bool may
 void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs) {
   Axis& axis = axes_[variable];
   double shortest = kInfinity;
-  bool bends = false;
+  bool bends = false, idle = any_varies_;
   for (const Index k : outputs) {
     // Where the curvature alone rises out of the noise, no formula gains from going shorter.
     const LineEstimate& line = estimate(k, variable);
     const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
     const double visible = std::sqrt(base_.noise_of(k) / line.curvature_size);
     shortest = std::min(shortest, std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage));
-    bends = bends || line.bends;
+    bends = bends || line.bends, idle = idle && !line.varies;
   }
   const double down = limit(variable, -1), up = limit(variable, 1);
   const double longest =
@@ -127,7 +129,7 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
   for (double wanted = longest; wanted > shortest; wanted /= stride) {
     const double step = rung_below(variable, wanted);
     const bool symmetric = step <= std::min(down, up), crossing = crosses_zero(variable, step);
-    if (symmetric)
+    if (symmetric && !(crossing && idle))
       probes.push_back({step, -step, count}), costs.push_back(crossing ? kCrossingCost : 0);
     if (symmetric && !crossing) continue;
     const double side = step > down || (step <= up && base_.x[variable] > 0) ? 1 : -1;
@@ -147,8 +149,9 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
   }
 }
 
-// The size of x is only a guess at the scale. Where steps of that size show no slope, the next guess
-// is 1, and then far more. Where they show a straight line, they grow as far as it must stay so.
+// The size of x is only a guess at the scale. Where steps of that size show no slope, the next
+// guess is 1, and then far more. Where they show a straight line, they grow as far as it must stay
+// so.
 bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs) {
   const double longest = longest_step(variable);
   const double room = std::max(limit(variable, -1), limit(variable, 1));
@@ -159,8 +162,11 @@ bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs)
     const LineEstimate& line = estimate(k, variable);
     if (!line.varies) continue;
     varies = true;
-    // The noise of cancellation grows towards 0, and so passes for a change.
-    blind = blind && repeatable_noise(k) && std::abs(line.slope) < 3 * line.error;
+    // The noise of cancellation grows towards 0 and so passes for a change, as may chance.
+    const Line& values = axes_[variable].lines[k];
+    const bool faint = values.clusters().size() >= 4 &&
+                       values.largest_change(kInfinity) < kClearChange * base_.noise_of(k);
+    blind = blind && (repeatable_noise(k) || faint) && std::abs(line.slope) < 3 * line.error;
     const double curvature = std::max(line.curvature_size, base_.noise_of(k) / longest / longest);
     straight = std::min(straight, std::abs(line.slope) / curvature);
   }
@@ -168,7 +174,9 @@ bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs)
   double step = std::min(first_share_ * unit, blind ? kInfinity : straight);
   if (step <= kWideGap * longest) {
     if (varies) return false;
-    step = 3 * longest < unit ? unit : kFlatGrowth * longest;
+    // A variable that is plainly not of its own scale may as well go as far as it can.
+    const double next_guess = 10 * base_.scale[variable] < unit ? base_.reach[variable] : unit;
+    step = 3 * longest < unit ? next_guess : kFlatGrowth * longest;
   }
   if (blind && step > kWideGap * longest) axes_[variable].leapt_from = longest;
   propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
@@ -220,7 +228,7 @@ bool AxisSearch::deserves_extra(Index variable) const {
     const double scale = base_.scale[variable];
     const bool misjudged =
         longest_step(variable) > kWrongScale * scale || kWrongScale * line.radius < scale;
-    if (misjudged && any_varies_ && axes_[variable].evaluations < kEvaluationsIfMisjudged)
+    if (misjudged && line.varies && axes_[variable].evaluations < kEvaluationsIfMisjudged)
       return true;
   }
   return unchecked(variable);
@@ -253,8 +261,9 @@ void AxisSearch::request(Index variable, const Probe& probe, Count count) {
   for (Count visit = 0; visit < count; ++visit) {
     for (const double nominal : {probe.first, probe.second}) {
       const bool visited =
-          visit > 0 || std::any_of(clusters.begin(), clusters.end(),
-                                   [&](const Cluster& cluster) { return cluster.offset == nominal; });
+          visit > 0 || std::any_of(clusters.begin(), clusters.end(), [&](const Cluster& cluster) {
+            return cluster.offset == nominal;
+          });
       const double offset = visited && !exact ? nominal * random_.uniform(0.85, 1) : nominal;
       wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable],
                          !(visited && exact)});

@@ -14,8 +14,8 @@ namespace {
 constexpr double kFirstStep = 0.7, kShortestFirstStep = 1e-3, kLongestFirstStep = 0.1;
 constexpr double kGivenFreedom = 1000;  // A noise level that was given is all but certain.
 constexpr double kNoiseRevision = 1.3;  // A smaller change is not worth fitting again for.
-// How far the noise probe may be too low: this over its degrees of freedom, and a fixed factor for a
-// function that is said to have no noise.
+// How far the noise probe may be too low: this over its degrees of freedom, and a fixed factor for
+// a function that is said to have no noise.
 constexpr double kMostSurprise = 12, kMostRounding = 1e4;
 // The growth in f's change that shows a leap to have found the scale. Less gives up a guess sooner.
 constexpr double kFruitful = 10;
@@ -150,12 +150,14 @@ void AxisSearch::end_fruitless_outreach(Index variable) {
   if (longest_step(variable) <= reach) return;
   const bool bends = std::any_of(axis.estimates[0].begin(), axis.estimates[0].end(),
                                  [](const LineEstimate& line) { return line.bends; });
-  if (!bends && 4 * longest_step(variable) < std::max(limit(variable, -1), limit(variable, 1))) return;
+  if (!bends && 4 * longest_step(variable) < std::max(limit(variable, -1), limit(variable, 1)))
+    return;
   for (Index k = 0; k < base_.outputs; ++k) {
     if (axis.lines[k].largest_change(kInfinity) > kFruitful * base_.noise_of(k)) return;
   }
   for (Line& line : axis.lines) line.keep_between(0, reach);
-  for (Side& side : axis.sides) side.furthest = std::min(side.furthest, reach), side.failures.clear();
+  for (Side& side : axis.sides)
+    side.furthest = std::min(side.furthest, reach), side.failures.clear();
   axis.may_outreach = false, axis.changed = true;
 }
 

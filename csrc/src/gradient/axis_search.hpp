@@ -15,7 +15,7 @@ struct SearchBudget {
   Count usual = 0;           // Spent unless the errors reach the tolerance first.
   Count most = 0;            // The rest goes only to axes whose steps are still far from right.
   double tolerance = 0;      // A relative error that is good enough.
-  Count if_vague = 0;  // What is added to `usual` while the errors are large.
+  Count if_vague = 0;        // What is added to `usual` while the errors are large.
   bool fixed_noise = false;  // Whether the noise was given, and is not to be revised.
 };
 
@@ -51,9 +51,9 @@ class AxisSearch {
   struct Axis {
     double base = 0;  // Steps are base times whole powers of a fixed ratio.
     double first_step = 0;
-    double leapt_from = 0;  // The longest step before the latest leap, until that is judged.
-    Side sides[2];                           // Down, then up.
-    std::vector<Line> lines;                 // By output.
+    double leapt_from = 0;    // The longest step before the latest leap, until that is judged.
+    Side sides[2];            // Down, then up.
+    std::vector<Line> lines;  // By output.
     std::vector<LineEstimate> estimates[2];  // By output, with white noise and with a walk.
     double evaluations = 0;
     bool changed = true, may_outreach = false;
@@ -63,7 +63,7 @@ class AxisSearch {
   struct Request {
     Index variable;
     double nominal, offset;  // 0 for x itself.
-    bool fresh;  // Whether this is the first evaluation of its point.
+    bool fresh;              // Whether this is the first evaluation of its point.
   };
 
   // Learning: axis_search.cpp.
@@ -103,7 +103,7 @@ class AxisSearch {
   std::vector<NoiseLevel> probed_;
   std::vector<Axis> axes_;
   std::vector<bool> walks_;  // By output: whether its noise is more likely a random walk.
-  Vector largest_change_;  // By output, along any axis.
+  Vector largest_change_;    // By output, along any axis.
   bool any_varies_ = false;
   double first_share_ = 0;  // The first step, in scales.
   Count spent_ = 0;

@@ -36,8 +36,9 @@ class Baseline {
  private:
   // One output's level, while it drifts.
   struct Track {
-    double time[2] = {kNaN, kNaN}, value[2] = {0, 0};  // The last two values of x, the latest first.
-    Repeats roughness;  // How far each lies from the line through its neighbours.
+    double time[2] = {kNaN, kNaN},
+           value[2] = {0, 0};  // The last two values of x, the latest first.
+    Repeats roughness;         // How far each lies from the line through its neighbours.
   };
 
   void interpolate(Index output, const double* values, Index points,

@@ -55,6 +55,16 @@ GradientResult as_gradient(const JacobianResult& result) {
 GradientEstimator::GradientEstimator(const GradientOptions& options, const ModelSettings& model)
     : Sampler(std::make_unique<derivative::SequentialEstimator>(options, model)) {}
 
+GradientEstimator::GradientEstimator(std::in_place_t,
+                                     std::unique_ptr<derivative::Procedure> procedure)
+    : Sampler(std::move(procedure)) {}
+
+std::string GradientEstimator::save() const { return estimator(*procedure_).save(); }
+
+GradientEstimator GradientEstimator::load(std::string_view bytes, const ModelSettings& model) {
+  return GradientEstimator(std::in_place, derivative::SequentialEstimator::load(bytes, model));
+}
+
 void GradientEstimator::start(VectorView x) { estimator(*procedure_).start(x); }
 JacobianResult GradientEstimator::result() const { return procedure_->result(); }
 void GradientEstimator::add(MatrixView points, VectorView values) {

@@ -47,9 +47,9 @@ void weigh_far_values(const LineData& data, Vector& densities) {
     const double change = data.change_of(row), variance = 1 / row.weight;
     // It may be at any distance from the rough line, or from f(x).
     const double from_line = variance + square(row.distance / rough.distance) / rough.weight;
-    const double anything = std::log((1 / std::sqrt(square(row.value) + from_line) +
-                                      1 / std::sqrt(square(change) + variance)) /
-                                     (2 * kVagueness));
+    const double anything = std::log(
+        (1 / std::sqrt(square(row.value) + from_line) + 1 / std::sqrt(square(change) + variance)) /
+        (2 * kVagueness));
     // It may be of the size of those further out, as on a wave.
     bounded +=
         seen == 0 ? anything : log_student(change, std::max(squares / seen, variance), seen + 1);
@@ -57,7 +57,8 @@ void weigh_far_values(const LineData& data, Vector& densities) {
     // It may equal those on its own side, as on a sigmoid.
     Mean& side = sides[row.powers[1] > 0];
     const double spread = variance + 1 / side.weight, gap = change - side.value;
-    plateau += side.weight == 0 ? anything : -(std::log(2 * kPi * spread) + square(gap) / spread) / 2;
+    plateau +=
+        side.weight == 0 ? anything : -(std::log(2 * kPi * spread) + square(gap) / spread) / 2;
     side.weight += row.weight, side.value += gap * row.weight / side.weight;
     densities[j] =
         seen == 0 ? anything : log_sum(densities[j + 1] + anything, log_sum(bounded, plateau));

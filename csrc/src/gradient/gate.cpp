@@ -19,7 +19,7 @@ void Gate::open(Index n, Index outputs, Count budget) {
   spent_ = batch_size_ = 0;
   stopped_ = false;
   usual.clear();
-  receiver_ = nullptr;
+  receiver_ = nullptr, review = nullptr;
 }
 
 void Gate::evaluate(Index count, Point point, Receiver receiver) {
@@ -40,7 +40,9 @@ void Gate::advance() {
   outputs_ = std::max<Index>(outputs_, 1);
   Vector values = std::exchange(values_, {});
   values.resize(count_ * outputs_, kNaN);
-  std::exchange(receiver_, nullptr)(values.data());
+  const Receiver receiver = std::exchange(receiver_, nullptr);
+  if (!review || remaining() == 0) return receiver(values.data());
+  std::exchange(review, nullptr)(values, [receiver, values] { receiver(values.data()); });
 }
 
 void Gate::accept(VectorView values) {

@@ -47,6 +47,8 @@ class Gate {
 
   // By output, the size of an ordinary value, against which penalties are judged; empty if unknown.
   Vector usual;
+  // If set, is called once, with the next set of values and what would receive them.
+  std::function<void(const Vector& values, Next deliver)> review;
   // Sees every point with its first output.
   std::function<void(const double* x, double value)> observer;
 

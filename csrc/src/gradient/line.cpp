@@ -12,8 +12,9 @@ void Line::add(double nominal_offset, double offset, double change) {
   if (cluster == clusters_.end() || cluster->offset != nominal_offset) {
     cluster = clusters_.insert(cluster, Cluster{nominal_offset});
   }
-  cluster->scatter = std::hypot(
-      cluster->scatter, (change - cluster->change) * std::sqrt(cluster->count / (cluster->count + 1)));
+  cluster->scatter =
+      std::hypot(cluster->scatter,
+                 (change - cluster->change) * std::sqrt(cluster->count / (cluster->count + 1)));
   cluster->count += 1;
   cluster->change += (change - cluster->change) / cluster->count;
   double power = 1;

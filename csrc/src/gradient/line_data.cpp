@@ -57,8 +57,8 @@ void LineData::load(const Line& line, const LineSetting& setting) {
   if (walk_) take_increments();
 }
 
-// Jumps of height q are noise of variance q^2 / 12 if they are evenly spaced, as in rounding, and of
-// variance q |change| if they come at random.
+// Jumps of height q are noise of variance q^2 / 12 if they are evenly spaced, as in rounding, and
+// of variance q |change| if they come at random.
 double LineData::least_variance(double change) const {
   return 1 + (walk_ ? std::sqrt(12.0) * std::abs(change) : 0) + square(2 * rounding_noise(change));
 }

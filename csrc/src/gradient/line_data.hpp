@@ -17,8 +17,8 @@ struct LineSetting {
   double noise = 0, freedom = 1;   // At x.
   double most_noise = 1;           // How many times `noise` the line's own may be.
   bool random = false;             // Whether each cluster's scatter is noise alone.
-  bool walk = false;  // Whether the noise adds up along the line, as in a mean over fixed draws.
-  double position = 0;        // The variable's value.
+  bool walk = false;    // Whether the noise adds up along the line, as in a mean over fixed draws.
+  double position = 0;  // The variable's value.
   double scales[2] = {1, 1};  // Two guesses at how far f stays smooth.
 };
 

@@ -168,7 +168,8 @@ double LineFit::normalise() {
     total += hypothesis.weight = std::exp(hypothesis.weight - best);
   }
   for (Hypothesis& hypothesis : hypotheses_) hypothesis.weight /= total;
-  return best + std::log(total) - static_cast<double>(data_.rows().size() - 1) * std::log(data_.noise());
+  return best + std::log(total) -
+         static_cast<double>(data_.rows().size() - 1) * std::log(data_.noise());
 }
 
 // Half the distance from `centre` that holds the slope with the probability of two standard

@@ -4,13 +4,10 @@
 #include <cmath>
 
 #include "base/constants.hpp"
-#include "gradient/failure.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
 
-// Survives chance failures, and delays the error for real ones.
-constexpr Count kCentreRetries = 3;
 constexpr Count kOutlierRepeats = 3;  // Each may agree by chance, if the values are counts.
 // Cancellation is looked for in variables under this share of their reach, with a table that is
 // this many times longer than usual. Longer sees it where fewer digits are left.
@@ -36,6 +33,13 @@ void NoiseProbe::retry_centre(Count spare, Gate::Next next) {
   repeat(1, [this, spare, next] { retry_centre(spare - 1, next); });
 }
 
+void NoiseProbe::doubt_centre(Count spare, Gate::Next next) {
+  if (spare == 0) return next();
+  repeat(1, [this, spare, next, before = base_->values] {
+    doubt_centre(base_->values == before ? spare - 1 : 0, next);
+  });
+}
+
 void NoiseProbe::repeat(Count count, Gate::Next next) {
   gate_.evaluate(
       count, [this](Index) { return base_->x.data(); },
@@ -48,8 +52,7 @@ void NoiseProbe::repeat(Count count, Gate::Next next) {
           base.noise_nearby.assign(base.outputs, 0);
           base.noise.assign(base.outputs, {kNaN, 0});
         }
-        for (Index j = 0; j < count; ++j)
-          base.add_repeat(values + j * base.outputs);
+        for (Index j = 0; j < count; ++j) base.add_repeat(values + j * base.outputs);
         if (base.repeats > 0) gate_.usual = base.values;
         next();
       });
@@ -116,12 +119,8 @@ void NoiseProbe::read_tables(Gate::Next next) {
 void NoiseProbe::examine_table(const double* values, Gate::Next next) {
   const BasePoint& base = *base_;
   const Vector table(values, values + tables_->size() * base.outputs);
-  if (exposes_penalty(table)) {
-    return retry_centre(kCentreRetries, [this, next] {
-      if (base_->repeats > 0) measure_noise(*base_, points_, limit_ - gate_.spent(), next);
-    });
-  }
-  // The point that lies furthest from f(x), in the first output whose repeats agree and that varies.
+  // The point that lies furthest from f(x), in the first output whose repeats agree and that
+  // varies.
   Index outlier = 0;
   double furthest = 0;
   for (Index k = 0; k < base.outputs && furthest == 0; ++k) {
@@ -139,21 +138,6 @@ void NoiseProbe::examine_table(const double* values, Gate::Next next) {
   if (outlier_repeated_ || furthest == 0 || !rough) return read_tables(next);
   const auto first = table.begin() + outlier * base.outputs;
   repeat_outlier({first, first + base.outputs}, next);
-}
-
-// Forgets the value at x if, beside its neighbours, it turns out to be a penalty.
-bool NoiseProbe::exposes_penalty(const Vector& table) {
-  BasePoint& base = *base_;
-  for (Index k = 0; k < base.outputs; ++k) {
-    double largest = kNaN;
-    for (std::size_t j = k; j < table.size(); j += base.outputs) {
-      if (table[j] != base.values[k]) largest = std::fmax(largest, std::abs(table[j]));
-    }
-    if (!failed(base.values[k], largest)) continue;
-    gate_.usual[k] = largest;
-    base.centre[k] = {}, base.values[k] = kNaN, base.repeats = 0;
-  }
-  return base.repeats == 0;
 }
 
 void NoiseProbe::repeat_outlier(const Vector& first_values, Gate::Next next) {
@@ -180,7 +164,8 @@ NoiseLevel NoiseProbe::repeatable_noise(Index output) const {
   const TableReading& first = tables_->first_reading(output);
   const bool any_near_zero =
       std::any_of(base.free.begin(), base.free.end(), [&](Index i) { return near_zero(base, i); });
-  const bool ripple = first.kind == TableReading::Kind::noisy && first.noise > level.noise && first.noise > kLeastRipple * first.signal &&
+  const bool ripple = first.kind == TableReading::Kind::noisy && first.noise > level.noise &&
+                      first.noise > kLeastRipple * first.signal &&
                       first.noise < kSmallRipple * std::abs(base.values[output]);
   return any_near_zero && ripple ? NoiseLevel{first.noise, first.freedom} : level;
 }

@@ -23,9 +23,16 @@ class NoiseProbe {
   // Sets the base point's noise from about `points` evaluations, and never more than `most`.
   void measure_noise(BasePoint& base, Count points, Count most, Gate::Next next);
 
+  // Evaluates x a few more times, or until its value turns out to have been a penalty.
+  void doubt_centre(Gate::Next next) { doubt_centre(kCentreRetries, std::move(next)); }
+
   bool seeks_jumps = false;  // See DifferenceNoise::look_for_jumps.
 
  private:
+  // Survives chance failures, and delays the error for real ones.
+  static constexpr Count kCentreRetries = 3;
+
+  void doubt_centre(Count spare, Gate::Next next);
   void repeat(Count count, Gate::Next next);
   void retry_centre(Count spare, Gate::Next next);
   void repeat_further(Count count, Gate::Next next);
@@ -33,7 +40,6 @@ class NoiseProbe {
   void read_tables(Gate::Next next);
   void examine_table(const double* values, Gate::Next next);
   void repeat_outlier(const Vector& first_values, Gate::Next next);
-  bool exposes_penalty(const Vector& table);
   bool needs_tables() const;
   NoiseLevel repeatable_noise(Index output) const;
   void conclude();

@@ -36,6 +36,10 @@ class NoiseTrack {
     value_ = value, latest_ = measured;
   }
 
+  void serialize(Archive& archive) {
+    archive(law_, latest_.noise, latest_.freedom, value_, trust_);
+  }
+
  private:
   static constexpr double kFirstTrust = 10, kMostTrust = 1e4;  // Fewer evaluations, staler noise.
 

@@ -5,6 +5,8 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
+#include "gradient/failure.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -62,8 +64,35 @@ void Procedure::evaluate_centre(Next next) {
       if (given > 0) base.noise[k] = {options_.noise[given > 1 ? k : 0], 0};
       for (const Index i : base.free) result_.error(k, i) = kInfinity, result_.df(k, i) = kNaN;
     }
-    if (base.repeats > 0) next();
+    if (base.repeats == 0) return;
+    watch_for_penalty(next);
+    next();
   });
+}
+
+// The first value has nothing to be compared with. If it looks like a penalty beside the next ones,
+// and x then gives an ordinary value, the work starts again from that.
+void Procedure::watch_for_penalty(Next restart) {
+  gate_.review = [this, restart](const Vector& values, Next deliver) {
+    const Vector centre = base_->values;
+    Vector largest(centre.size(), kNaN);
+    for (std::size_t j = 0; j < values.size(); ++j) {
+      const std::size_t k = j % centre.size();
+      if (values[j] != centre[k]) largest[k] = std::fmax(largest[k], std::abs(values[j]));
+    }
+    const auto exposes = [centre](const Vector& usual) {
+      return !std::equal(centre.begin(), centre.end(), usual.begin(), std::not_fn(failed));
+    };
+    if (!exposes(largest)) {
+      if (!all_finite(largest)) watch_for_penalty(restart);
+      return deliver();
+    }
+    noise_probe_.doubt_centre([this, exposes, restart, deliver] {
+      if (!exposes(base_->values)) return deliver();
+      searching_ = false;
+      restart();
+    });
+  };
 }
 
 void Procedure::measure_noise(Count points, Count reserve, Next next) {
@@ -135,7 +164,8 @@ void Procedure::write_differences(Stencil::Kind kind, const std::vector<bool>& w
       result_.error(k, i) = std::hypot(
           bias, base.error_widening(k) * stencil_->noise_error()[entry], rounding_noise(slope));
       const double span = kind == Stencil::Kind::central ? 2 * step : step;
-      result_.error(k, i) = std::hypot(result_.error(k, i), shape_.walk_error(base, k, slope, span));
+      result_.error(k, i) =
+          std::hypot(result_.error(k, i), shape_.walk_error(base, k, slope, span));
     }
   }
 }

@@ -69,6 +69,7 @@ class Procedure {
   JacobianResult result_;
 
  private:
+  void watch_for_penalty(Next restart);
   void write_search(JacobianResult& result) const;
   void write_differences(Stencil::Kind kind, const std::vector<bool>& wanted);
   std::string explain_failure(const JacobianResult& result) const;

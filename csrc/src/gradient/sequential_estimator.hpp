@@ -1,7 +1,10 @@
 // Gradients at one point after another, each from about n + 1 evaluations.
 #pragma once
 
+#include <memory>
 #include <optional>
+#include <string>
+#include <string_view>
 
 #include "gradient/history.hpp"
 #include "gradient/noise_track.hpp"
@@ -22,6 +25,10 @@ class SequentialEstimator : public Procedure {
   void add(MatrixView points, VectorView values);
   const History* history() const { return history_ ? &*history_ : nullptr; }
 
+  // See estimator_state.cpp.
+  std::string save();
+  static std::unique_ptr<SequentialEstimator> load(std::string_view bytes, ModelSettings settings);
+
  private:
   // Counts down to something that is tried less and less often.
   struct Backoff {
@@ -30,6 +37,7 @@ class SequentialEstimator : public Procedure {
     int left = 0, length = 0;
   };
 
+  void serialize_snapshot(Archive& archive);
   void require_dimension(Index n);
   void update_noise(Next next);
   void differentiate();

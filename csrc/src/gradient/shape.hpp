@@ -22,7 +22,7 @@ struct Shape {
   // The error that a difference over `span` owes to noise that is a random walk, or 0.
   double walk_error(const BasePoint& base, Index output, double slope, double span) const;
 
-  bool walks = false;  // Whether the noise of some output is a random walk.
+  bool walks = false;    // Whether the noise of some output is a random walk.
   Matrix second, third;  // Their sizes, one row per output.
   Vector longest;        // How far they can be trusted.
 };

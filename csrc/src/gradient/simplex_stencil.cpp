@@ -62,8 +62,7 @@ void SimplexStencil::tell(const double* values) {
     for (Index k = 0; k < base_.outputs; ++k) {
       const double value = values[j * base_.outputs + k];
       differences_(k, j) = value - base_.values[k];
-      if (!std::isfinite(differences_(k, j)))
-        complete_ = false;
+      if (!std::isfinite(differences_(k, j))) complete_ = false;
     }
   }
   told_ = true;
@@ -79,7 +78,8 @@ void SimplexStencil::write(JacobianResult& result, double misfit, const Shape& s
       const double spread =
           base_.error_widening(k) * noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
       result.df(k, i) = slopes[m] / longest_[i];
-      const double span = std::sqrt(2 / variances[m]) * longest_[i];  // Of a like forward difference.
+      const double span =
+          std::sqrt(2 / variances[m]) * longest_[i];  // Of a like forward difference.
       result.error(k, i) = std::hypot(std::hypot(bias[m] * bias_unit, spread) / longest_[i],
                                       shape.walk_error(base_, k, result.df(k, i), span));
     }

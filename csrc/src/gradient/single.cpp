@@ -14,7 +14,7 @@ constexpr Count kNoisePoints = 7, kMostNoisePoints = 1000;  // The fits' residua
 // leave less for the slopes.
 constexpr Count kFirstRepeats = 2;
 constexpr Count kMoreIfVague = 20;  // Evaluations, where the usual budget leaves large errors.
-constexpr Count kNoiseShare = 16;           // One part in this many of a large budget.
+constexpr Count kNoiseShare = 16;   // One part in this many of a large budget.
 constexpr Count kPointsForNoiseAlone = 16;  // Within a factor of 1.5 on 19 runs in 20.
 constexpr double kTolerance = 1e-12, kToleranceWithMaxfev = 1e-14, kPilotTolerance = 1e-9;
 // Rounding errors of doubles hardly average out: such a function gets at most this many budgets.
@@ -102,9 +102,8 @@ void SingleJacobian::differentiate() {
     method = has_hessian() ? GradientMethod::casg : GradientMethod::forward;
   } else if (needs_pilot()) {
     const Count spare = gate_.remaining() - formula_cost(), usual = 6 * free_count();
-    return search_axes(
-        {std::min(usual, spare), std::min(largest_budget(), spare), kPilotTolerance}, {},
-        [this] { after_pilot(); });
+    return search_axes({std::min(usual, spare), std::min(largest_budget(), spare), kPilotTolerance},
+                       {}, [this] { after_pilot(); });
   }
   if (!has_hessian() || method == GradientMethod::central) return with_plain_steps(method);
   const BasePoint& base = *base_;
@@ -119,10 +118,11 @@ void SingleJacobian::automatic() {
   const Count usual = usual_budget();
   // Three pairs a variable, and some more for a spline, which cannot extrapolate.
   const Count least = 6 * free_count() + (options_.method == GradientMethod::model ? 6 : 0);
-  SearchBudget budget{std::max(usual - gate_.spent(), least), largest_budget(),
- kTolerance, kMoreIfVague};
+  SearchBudget budget{std::max(usual - gate_.spent(), least), largest_budget(), kTolerance,
+                      kMoreIfVague};
   if (options_.maxfev) {
-    budget.usual = budget.most = base_->noisy() ? gate_.remaining() : kMostWithoutNoise * usual + largest_budget();
+    budget.usual = budget.most =
+        base_->noisy() ? gate_.remaining() : kMostWithoutNoise * usual + largest_budget();
     budget.tolerance = kToleranceWithMaxfev;
   }
   search_axes(budget, {}, [this] {
@@ -222,8 +222,7 @@ void SingleJacobian::measure_hessian(Index output, Next next) {
                      for (const Index m : {i, j})
                        rest -= steps[m] * (pilot_.df(output, m) + steps[m] * hessian_(m, m) / 2);
                      const double entry = rest / steps[i] / steps[j];
-                     if (std::isfinite(entry))
-                       hessian_(i, j) = hessian_(j, i) = entry;
+                     if (std::isfinite(entry)) hessian_(i, j) = hessian_(j, i) = entry;
                    }
                    next();
                  });
@@ -246,8 +245,7 @@ SingleNoise::SingleNoise(VectorView x, GradientOptions options) : Procedure(std:
 NoiseResult SingleNoise::noise() const {
   if (base_->outputs == 0) return {kNaN, 0, false, kNaN, 0};
   const bool random = base_->is_random(0) || base_->centre[0].deviation() > 0;
-  return {base_->noise[0].noise, base_->noise[0].freedom, random, base_->values[0],
-          gate_.spent()};
+  return {base_->noise[0].noise, base_->noise[0].freedom, random, base_->values[0], gate_.spent()};
 }
 
 }  // namespace pydfo::detail::derivative

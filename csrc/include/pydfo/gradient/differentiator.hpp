@@ -8,6 +8,9 @@
 #pragma once
 
 #include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
 
 #include "pydfo/gradient/model.hpp"
 #include "pydfo/gradient/options.hpp"
@@ -103,6 +106,15 @@ class GradientEstimator : public Sampler {
   // The history, oldest first. Valid until the next evaluation is told or added.
   MatrixView points() const;
   VectorView values() const;
+
+  // The options, the history and what has been learnt, in a form that later releases read. Of an
+  // unfinished gradient only the evaluations are kept, so start() it again after loading. The
+  // functions in `model` are not stored, and its `memory` is not read.
+  std::string save() const;
+  static GradientEstimator load(std::string_view bytes, const ModelSettings& model = {});
+
+ private:
+  GradientEstimator(std::in_place_t, std::unique_ptr<detail::derivative::Procedure> procedure);
 };
 
 }  // namespace pydfo
