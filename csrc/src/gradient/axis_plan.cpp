@@ -136,11 +136,15 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
     probes.push_back({side * step, side * rung_below(variable, kInnerShare * step), count});
     costs.push_back(0);
   }
+  // Where some outputs are random, the others gain nothing from a second visit.
+  std::vector<Probe> once = probes;
+  for (Probe& probe : once) probe.count = visited(variable, probe.first) ? 0 : 1;
+  const bool exact = base_.any_random();
   Vector gains(probes.size());
   for (const Index k : outputs) {
     if (poll_) poll_();
-    fit_.add_gains(axis.lines[k], setting(k, variable, walks_[k]), estimate(k, variable), probes,
-                   gains);
+    fit_.add_gains(axis.lines[k], setting(k, variable, walks_[k]), estimate(k, variable),
+                   exact && !base_.is_random(k) ? once : probes, gains);
   }
   double best = 0;
   for (std::size_t j = 0; j < probes.size(); ++j) {
@@ -149,13 +153,23 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
   }
 }
 
+bool AxisSearch::has_room_to_leap(Index variable) const {
+  return std::max(limit(variable, -1), limit(variable, 1)) > 4 * longest_step(variable);
+}
+
+bool AxisSearch::visited(Index variable, double nominal) const {
+  const std::vector<Cluster>& clusters = axes_[variable].lines[0].clusters();
+  return std::any_of(clusters.begin(), clusters.end(),
+                     [&](const Cluster& cluster) { return cluster.offset == nominal; });
+}
+
 // The size of x is only a guess at the scale. Where steps of that size show no slope, the next
 // guess is 1, and then far more. Where they show a straight line, they grow as far as it must stay
 // so.
 bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs) {
   const double longest = longest_step(variable);
   const double room = std::max(limit(variable, -1), limit(variable, 1));
-  if (room <= 4 * longest) return false;
+  if (!has_room_to_leap(variable)) return false;
   bool varies = false, blind = true;
   double straight = kInfinity;
   for (const Index k : outputs) {
@@ -256,17 +270,13 @@ double AxisSearch::priority(Index variable) const {
 // Repeatable noise averages out only over distinct points, so a second visit lands beside the
 // first. Random noise is measured by visiting the same point.
 void AxisSearch::request(Index variable, const Probe& probe, Count count) {
-  const std::vector<Cluster>& clusters = axes_[variable].lines[0].clusters();
   const bool exact = base_.any_random();
   for (Count visit = 0; visit < count; ++visit) {
     for (const double nominal : {probe.first, probe.second}) {
-      const bool visited =
-          visit > 0 || std::any_of(clusters.begin(), clusters.end(), [&](const Cluster& cluster) {
-            return cluster.offset == nominal;
-          });
-      const double offset = visited && !exact ? nominal * random_.uniform(0.85, 1) : nominal;
+      const bool again = visit > 0 || visited(variable, nominal);
+      const double offset = again && !exact ? nominal * random_.uniform(0.85, 1) : nominal;
       wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable],
-                         !(visited && exact)});
+                         !(again && exact)});
     }
   }
 }
@@ -276,17 +286,17 @@ void AxisSearch::add_repeats(Count limit) {
   const Count pairs = size() / 2;
   const Count due = std::min(baseline_.repeats_among(pairs), limit - spent_ - size());
   const std::vector<Request> paired = std::exchange(wanted_, {});
+  const auto repeat = [this] { repeats_.push_back(size()), wanted_.push_back({0, 0, 0, false}); };
+  if (pairs > 0 && baseline_.needs_anchor()) repeat();
   for (Count j = 0; j < pairs; ++j) {
     wanted_.insert(wanted_.end(), &paired[2 * j], &paired[2 * j] + 2);
-    if ((j + 1) * due / pairs == j * due / pairs) continue;
-    repeats_.push_back(size());
-    wanted_.push_back({0, 0, 0, false});
+    if ((j + 1) * due / pairs > j * due / pairs) repeat();
   }
 }
 
 void AxisSearch::plan() {
   wanted_.clear(), repeats_.clear();
-  const bool varied = any_varies_;
+  const bool varied = std::exchange(any_varies_, false);
   for (Index k = 0; k < base_.outputs; ++k) {
     for (const Index i : base_.free) any_varies_ = any_varies_ || estimate(k, i).varies;
   }
@@ -304,6 +314,7 @@ void AxisSearch::plan() {
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return priorities[a] > priorities[b]; });
   Count left = (extra ? budget_.most : usual) - spent_;
+  if (left > per_pair) left -= baseline_.needs_anchor();
   const double threshold = order.empty() ? 0 : kRoundShare * priorities[order[order.size() / 4]];
   for (const Index i : order) {
     if (left < per_pair || priorities[i] <= threshold) break;

@@ -19,6 +19,8 @@ constexpr double kNoiseRevision = 1.3;  // A smaller change is not worth fitting
 constexpr double kMostSurprise = 12, kMostRounding = 1e4;
 // The growth in f's change that shows a leap to have found the scale. Less gives up a guess sooner.
 constexpr double kFruitful = 10;
+// The log odds that white noise needs against a walk, since it gives the narrower error bars.
+constexpr double kWalkUnlessRefuted = 3;
 
 }  // namespace
 
@@ -74,7 +76,7 @@ void AxisSearch::tell(const double* values) {
     if (wanted_[j].nominal != 0) record(wanted_[j], &changes[j * base_.outputs]);
   }
   spent_ += size();
-  for (const Index i : base_.free) judge_leap(i), end_fruitless_outreach(i);
+  for (const Index i : base_.free) judge_leap(i), judge_outreach(i);
   // What was measured from a moving level is given up, if there is as much again to spend.
   if (baseline_.drift_found() && 2 * spent_ <= budget_.most) {
     baseline_.follow_drift();
@@ -133,7 +135,7 @@ void AxisSearch::judge_leap(Index variable) {
     const double clear = kFruitful * base_.noise_of(k);
     const double inner = line.largest_change(from), all = line.largest_change(kInfinity);
     const bool idle = all <= clear && largest_change_[k] > clear;
-    const bool refuted = idle || all > std::max(clear, kFruitful * inner);
+    const bool refuted = idle || all > (inner <= clear / 2 ? clear : kFruitful * inner);
     const std::vector<Cluster>& clusters = line.clusters();
     if (!refuted || clusters.size() < 4 || std::abs(clusters[clusters.size() - 2].offset) <= from)
       continue;
@@ -142,23 +144,22 @@ void AxisSearch::judge_leap(Index variable) {
   }
 }
 
-// Steps beyond the reach test whether the variable's scale is far larger than was guessed. If even
-// the longest shows no clear change, they are forgotten: f may as well have levelled off.
-void AxisSearch::end_fruitless_outreach(Index variable) {
+// Steps beyond the reach test whether the variable's scale is far larger than was guessed. Unless
+// they show a clear change they are forgotten, since f may as well have levelled off.
+void AxisSearch::judge_outreach(Index variable) {
   Axis& axis = axes_[variable];
   const double reach = base_.reach[variable];
   if (longest_step(variable) <= reach) return;
-  const bool bends = std::any_of(axis.estimates[0].begin(), axis.estimates[0].end(),
-                                 [](const LineEstimate& line) { return line.bends; });
-  if (!bends && 4 * longest_step(variable) < std::max(limit(variable, -1), limit(variable, 1)))
-    return;
+  bool varies = false;
   for (Index k = 0; k < base_.outputs; ++k) {
     if (axis.lines[k].largest_change(kInfinity) > kFruitful * base_.noise_of(k)) return;
+    varies = varies || estimate(k, variable).varies;
   }
   for (Line& line : axis.lines) line.keep_between(0, reach);
-  for (Side& side : axis.sides)
-    side.furthest = std::min(side.furthest, reach), side.failures.clear();
-  axis.may_outreach = false, axis.changed = true;
+  axis.changed = true;
+  if (!varies && has_room_to_leap(variable)) return;
+  for (Side& side : axis.sides) side = {std::min(side.furthest, reach), {}};
+  axis.may_outreach = false;
 }
 
 // Residuals far above the measured noise are a fit's own fault. A function without noise rounds by
@@ -207,7 +208,7 @@ void AxisSearch::refit(Index output, bool all) {
       odds += walk ? line.log_evidence : -line.log_evidence;
     }
   }
-  walks_[output] = may_walk && odds > 0;
+  walks_[output] = may_walk && odds > -kWalkUnlessRefuted;
 }
 
 // Pools the lines' residuals with the noise probe. Returns whether the fits are now out of date.
@@ -226,6 +227,15 @@ bool AxisSearch::revise_noise(Index output) {
   if (factor < kNoiseRevision && factor > 1 / kNoiseRevision) return false;
   level.noise = std::max(noise * factor, rounding_noise(base_.values[output]));
   return level.noise != noise;
+}
+
+double AxisSearch::longest_kept(Index variable) const {
+  double longest = 0;
+  for (const Line& line : axes_[variable].lines) {
+    if (!line.clusters().empty())
+      longest = std::max(longest, std::abs(line.clusters().back().offset));
+  }
+  return longest;
 }
 
 double AxisSearch::longest_step(Index variable) const {

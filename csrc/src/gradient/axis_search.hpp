@@ -37,10 +37,14 @@ class AxisSearch {
   bool has_values(Index output, Index variable) const {
     return estimate(output, variable).offsets > 0;
   }
+  // Whether f has failed on one side of a variable, beyond every step that gave a value there.
+  bool fails_on(Index variable, double side) const {
+    return !axes_[variable].sides[side > 0].failures.empty();
+  }
   // Whether an output's noise adds up along a line, as a random walk does.
   bool walks(Index output) const { return walks_[output]; }
-  // The longest step along a variable that gave a value.
-  double longest_step(Index variable) const;
+  // The longest step along a variable that the estimates rest on.
+  double longest_kept(Index variable) const;
 
  private:
   // What is known of one direction along an axis.
@@ -70,7 +74,7 @@ class AxisSearch {
   void begin(VectorView first_steps);
   void record(const Request& request, const double* changes);
   void judge_leap(Index variable);
-  void end_fruitless_outreach(Index variable);
+  void judge_outreach(Index variable);
   bool repeatable_noise(Index output) const;
   double most_noise(Index output) const;
   LineSetting setting(Index output, Index variable, bool walk) const;
@@ -80,10 +84,13 @@ class AxisSearch {
   // Planning: axis_plan.cpp.
   void plan();
   void propose(Index variable);
+  bool has_room_to_leap(Index variable) const;
+  bool visited(Index variable, double nominal) const;
   bool propose_leap(Index variable, const std::vector<Index>& outputs);
   void propose_step(Index variable, double step, double gain, bool may_cross);
   void propose_best(Index variable, const std::vector<Index>& outputs);
   bool settled(Index output, Index variable, double tolerance) const;
+  double longest_step(Index variable) const;  // That gave a value.
   double limit(Index variable, double side) const;
   double reach(Index variable) const;
   double rung_below(Index variable, double step) const;

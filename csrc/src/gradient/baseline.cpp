@@ -36,13 +36,17 @@ void Baseline::interpolate(Index output, const double* values, Index points,
   Index done = 0;
   const auto subtract = [&](Index end, double rate) {
     for (; done < end; ++done) {
-      const double wait = static_cast<double>(time_ + done) - track.time[0];
+      const double wait = rate == 0 ? 0 : static_cast<double>(time_ + done) - track.time[0];
       changes[done * base_.outputs + output] -= track.value[0] + rate * wait;
     }
   };
   for (const Index j : repeats) {
     const double value = values[j * base_.outputs + output], time = static_cast<double>(time_ + j);
     if (std::isnan(value)) continue;
+    if (std::isnan(track.time[0])) {
+      track.time[0] = time, track.value[0] = value;
+      continue;
+    }
     subtract(j, (value - track.value[0]) / (time - track.time[0]));
     if (!std::isnan(track.time[1])) {
       const double share = (track.time[0] - track.time[1]) / (time - track.time[1]);
@@ -67,7 +71,6 @@ void Baseline::follow_drift() {
   drifting_ = true;
   tracks_.resize(base_.outputs);
   for (Index k = 0; k < base_.outputs; ++k) {
-    tracks_[k].time[0] = static_cast<double>(time_ - 1);
     tracks_[k].value[0] = base_.values[k] = base_.centre[k].latest();
   }
   base_.repeats = 1;

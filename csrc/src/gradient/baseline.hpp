@@ -1,6 +1,7 @@
 // The level from which a search measures changes.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "gradient/base_point.hpp"
@@ -16,6 +17,8 @@ class Baseline {
   explicit Baseline(BasePoint& base) : base_(base), origin_(base.values) {}
 
   bool drifting() const { return drifting_; }
+  // Whether the next round has to begin with x, since the level has moved since it was last seen.
+  bool needs_anchor() const { return drifting_ && std::isnan(tracks_[0].time[0]); }
   // How many evaluations of x belong among the next `pairs` pairs of points.
   Count repeats_among(Count pairs) const;
 

@@ -20,7 +20,7 @@ constexpr double kHopeless = 7;  // A shortfall in log weight at which a hypothe
 // The priors. Radii away from the guesses, and amplitudes far from the change that the slope makes
 // over the radius, lose weight as these powers.
 constexpr double kShortRadiusPower = 0.8, kLongRadiusPower = 0.6, kProportionPower = 0.8;
-constexpr double kOverhang = 10;  // How far an amplitude may exceed that change, at no cost.
+constexpr double kOverhang = 3;  // How far an amplitude may exceed that change, at no cost.
 // Each line may have its own noise level, which is known to no more degrees of freedom than this.
 constexpr double kMostFreedom = 20;
 

@@ -33,7 +33,7 @@ double least_step(const BasePoint& base, Index variable) { return 1e-10 * base.s
 Shape::Shape(const BasePoint& base, const AxisSearch& search)
     : second(base.outputs, base.n), third(base.outputs, base.n), longest(base.reach) {
   for (const Index i : base.free) {
-    if (search.longest_step(i) > 0) longest[i] = search.longest_step(i);
+    if (search.longest_kept(i) > 0) longest[i] = search.longest_kept(i);
     for (Index k = 0; k < base.outputs; ++k) {
       const LineEstimate& line = search.estimate(k, i);
       second(k, i) = line.curvature_size;

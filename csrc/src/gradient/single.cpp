@@ -201,7 +201,8 @@ void SingleJacobian::measure_hessian(Index output, Next next) {
   hessian_ = Matrix(base.n, base.n);
   std::vector<std::pair<Index, Index>> pairs;
   for (const Index i : base.free) {
-    const double side = base.room(i, 1) >= base.room(i, -1) ? 1 : -1;
+    const auto room = [&](double way) { return search_->fails_on(i, way) ? 0 : base.room(i, way); };
+    const double side = room(1) > room(-1) || (room(1) == room(-1) && base.room(i, 1) > 0) ? 1 : -1;
     steps[i] = base.moved(i, side * std::min(kCrossStep * steps[i], shape_.longest[i])) - base.x[i];
     hessian_(i, i) = search_->estimate(output, i).curvature;
     for (const Index j : base.free) {
