@@ -17,6 +17,7 @@ enum class Status {
   stalled = 7,          // No progress for a long time, though the method has not converged.
   running = 8,          // The run has not ended.
   interrupted = 9,      // An exception or a signal ended it.
+  uncertain = 10,       // The evidence does not support success.
   callback = 99,        // The callback ended it.
 };
 
@@ -47,6 +48,9 @@ struct Result {
   // Whether the run was saved by a release whose method differs, and so went on from its estimate
   // and evaluations, with a method that started afresh.
   bool warm_start = false;
+  // How much the level of the values changes per evaluation, if it was seen to; else 0. `fun` is
+  // the level at the end.
+  double drift = 0;
 
   bool success() const { return is_success(status); }
 };

@@ -14,6 +14,17 @@
 
 namespace pydfo::detail {
 
+// What the scale search found about x0, so that a method need not measure it again.
+struct Opening {
+  bool known() const { return !repeats.empty(); }
+
+  Vector repeats;  // Values at x0.
+  double level = kNaN, noise = 0;
+  // Per variable: a length whose effect is plain, and the change at t lengths as slope t + bend t^2.
+  // Those two are NaN where a probe failed.
+  Vector lengths, slopes, bends;
+};
+
 // A validated problem in its free variables: those with equal bounds are gone, and n >= 1.
 struct Problem {
   Index n = 0;
@@ -25,6 +36,8 @@ struct Problem {
   std::uint64_t seed = 0;
   Index dimension = 0;      // The user's number of variables, fixed ones included.
   std::vector<Index> free;  // Where each free variable stands among the user's.
+  std::vector<char> logarithmic;  // Whether a variable is the logarithm of the user's. May be empty.
+  Opening opening;
 };
 
 inline constexpr Count kUnlimited = std::numeric_limits<Count>::max();
@@ -65,6 +78,7 @@ struct Estimate {
   bool binding = false;  // Report x even if some sample is clearly lower.
   // The status if the budget ended now: converged or noise_limited once only polishing is left.
   Status verdict = Status::maxfev;
+  double drift = 0;  // The change of the level per evaluation, if one has been seen.
 };
 
 // A method is a state machine on which ask and tell alternate.
@@ -75,6 +89,9 @@ struct Estimate {
 class Method {
  public:
   virtual ~Method() = default;
+
+  // Begins afresh on the problem, which has changed. False if only a new object can.
+  virtual bool restart() { return false; }
 
   virtual PointSet ask(Demand demand) = 0;
 
@@ -100,6 +117,9 @@ class Method {
   // with some values kUnanswered. Those may arrive later through learn(), or never.
   virtual bool learns() const { return false; }
   virtual void learn(const double* /*x*/, const Evaluation& /*evaluation*/) {}
+
+  // Whether it makes use of every point that it learns, and not only of the best or the nearest.
+  virtual bool remembers() const { return false; }
 
   // Whether it never stops by itself. Every other method must, when `remaining` is kUnlimited.
   virtual bool endless() const { return false; }

@@ -47,6 +47,13 @@ Restarts::Restarts(const SearchPlan& plan)
       start_(plan.n),
       sizes_(plan.n) {}
 
+void Restarts::reset() {
+  population_ = least_population_;
+  spent_ = count_ = fruitless_ = returns_ = 0, remaining_ = kUnlimited;
+  has_best_ = polishing_ = follows_lead_ = false;
+  best_value_ = lead_value_ = kInfinity;
+}
+
 void Restarts::account(Count spent, Count remaining) { spent_ = spent, remaining_ = remaining; }
 
 // A set must hold a generation and a pair of repeats.
@@ -176,7 +183,7 @@ Status Restarts::verdict(const Descent& descent, bool noisy) const {
   const Descent& answer = has_best_ && descent.overlaps(best_) ? best_ : leader(descent);
   if (answer.converged()) return Status::converged;
   const bool confirmed = answer.stagnant() && (answer.at_floor() || returns_ > 0);
-  if (!confirmed && !(answer.at_floor() && polishing_)) return Status::maxfev;
+  if (!confirmed && !(answer.at_floor() && (polishing_ || noisy))) return Status::maxfev;
   return noisy ? Status::noise_limited : Status::converged;
 }
 

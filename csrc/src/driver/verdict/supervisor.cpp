@@ -1,0 +1,256 @@
+#include "driver/verdict/supervisor.hpp"
+
+#include "base/tune.hpp"
+#include "numerics/statistics.hpp"
+#include "numerics/vectors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// A budget of fewer evaluations per variable is too small to spend any on the scale.
+const double kLeastToOpen = tune("kLeastToOpen", 10);
+// The surface search's first radius, in scales.
+const double kSurfaceScale = tune("kSurfaceScale", 4);
+// No x_error is less than this share of the move that changes the value by its noise. The methods
+// sample that far out, and know nothing of the bias that comes of it.
+const double kBias = tune("kResolution", 0.15);
+
+}  // namespace
+
+Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings) {
+  struct Reader {
+    Freedom operator()(const Auto&) const { return {true, true}; }
+    Freedom operator()(const NonCommutative& map) const {
+      return {!map.h && !map.tracking, !map.h && !map.tracking};
+    }
+    Freedom operator()(const LBFGS& lbfgs) const { return {!lbfgs.step, !lbfgs.step}; }
+    Freedom operator()(const BarycenterSearch& search) const {
+      const bool opens =
+          search.curiosity.empty() && search.covariance.rows() == 0 && search.max_step.empty();
+      return {opens, opens && !search.nu && search.forgetting.value_or(1) == 1};
+    }
+  };
+  return std::visit(Reader{}, settings);
+}
+
+Supervisor::Supervisor(const MethodSettings& settings, const Problem& problem)
+    : problem_(problem),
+      freedom_(freedom(settings)),
+      leg_(settings, problem),
+      survey_(problem),
+      scale_search_(survey_, noise_),
+      comparison_(survey_),
+      check_(survey_, noise_),
+      schedule_(problem.n),
+      seen_(problem.n),
+      proposal_{problem.x0, problem.x0} {
+  noise_.random = problem.noise > 0.0;
+  status = leg_.method().status;
+}
+
+bool Supervisor::restart() {
+  leg_.reset(), survey_.reset(), comparison_.reset(), check_.reset();
+  schedule_ = Schedule(problem_.n);
+  noise_ = {};
+  noise_.random = problem_.noise > 0.0;
+  seen_.truncate(0);
+  stage_ = Stage::fresh, finding_ = Status::maxfev;
+  iterations = earlier_iterations_ = legs_ = losses_ = 0;
+  overruled_ = stirred_ = false;
+  status = leg_.method().status;
+  return true;
+}
+
+void Supervisor::reserve() {
+  if (freedom_.steers && problem_.n > 0) leg_.reserve();
+}
+
+Index Supervisor::usual_set_size() const {
+  return std::max(leg_.usual_set_size(), survey_.usual_set_size());
+}
+
+// Values that were told first stand in for the opening.
+void Supervisor::open() {
+  schedule_.begin_leg();
+  const bool opens = freedom_.opens && schedule_.spent() == 0 && schedule_.affords(kLeastToOpen);
+  if (!opens) return resume();
+  stage_ = Stage::opening;
+  scale_search_.begin();
+}
+
+PointSet Supervisor::ask_with_care(Demand demand) {
+  if (stage_ == Stage::fresh) open();
+  if (surveying()) return survey_.ask(demand, learns());
+  PointSet set = leg_.ask(demand);
+  set.changed = -1, interrupted_ = false;
+  return set;
+}
+
+void Supervisor::tell_survey(const Evaluations& set) {
+  if (!surveying()) return;
+  const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
+  for (Index k = 0; keeps && k < set.size(); ++k) {
+    if (!std::isnan(set[k].value)) seen_.add(survey_.point(k), set[k]);
+  }
+  const bool complete = survey_.tell(set, schedule_.spent());
+  schedule_.spend(set.size());
+  if (complete) end_round();
+}
+
+void Supervisor::learn(const double* x, const Evaluation& evaluation) {
+  if (stage_ == Stage::fresh) schedule_.spend(1);
+  if (surveying()) survey_.learn(x, evaluation.value, schedule_.spent());
+  if (stage_ != Stage::opening) {
+    leg_.learn(x, evaluation);
+  } else if (leg_.chosen().remembers() || seen_.size() == 0) {
+    seen_.add(x, evaluation);
+  } else if (evaluation.value < seen_.value(0)) {
+    seen_.replace(0, x, evaluation.value);
+  }
+}
+
+void Supervisor::end_round() {
+  switch (stage_) {
+    case Stage::opening:
+      scale_search_.review(schedule_.remaining());
+      return survey_.planned() ? void() : end_opening();
+    case Stage::comparing:
+      comparison_.review(schedule_.remaining());
+      return survey_.planned() ? void() : end_comparison();
+    case Stage::checking:
+      check_.review();
+      return survey_.planned() ? void() : end_check();
+    default:
+      return end_contest();
+  }
+}
+
+// If nothing near the start has a value, it is left to the method to find a point that has.
+void Supervisor::end_opening() {
+  const Survey::Site& start = survey_.site(Survey::start) = centre();
+  if (start.values.count() == 0) {
+    resume();
+  } else {
+    noise_.quiet = noise_.gain > NoiseModel::kQuiet * noise_.deviation;
+    noise_.high = start.values.most() + noise_.gain;
+    const bool loud = scale_search_.loud() && can_hand_over();
+    TRACE("%ld opening: gain %g noise %g loud %d\n", (long)schedule_.spent(), noise_.gain,
+          noise_.deviation, loud);
+    for (Index i = 0; i < problem_.n; ++i) {
+      const double scale = loud ? kSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
+      leg_.describe(i, start.x[i], scale, freedom_.steers && scale_search_.logarithmic(i));
+    }
+    leg_.describe_opening(survey_, scale_search_, noise_.deviation);
+    begin_leg(loud ? Leg::Kind::surface : Leg::Kind::chosen);
+  }
+  for (Index k = 0; k < seen_.size(); ++k) leg_.learn(seen_.point(k), seen_.evaluation(k));
+  seen_.truncate(0);
+}
+
+void Supervisor::begin_leg(Leg::Kind kind) {
+  TRACE("%ld leg %d scale %g\n", (long)schedule_.spent(), (int)kind, leg_.problem().scale[0]);
+  earlier_iterations_ = iterations;
+  leg_.start(kind);
+  schedule_.begin_leg();
+  ++legs_;
+  noise_.highs = noise_.counted = 0;
+  finding_ = Status::maxfev, overruled_ = false;
+  resume();
+}
+
+void Supervisor::resume() {
+  stage_ = Stage::searching, interrupted_ = true;
+  schedule_.begin_iteration();
+}
+
+void Supervisor::end(Status verdict) {
+  TRACE("%ld end %d\n", (long)schedule_.spent(), (int)verdict);
+  stage_ = Stage::ended;
+  status = verdict;
+}
+
+Supervisor::Loan Supervisor::lend(Count remaining) {
+  schedule_.set_remaining(remaining);
+  if (stage_ == Stage::fresh) open();
+  if (stage_ != Stage::searching || leg_.kind() != Leg::Kind::chosen || leg_.warped()) return {};
+  if (endless()) return {&leg_.method(), kUnlimited, kUnlimited};
+  return {&leg_.method(), schedule_.until_look(), schedule_.until_last_call(review_cost()),
+          noise_.high};
+}
+
+void Supervisor::take_back(Count evaluations, Count highs, Count begun, Count period) {
+  schedule_.spend(evaluations);
+  noise_.highs += highs, noise_.counted += evaluations;
+  interrupted_ = true;
+  iterations = earlier_iterations_ + leg_.method().iterations;
+  schedule_.skip_to_iteration(begun > 0 ? begun : period);
+  if (begun == 0 && evaluations > 0) end_iteration();
+}
+
+void Supervisor::estimate(Estimate& estimate) const {
+  leg_.estimate(estimate);
+  if (noise_.random && problem_.noise != 0.0) estimate.randomness = Randomness::random;
+  if (leg_.kind() == Leg::Kind::surface) {
+    estimate.verdict = finding_;
+  } else {
+    estimate.drift = noise_.drift;
+    if (is_success(estimate.verdict) && !is_success(finding_)) estimate.verdict = finding_;
+    if (noise_.random && !(estimate.noise > 0)) estimate.noise = noise_.deviation;
+  }
+  if (overruled_) {
+    const Survey::Site& incumbent = survey_.site(Survey::incumbent);
+    estimate.x = incumbent.x;
+    std::fill(estimate.x_error.begin(), estimate.x_error.end(), kNaN);
+    estimate.fun = incumbent.values.mean();
+    estimate.fun_error = incumbent.values.error(noise_.deviation);
+    estimate.verdict = finding_;
+  }
+  const bool checked = is_success(finding_) && leg_.kind() != Leg::Kind::surface;
+  const double widening = simultaneous_factor(problem_.n);
+  for (Index i = 0; i < problem_.n; ++i) {
+    double& error = estimate.x_error[i];
+    if (error > 0) error = widening * std::hypot(error, checked ? kBias * check_.resolution(i) : 0);
+  }
+}
+
+const Survey::Site* Supervisor::refute(double fun, double fun_error) const {
+  constexpr double kErrors = 3, kShareOfGain = 0.05;
+  if (!noise_.random || noise_.drift != 0 || endless()) return nullptr;
+  for (Survey::Role role : {Survey::incumbent, Survey::start}) {
+    const Replicates& values = survey_.site(role).values;
+    const double error = std::hypot(fun_error, values.error(noise_.deviation));
+    const double margin = kErrors * error + kShareOfGain * noise_.gain;
+    if (values.count() > 1 && values.mean() < fun - margin) return &survey_.site(role);
+  }
+  return nullptr;
+}
+
+void Supervisor::recall(Samples& samples) const {
+  leg_.recall(samples);
+  for (Index k = 0; k < seen_.size(); ++k) samples.add(seen_.point(k), seen_.evaluation(k));
+}
+
+std::string Supervisor::snapshot_version() const {
+  return "supervisor 1 over " + bare_snapshot_version();
+}
+
+void Supervisor::adopt(Archive& archive, Count its_iterations, Count spent) {
+  leg_.method().serialize(archive);
+  leg_.method().iterations = its_iterations;
+  schedule_.spend(spent);
+  schedule_.begin_leg();
+  resume();
+}
+
+void Supervisor::serialize(Archive& archive) {
+  archive(leg_, survey_, scale_search_, comparison_, check_, schedule_, noise_, seen_);
+  archive.bounded(stage_, Stage::fresh, Stage::ended);
+  for (Count* count : {&earlier_iterations_, &legs_, &losses_}) {
+    archive.bounded(*count, 0, kUnlimited / 4);
+  }
+  archive(thorough_, overruled_, stirred_);
+  archive.bounded(finding_, Status::converged, Status::uncertain);
+  if (archive.loading()) interrupted_ = true;
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,45 @@
+// What repeated evaluations at one point say of its mean and its noise.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "method/method.hpp"
+
+namespace pydfo::detail {
+
+class Replicates {
+ public:
+  // This many values tell a glitch from a heavy tail.
+  static constexpr Index kTelling = 32;
+
+  // `time` counts the evaluations of the run.
+  void add(double value, double time);
+
+  // Of the values that did not fail. None is left out: a heavy tail is part of the mean.
+  double count() const { return count_; }
+  double mean() const { return count_ > 0 ? mean_ : kFailed; }
+  double time() const { return time_; }
+  double least() const { return least_; }
+  double most() const { return most_; }
+  bool differ() const { return least_ < most_; }
+  double deviation() const { return differ() ? scatter_ / std::sqrt(count_ - 1) : 0; }
+  // The standard error of the mean, if the noise is known to be at least `noise`.
+  double error(double noise) const { return std::max(deviation(), noise) / std::sqrt(count_); }
+  VectorView first() const { return {first_.data(), static_cast<Index>(std::min<double>(count_, kTelling))}; }
+  double attempts() const { return count_ + failures_; }
+
+  // The same without one or two values that lie far from all the others. Such glitches are too
+  // rare for any budget to tell how they depend on x, so they must not decide between two points.
+  Replicates without_glitches() const;
+
+  void serialize(Archive& archive);
+
+ private:
+  double count_ = 0, failures_ = 0, mean_ = 0, scatter_ = 0, time_ = 0;
+  double least_ = kInfinity, most_ = -kInfinity;
+  std::array<double, kTelling> first_{};
+};
+
+}  // namespace pydfo::detail
