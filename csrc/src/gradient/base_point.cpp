@@ -5,7 +5,7 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
-#include "gradient/failure.hpp"
+#include "method/failure.hpp"
 #include "numerics/statistics.hpp"
 
 namespace pydfo::detail::derivative {
@@ -78,8 +78,9 @@ void BasePoint::add_repeat(const double* outputs_at_x) {
   repeats = kInfinity;
   for (Index k = 0; k < outputs; ++k) {
     const double value = outputs_at_x[k];
-    if (!failed(value, values[k])) {
-      if (failed(values[k], value)) centre[k] = {};  // The earlier ones were penalties.
+    if (!is_failure_of_either_sign(value, values[k])) {
+      if (is_failure_of_either_sign(values[k], value))
+        centre[k] = {};  // The earlier ones were penalties.
       centre[k].add(value);
     }
     values[k] = centre[k].mean();

@@ -51,7 +51,7 @@ void Baseline::interpolate(Index output, const double* values, Index points,
     if (!std::isnan(track.time[1])) {
       const double share = (track.time[0] - track.time[1]) / (time - track.time[1]);
       const double gap = track.value[0] - track.value[1] - share * (value - track.value[1]);
-      track.roughness.add(gap / std::hypot(1, share, 1 - share));
+      track.roughness.add(gap / std::hypot(1, share, 1 - share), time);
     }
     track.time[1] = track.time[0], track.value[1] = track.value[0];
     track.time[0] = time, track.value[0] = value;
@@ -89,7 +89,7 @@ NoiseLevel Baseline::noise(Index output) const {
   if (!drifting_) return base_.random_noise(output);
   // A change has the noise of its own value, and about half as much variance from the level.
   // Neighbouring gaps share values, and so are worth half a degree of freedom each.
-  const Repeats& roughness = tracks_[output].roughness;
+  const Replicates& roughness = tracks_[output].roughness;
   if (roughness.count() < 2) return {};
   return {std::hypot(roughness.deviation(), roughness.mean()) * std::sqrt(1.5),
           roughness.count() / 2};

@@ -9,9 +9,9 @@
 namespace pydfo::detail::derivative {
 
 // Under noise, x is evaluated again all through the search. That sharpens f(x) and the noise, and
-// shows whether repeats agreed only by chance, and whether the level drifts.
-// If it does, x is evaluated after every pair of points,
-// and each change is taken from the level interpolated between those evaluations.
+// shows whether repeats agreed only by chance, and whether the level drifts. If it does, x is
+// evaluated after every pair of points, and each change is taken from the level interpolated
+// between those evaluations.
 class Baseline {
  public:
   explicit Baseline(BasePoint& base) : base_(base), origin_(base.values) {}
@@ -39,9 +39,9 @@ class Baseline {
  private:
   // One output's level, while it drifts.
   struct Track {
-    double time[2] = {kNaN, kNaN},
-           value[2] = {0, 0};  // The last two values of x, the latest first.
-    Repeats roughness;         // How far each lies from the line through its neighbours.
+    // The last two values of x, the latest first.
+    double time[2] = {kNaN, kNaN}, value[2] = {0, 0};
+    Replicates roughness;  // How far each lies from the line through its neighbours.
   };
 
   void interpolate(Index output, const double* values, Index points,

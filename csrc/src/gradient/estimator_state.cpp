@@ -1,8 +1,8 @@
 // How a SequentialEstimator is saved.
 //
-// The record holds the options, the history and the random generator, and every later release must
-// read it. What the estimator has learnt follows as a snapshot with a version of its own. A release
-// that has outgrown that version skips it, and calibrates again at the next gradient.
+// The record holds the options and the history, and every later release must read it. What the
+// estimator has learnt follows as a snapshot with a version of its own. A release that has outgrown
+// that version skips it, and calibrates again at the next gradient.
 #include "base/archive.hpp"
 #include "gradient/sequential_estimator.hpp"
 
@@ -18,7 +18,6 @@ struct Record {
   Index memory = 0;
   Matrix points;  // It has no columns until the number of variables is known.
   Vector values;
-  Random random;
   Count snapshot_version = kSnapshotVersion;
   std::string snapshot;
 
@@ -32,7 +31,7 @@ struct Record {
     constexpr Count kMost = std::numeric_limits<Count>::max();
     Count maxfev = options.maxfev.value_or(0);
     bool limited = options.maxfev.has_value();
-    archive(limited, options.seed, random);
+    archive(limited, options.seed);
     archive.bounded(maxfev, -kMost, kMost);
     if (limited) options.maxfev = maxfev;
     archive.bounded(memory, 1, kMost);
@@ -48,8 +47,7 @@ struct Record {
 std::string SequentialEstimator::save() {
   Archive learnt(kSnapshotKind);
   serialize_snapshot(learnt);
-  Record record{options_,         settings_.memory,       {}, {}, random_,
-                kSnapshotVersion, learnt.finish_writing()};
+  Record record{options_, settings_.memory, {}, {}, kSnapshotVersion, learnt.finish_writing()};
   if (history_) {
     record.points = Matrix(history_->points());
     record.values.assign(history_->values().begin(), history_->values().end());
@@ -67,7 +65,6 @@ std::unique_ptr<SequentialEstimator> SequentialEstimator::load(std::string_view 
   archive.finish_reading();
   settings.memory = record.memory;
   auto estimator = std::make_unique<SequentialEstimator>(record.options, std::move(settings));
-  estimator->random_ = record.random;
   if (record.points.cols() > 0) estimator->add(record.points, record.values);
   if (record.snapshot_version == kSnapshotVersion) {
     Archive learnt(kSnapshotKind, record.snapshot);
@@ -78,7 +75,7 @@ std::unique_ptr<SequentialEstimator> SequentialEstimator::load(std::string_view 
 }
 
 void SequentialEstimator::serialize_snapshot(Archive& archive) {
-  archive(noise_, calibrated_, stretch_, misfit_, model_proven_, shape_.walks);
+  archive(random_, noise_, calibrated_, stretch_, misfit_, model_proven_, shape_.walks);
   for (int* count : {&check_.left, &check_.length, &rest_.left, &rest_.length})
     archive.bounded(*count, 0, 1 << 20);
   archive.bounded(next_axis_, 0, Count{1} << 62);

@@ -4,7 +4,7 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
-#include "gradient/failure.hpp"
+#include "method/failure.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -55,7 +55,8 @@ void Gate::accept(VectorView values) {
   for (Index i = 0; i < batch_size_; ++i) {
     for (Index k = 0; k < outputs_; ++k) {
       const double value = values[i * outputs_ + k];
-      values_.push_back(failed(value, usual.empty() ? kNaN : usual[k]) ? kNaN : value);
+      values_.push_back(is_failure_of_either_sign(value, usual.empty() ? kNaN : usual[k]) ? kNaN
+                                                                                          : value);
     }
     if (observer) observer(&batch_[i * n_], values_[(answered_ + i) * outputs_]);
   }

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "base/errors.hpp"
-#include "gradient/failure.hpp"
+#include "method/failure.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::derivative {
@@ -33,7 +33,7 @@ std::vector<Index> History::nearest(const BasePoint& base, const Vector& unit) c
       kPointsPerVariable * static_cast<Index>(base.free.size()), kSmallestModel, kLargestModel));
   std::vector<std::pair<double, Index>> distances;
   for (Index j = 0; j < size(); ++j) {
-    if (failed(values()[j], base.values[0])) continue;
+    if (is_failure_of_either_sign(values()[j], base.values[0])) continue;
     const double* point = samples_.point(first() + j);
     double distance = 0;
     for (Index i = 0; i < n_; ++i) {

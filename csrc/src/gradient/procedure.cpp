@@ -5,7 +5,7 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
-#include "gradient/failure.hpp"
+#include "method/failure.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::derivative {
@@ -81,7 +81,8 @@ void Procedure::watch_for_penalty(Next restart) {
       if (values[j] != centre[k]) largest[k] = std::fmax(largest[k], std::abs(values[j]));
     }
     const auto exposes = [centre](const Vector& usual) {
-      return !std::equal(centre.begin(), centre.end(), usual.begin(), std::not_fn(failed));
+      return !std::equal(centre.begin(), centre.end(), usual.begin(),
+                         std::not_fn(is_failure_of_either_sign));
     };
     if (!exposes(largest)) {
       if (!all_finite(largest)) watch_for_penalty(restart);

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "base/constants.hpp"
-#include "gradient/failure.hpp"
 #include "numerics/noise/difference_noise.hpp"
 
 namespace pydfo::detail {
@@ -119,7 +118,7 @@ bool Stencil::retreat(Index variable) {
   Axis& axis = axes_[variable];
   for (Index slot = 0; slot < slots(); ++slot) {
     for (Index k = 0; k < outputs_; ++k) {
-      if (!derivative::failed(sample(variable, slot)[k], centre_[k])) continue;
+      if (std::isfinite(sample(variable, slot)[k])) continue;
       axis.side = axis.offset[slot] > 0 ? -1 : 1;
       if (axis.failures % 2 == 1) {
         axis.step = axis.longest = axis.step / kRetreat;

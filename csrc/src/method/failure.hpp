@@ -18,4 +18,10 @@ inline bool is_penalty(double value, double usual) {
   return value > (value == std::floor(value) ? kWrittenRatio : kComputedRatio) * std::abs(usual);
 }
 
+// The same for a function that is only differentiated. It may be one to maximise, so its penalty
+// can have either sign. What is not finite has always failed.
+inline bool is_failure_of_either_sign(double value, double usual) {
+  return !std::isfinite(value) || is_penalty(std::abs(value), usual);
+}
+
 }  // namespace pydfo::detail
