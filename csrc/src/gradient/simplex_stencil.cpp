@@ -6,12 +6,20 @@
 #include "base/constants.hpp"
 
 namespace pydfo::detail::derivative {
+namespace {
+
+// Rounding bends the difference vectors where a step is under this share of |x|. It does not harm a
+// forward difference, which divides by the step that was taken.
+constexpr double kFinestStep = 1e-10;
+
+}  // namespace
 
 SimplexStencil::SimplexStencil(const BasePoint& base, MatrixView hessian, double noise,
                                Vector longest)
     : base_(base), noise_(noise), longest_(std::move(longest)), point_(base.x) {
   for (const Index i : base.free) {
-    if (std::min(base.room(i, -1), base.room(i, 1)) > 0) members_.push_back(i);
+    const bool inside = std::min(base.room(i, -1), base.room(i, 1)) > 0;
+    if (inside && longest_[i] > kFinestStep * std::abs(base.x[i])) members_.push_back(i);
   }
   while (!members_.empty()) {
     build(hessian);
@@ -72,7 +80,12 @@ void SimplexStencil::write(JacobianResult& result, double misfit, const Shape& s
   const Vector bias = set_->bias(), variances = set_->unit_variances();
   for (Index k = 0; k < base_.outputs; ++k) {
     const Vector slopes = set_->gradient(differences_.row(k));
-    const double noise = base_.noise_of(k), bias_unit = noise_ > 0 ? noise : 1;
+    double noise = base_.noise_of(k);
+    const double bias_unit = noise_ > 0 ? noise : 1;
+    for (std::size_t m = 0; m < members_.size(); ++m) {
+      const Index i = members_[m];
+      noise = std::hypot(noise, rounding_noise(base_.x[i]) * (slopes[m] / longest_[i]));
+    }
     for (std::size_t m = 0; m < members_.size(); ++m) {
       const Index i = members_[m];
       const double spread =

@@ -10,8 +10,8 @@
 
 namespace pydfo::detail::derivative {
 
-// A state machine like Stencil, of one round. Variables too near a bound to move both ways are left
-// out of the simplex, for the caller to treat one at a time.
+// A state machine like Stencil, of one round. Variables too near a bound to move both ways, or too
+// large for their steps, are left out of the simplex, for the caller to treat one at a time.
 class SimplexStencil {
  public:
   // The difference vectors lie within the ellipsoid whose semi-axes are `longest`.
