@@ -1,6 +1,6 @@
 """`pydfo.gradient`, with nothing given, beside numdifftools and SciPy.
 
-Run ``python -m bench.gradient [models] [scalings] [coverage] [budget] [overhead]``.
+Run ``python -m bench.gradient [models] [scalings] [cost] [coverage] [budget] [overhead]``.
 """
 
 import sys
@@ -80,6 +80,27 @@ def scalings() -> None:
     print_table(["Functions", "Noise / f", *PEERS], rows, "Mean (and fewest) correct digits")
 
 
+def cost() -> None:
+    levels, rows = (0, 1e-6, 1e-3, 1e-2), []
+    for n in 1, 2, 3, 5, 10:
+        cases = [case for seed in range(100, 105) for case in scaled_cases("unit", seed, (n,))]
+        theirs = _counted(PEERS["numdifftools"], cases[0].fun, cases[0].x)[1]
+        row = [n, theirs]
+        for level in levels:
+            rng = np.random.default_rng(0)
+            ours = [
+                pydfo.gradient(case.noisy(level * case.size, rng), case.x, rng=rng).nfev
+                for case in cases
+            ]
+            row.append(f"{np.mean(ours) / theirs:.2f}")
+        rows.append(row)
+    print_table(
+        ["n", "numdifftools", *(f"Noise {level:g} f" for level in levels)],
+        rows,
+        "Evaluations of numdifftools, and the mean of pydfo.gradient as a share of them",
+    )
+
+
 def coverage() -> None:
     rows = []
     for method in "auto", "casg", "forward", "central", "adaptive":
@@ -123,6 +144,8 @@ def overhead() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # The peers step into overflow.
-    tables = {table.__name__: table for table in (models, scalings, coverage, budget, overhead)}
+    tables = {
+        table.__name__: table for table in (models, scalings, cost, coverage, budget, overhead)
+    }
     for name in sys.argv[1:] or tables:
         tables[name]()

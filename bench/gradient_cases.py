@@ -85,12 +85,12 @@ def _coordinates(kind: str, u: np.ndarray, rng: np.random.Generator):
 SCALINGS = ("unit", "rescaled", "offset", "near zero", "at zero")
 
 
-def scaled_cases(kind: str, seed: int = 0) -> list[Case]:
-    """Ten shapes in 1, 3 and 6 variables, in one of the `SCALINGS`, with exact gradients."""
+def scaled_cases(kind: str, seed: int = 0, sizes: tuple[int, ...] = (1, 3, 6)) -> list[Case]:
+    """Ten shapes at each size, in one of the `SCALINGS`, with exact gradients."""
     rng = np.random.default_rng([seed, SCALINGS.index(kind)])
     cases = []
     for name, shape in _SHAPES.items():
-        for n in 1, 3, 6:
+        for n in sizes:
             a = rng.uniform(0.5, 1.5, (n, n)) * rng.choice([-1, 1], (n, n)) / np.sqrt(n)
             u = rng.uniform(0.1, 0.8, n) * rng.choice([-1, 1], n)
             x, scale = _coordinates(kind, u, rng)
