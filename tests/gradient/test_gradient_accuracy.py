@@ -105,7 +105,7 @@ def test_rounded_values_are_treated_as_noisy(corrupt):
 def test_a_larger_budget_buys_a_smaller_error():
     def error(maxfev):
         results = [
-            pydfo.gradient(noisy(smooth, 1e-3, k), X, maxfev=maxfev, rng=k) for k in range(8)
+            pydfo.gradient(noisy(smooth, 1e-3, k), X, maxfev=maxfev, rng=k) for k in range(64)
         ]
         assert all(maxfev - 2 <= result.nfev <= maxfev for result in results)
         return np.median([np.linalg.norm(result.df - slopes(X)) for result in results])

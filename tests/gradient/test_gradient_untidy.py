@@ -2,6 +2,7 @@
 
 import math
 from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -32,6 +33,15 @@ def tenth_call(fun, x, **options):
     return estimator.result
 
 
+def second_output(fun, x, **options):
+    """The derivatives of `fun` as a row of a Jacobian, beside an output without noise."""
+    result = pydfo.jacobian(lambda y: [np.sin(y).sum(), fun(y)], x, **options)
+    return SimpleNamespace(df=result.df[1], error=result.error[1])
+
+
+OTHER_CALLS = [second_output, pydfo.sensitivity, tenth_call]
+
+
 def coin(rng):
     return lambda x: float(rng.random() < 1 / (1 + math.exp(-np.clip(x[0], -99, 99))))
 
@@ -39,7 +49,7 @@ def coin(rng):
 COIN_SLOPE = math.exp(-0.5) / (1 + math.exp(-0.5)) ** 2
 
 
-@pytest.mark.parametrize("call", [pydfo.gradient, pydfo.jacobian, pydfo.sensitivity])
+@pytest.mark.parametrize("call", [pydfo.gradient, pydfo.jacobian, second_output, pydfo.sensitivity])
 def test_a_coin_has_the_slope_of_its_probability(call):
     misses, errors = study(coin, [0.5], COIN_SLOPE, call, range(20), maxfev=2000)
     assert_honest(misses, errors)
@@ -87,11 +97,23 @@ def test_more_budget_helps_while_the_level_drifts(level):
     medians = []
     for maxfev in None, 300, 2000:
         exact = [2 * math.cos(1), math.sin(1)]
-        misses, errors = study(make, [1, 2], exact, seeds=range(20), maxfev=maxfev)
+        misses, errors = study(make, [1, 2], exact, maxfev=maxfev)
         assert_honest(misses, errors)
         medians.append(np.median(misses[:, 0]))
     assert medians[0] > medians[1] > medians[2]
     assert misses.max() < 2e-3
+
+
+@pytest.mark.parametrize("call", OTHER_CALLS)
+def test_every_call_is_honest_about_a_drift(call):
+    def make(rng):
+        calls = count()
+        return lambda x: math.sin(x[0]) * x[1] + 1e-3 * (rng.normal() + next(calls))
+
+    misses, errors = study(make, [1, 2], [2 * math.cos(1), math.sin(1)], call, maxfev=300)
+    assert_honest(misses, errors)
+    # A forward difference has an error near the root of noise times curvature.
+    assert misses.max() < (0.25 if call is tenth_call else 0.01)
 
 
 def test_a_jacobian_follows_a_drift_in_one_output():
@@ -119,15 +141,36 @@ def test_cancellation_near_a_tiny_x_is_noise(quotient, x, slope):
     assert np.quantile(misses, 0.95) < 2e-3
 
 
+@pytest.mark.parametrize("call", OTHER_CALLS)
+def test_every_call_sees_through_cancellation(call):
+    misses, errors = study(
+        lambda _: lambda x: (1 - np.cos(x[0])) / x[0] ** 2 + x[0], [1e-6], 1, call
+    )
+    assert_honest(misses, errors + 1e-6)
+    assert np.quantile(misses, 0.95) < 0.01
+
+
+@pytest.mark.parametrize("call", [pydfo.gradient, *OTHER_CALLS])
 @pytest.mark.parametrize("x", [1e-17, -1e-30, 1e-8])
-def test_a_tiny_x_is_as_good_as_zero(x):
+def test_a_tiny_x_is_as_good_as_zero(x, call):
     def make(rng):
         return lambda y: math.exp(y[0]) + 1e-3 * rng.normal()
 
-    misses, errors = study(make, [x], 1)
+    misses, errors = study(make, [x], 1, call)
     assert_honest(misses, errors)
-    assert np.median(misses) < 1.5 * np.median(study(make, [0], 1)[0])
-    assert misses.max() < 0.05
+    assert np.median(misses) < 1.5 * np.median(study(make, [0], 1, call)[0])
+    assert misses.max() < (0.25 if call is tenth_call else 0.05)
+
+
+@pytest.mark.parametrize("offset", [1e3, 1e6, 1e9])
+def test_the_estimator_is_not_misled_by_the_rounding_of_a_large_x(offset):
+    def make(_):
+        return lambda x: math.tanh(x[0] - offset + 0.5) * math.tanh(x[1] - offset + 0.5)
+
+    exact = math.tanh(0.5) / math.cosh(0.5) ** 2
+    misses, errors = study(make, [offset, offset], exact, tenth_call, range(20))
+    assert_honest(misses, errors)
+    assert misses.max() < 1e-5
 
 
 def test_a_scale_far_above_x_is_found():
@@ -138,7 +181,7 @@ def test_a_scale_far_above_x_is_found():
     assert np.median(misses) < 2e-7
 
 
-@pytest.mark.parametrize("call", [pydfo.gradient, tenth_call])
+@pytest.mark.parametrize("call", [pydfo.gradient, *OTHER_CALLS])
 @pytest.mark.parametrize("maxfev", [None, 500])
 def test_a_mean_over_fixed_draws_has_the_slope_of_the_expectation(call, maxfev):
     def make(rng):
@@ -148,7 +191,7 @@ def test_a_mean_over_fixed_draws_has_the_slope_of_the_expectation(call, maxfev):
     density = math.exp(-1 / 8) / math.sqrt(2 * math.pi)
     misses, errors = study(make, [0.5, 1], [density, -density / 2], call, maxfev=maxfev)
     assert_honest(misses, errors)
-    if call is pydfo.gradient:
+    if call is not tenth_call:
         assert np.median(misses) < 0.02 and misses.max() < 0.1
 
 
@@ -173,9 +216,15 @@ def test_the_derivative_is_that_of_the_mean(noise):
     assert np.median(many[0]) < min(np.median(few[0]), 0.1)
 
 
-@pytest.mark.parametrize("penalty", [np.inf, 99999, 1e6, 1e10, -1e10, 1e25, 1e300])
-@pytest.mark.parametrize("method", ["auto", "central", "casg"])
-def test_a_penalty_of_any_size_is_a_nan(penalty, method):
+@pytest.mark.parametrize("penalty", [np.inf, np.ma.masked, 99999, 1e6, 1e10, -1e10, 1e25, 1e300])
+@pytest.mark.parametrize(
+    ("call", "method"),
+    [
+        *((pydfo.gradient, method) for method in ("auto", "central", "casg", "adaptive")),
+        *((call, "auto") for call in OTHER_CALLS),
+    ],
+)
+def test_a_mask_or_a_penalty_of_any_size_is_a_nan(penalty, call, method):
     def make(bad):
         return lambda rng: (
             lambda x: bad if x[0] > 1.001 else math.sin(x[0]) * x[1] + 1e-6 * rng.normal()
@@ -183,7 +232,7 @@ def test_a_penalty_of_any_size_is_a_nan(penalty, method):
 
     exact = [2 * math.cos(1), math.sin(1)]
     misses, reference = (
-        study(make(bad), [1, 2], exact, seeds=range(5), method=method)[0]
+        study(make(bad), [1, 2], exact, call, range(5), method=method)[0]
         for bad in (penalty, np.nan)
     )
     np.testing.assert_array_equal(misses, reference)
@@ -220,3 +269,11 @@ def test_a_noisy_gradient_takes_a_third_of_the_evaluations_of_numdifftools(n):
     ]
     assert np.mean([result.nfev for result in results]) <= (30 * n + 1) / 3
     assert np.median([abs(result.df - np.exp(x)) for result in results]) < 1e-4
+
+
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_so_does_a_gradient_without_noise(n):
+    x = np.linspace(0.5, 1, n)
+    results = [pydfo.gradient(lambda y: np.exp(y).sum(), x, rng=k) for k in SEEDS]
+    assert np.mean([result.nfev for result in results]) <= (30 * n + 1) / 3
+    assert np.max([abs(result.df - np.exp(x)) for result in results]) < 1e-10
