@@ -71,8 +71,8 @@ def gradient(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` returns one number. It may be compiled, as for `minimize`. A value that
-        is not finite makes the steps turn round or shorten.
+        ``fun(x, *args)`` returns one number. It may be compiled, as for `minimize`. A failure
+        (NaN, an infinity, a masked value or a penalty) makes the steps turn round or shorten.
     x : array_like, shape (n,)
         Where to differentiate. A scalar counts as one variable.
     args : tuple
