@@ -141,6 +141,10 @@ void Driver::begin_replication(Status status, bool by_budget) {
   phase_ = Phase::replicating;
   status_ = by_budget ? final_estimate_.verdict : status;
   ended_by_budget_ = by_budget;
+  if (unspent() > 0 && gives_way_to_best(final_estimate_, gate_.tally())) {
+    const double* best = gate_.narrow(gate_.best_point().data());
+    final_estimate_.x.assign(best, best + problem_.n);
+  }
   replication_.begin(final_estimate_, gate_.count(), unspent(), by_budget);
   if (replication_.answered()) finish(status_);
 }
@@ -163,8 +167,24 @@ const double* Driver::issue_repeat() {
   return hand_out(kRepeat);
 }
 
+// The lowest value was a glitch if repeats at its point do not show it again. Then the method's
+// estimate stands. True if that needs repeats of its own.
+bool Driver::dismiss_best_point() {
+  const double* best = gate_.narrow(gate_.best_point().data());
+  const Vector& x = final_estimate_.x;
+  if (!std::equal(x.begin(), x.end(), best)) return false;
+  consult_method(final_estimate_);
+  final_estimate_.randomness = Randomness::random;
+  if (std::equal(x.begin(), x.end(), best)) return false;
+  replication_.begin(final_estimate_, gate_.count(), unspent(), false);
+  return replication_.begun();
+}
+
 // The answer may have gone astray since its last review, or never have had one.
 void Driver::end_replication() {
+  if (replication_.outdone(final_estimate_, gate_.tally(), options_.noise) && dismiss_best_point()) {
+    return;
+  }
   const Level level =
       replication_.conclude(final_estimate_, gate_.tally(), options_.noise, true).level;
   const Survey::Site* better =

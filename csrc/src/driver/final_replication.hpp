@@ -23,6 +23,9 @@ inline Count needed_reserve(Count reserve, const Estimate& estimate) {
   return estimate.randomness == Randomness::repeatable ? std::min<Count>(reserve, 1) : reserve;
 }
 
+// Whether the best point is to be repeated in place of the estimate, being plainly lower.
+bool gives_way_to_best(const Estimate& estimate, const Tally& tally);
+
 // What a search ends as, by the tally's verdict and the method's own status; or Status::running.
 inline Status end_status(Status verdict, Status own, bool endless) {
   return verdict == Status::running || (verdict == Status::flat && endless) ? own : verdict;
@@ -90,6 +93,9 @@ class FinalReplication {
   };
   Conclusion conclude(const Estimate& estimate, const Tally& tally, std::optional<double> noise,
                       bool ended) const;
+
+  // Whether the lowest value would replace the estimate, and is plainly below its repeats.
+  bool outdone(const Estimate& estimate, const Tally& tally, std::optional<double> noise) const;
 
   // Fills in x, x_error, fun, fun_error and noise accordingly.
   void report(const Estimate& estimate, const Gate& gate, std::optional<double> noise, bool ended,

@@ -36,10 +36,12 @@ Replicates Replicates::without_glitches() const {
   const double fence = kWild * median();
   Replicates tame;
   tame.failures_ = failures_;
+  double highs = 0, lows = 0;
   for (Index k = 0; k < size; ++k) {
-    if (std::abs(first_[k] - middle) <= fence) tame.add(first_[k], time_);
+    const double excess = first_[k] - middle;
+    excess > fence ? void(++highs) : excess < -fence ? void(++lows) : tame.add(first_[k], time_);
   }
-  return count_ - tame.count_ <= kMostGlitches ? tame : *this;
+  return std::max(highs, lows) <= kMostGlitches ? tame : *this;
 }
 
 void Replicates::serialize(Archive& archive) {

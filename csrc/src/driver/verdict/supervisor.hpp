@@ -73,16 +73,20 @@ class Supervisor final : public Method {
   bool pausing() const { return surveying() && leg_.kind() == Leg::Kind::chosen && !stopped(); }
 
  private:
-  enum class Stage { fresh, opening, searching, comparing, checking, contesting, ended };
+  // A run without an opening is `starting` while a set is out that begins with x0.
+  enum class Stage { fresh, opening, starting, searching, comparing, checking, contesting, ended };
 
   // What the settings leave to the supervisor.
   struct Freedom {
     bool opens;   // To measure the scale first.
     bool steers;  // To restart the method, to replace it, and to take logarithms.
+    Vector reach{};  // How far from the answer a point may lie, in each variable; empty for any way.
   };
-  static Freedom freedom(const MethodSettings& settings);
+  static Freedom freedom(const MethodSettings& settings, const Problem& problem);
 
-  bool surveying() const { return stage_ != Stage::searching && stage_ != Stage::ended; }
+  bool surveying() const {
+    return stage_ != Stage::starting && stage_ != Stage::searching && stage_ != Stage::ended;
+  }
   bool stopped() const { return leg_.method().status != Status::running; }
   Survey::Site& centre() { return survey_.site(Survey::centre); }
 
@@ -97,6 +101,8 @@ class Supervisor final : public Method {
 
   void end_iteration();
   Count review_cost() const;
+  bool may_explore() const;
+  bool exploring() const;
   void look();
   void last_call();
   void consult_leg();
@@ -136,6 +142,7 @@ class Supervisor final : public Method {
   // What the reviews of this leg have found; maxfev while none has come to a verdict.
   Status finding_ = Status::maxfev;
   bool overruled_ = false;  // Whether the last review preferred another point, now the incumbent.
+  bool explored_ = false;   // Whether the surface search has let the chosen method look around.
   bool stirred_ = false;    // Whether a population has searched around the incumbent in vain.
 };
 
