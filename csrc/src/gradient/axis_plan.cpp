@@ -85,6 +85,20 @@ bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
   return line.slope == 0 && !repeats_differ(base_.noise[output].noise, base_.values[output]);
 }
 
+// The last digits of an exact output need short steps, which are wasted on a noisy one beside it.
+std::vector<Index> AxisSearch::unsettled_outputs(Index variable) const {
+  double tolerance = budget_.tolerance;
+  for (Index k = 0; k < base_.outputs; ++k) {
+    if (repeats_differ(base_.noise[k].noise, base_.values[k]) && !settled(k, variable, kAmple))
+      tolerance = std::max(tolerance, kAmple);
+  }
+  std::vector<Index> outputs;
+  for (Index k = 0; k < base_.outputs; ++k) {
+    if (!settled(k, variable, tolerance)) outputs.push_back(k);
+  }
+  return outputs;
+}
+
 // A probe as near to `step` as the limits allow: symmetric if it can be, else on the roomier side.
 void AxisSearch::propose_step(Index variable, double step, double gain, bool may_cross) {
   const double down = limit(variable, -1), up = limit(variable, 1);
@@ -112,8 +126,9 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
     const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
     const double visible = std::sqrt(base_.noise_of(k) / line.curvature_size);
     shortest = std::min(shortest, std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage));
-    bends = bends || line.bends, idle = idle && !line.varies;
+    bends = bends || line.bends;
   }
+  for (Index k = 0; k < base_.outputs; ++k) idle = idle && !estimate(k, variable).varies;
   const double down = limit(variable, -1), up = limit(variable, 1);
   const double longest =
       std::min(std::max(down, up), longest_step(variable) * (bends ? kGrowth : kStraightGrowth));
@@ -170,29 +185,34 @@ bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs)
   const double longest = longest_step(variable);
   const double room = std::max(limit(variable, -1), limit(variable, 1));
   if (!has_room_to_leap(variable)) return false;
-  bool varies = false, blind = true;
+  bool varies = false;
+  std::vector<Index> blind;  // The outputs that have shown no slope.
   double straight = kInfinity;
   for (const Index k : outputs) {
     const LineEstimate& line = estimate(k, variable);
-    if (!line.varies) continue;
-    varies = true;
+    varies = varies || line.varies;
     // The noise of cancellation grows towards 0 and so passes for a change, as may chance.
     const Line& values = axes_[variable].lines[k];
     const bool faint = values.clusters().size() >= 4 &&
                        values.largest_change(kInfinity) < kClearChange * base_.noise_of(k);
-    blind = blind && (repeatable_noise(k) || faint) && std::abs(line.slope) < 3 * line.error;
+    if (!line.varies || ((repeatable_noise(k) || faint) && std::abs(line.slope) < 3 * line.error)) {
+      blind.push_back(k);
+      continue;
+    }
     const double curvature = std::max(line.curvature_size, base_.noise_of(k) / longest / longest);
     straight = std::min(straight, std::abs(line.slope) / curvature);
   }
   const double unit = base_.guessed ? std::max(base_.scale[variable], 1.0) : base_.scale[variable];
-  double step = std::min(first_share_ * unit, blind ? kInfinity : straight);
+  double step = std::min(first_share_ * unit, straight);
   if (step <= kWideGap * longest) {
     if (varies) return false;
     // A variable that is plainly not of its own scale may as well go as far as it can.
     const double next_guess = 10 * base_.scale[variable] < unit ? base_.reach[variable] : unit;
     step = 3 * longest < unit ? next_guess : kFlatGrowth * longest;
   }
-  if (blind && step > kWideGap * longest) axes_[variable].leapt_from = longest;
+  if (step > kWideGap * longest) {
+    for (const Index k : blind) axes_[variable].leapt_from[k] = longest;
+  }
   propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
   return true;
 }
@@ -201,16 +221,11 @@ void AxisSearch::propose(Index variable) {
   Axis& axis = axes_[variable];
   axis.gain = 0;
   axis.changed = false;
-  std::vector<Index> outputs;
-  bool unknown = false;
-  for (Index k = 0; k < base_.outputs; ++k) {
-    if (settled(k, variable, budget_.tolerance)) continue;
-    outputs.push_back(k);
-    unknown = unknown || !std::isfinite(estimate(k, variable).error);
-  }
+  const std::vector<Index> outputs = unsettled_outputs(variable);
   if (outputs.empty()) return;
   const double longest = longest_step(variable);
-  if (unknown) {
+  if (std::any_of(outputs.begin(), outputs.end(),
+                  [&](Index k) { return !std::isfinite(estimate(k, variable).error); })) {
     const double step =
         axis.first_step / std::pow(longest > 0 ? kRung : std::sqrt(kLeapBack), axis.evaluations);
     if (axis.evaluations < 4 * kMostFailures) propose_step(variable, step, 2 * kUrgent, true);
@@ -256,7 +271,7 @@ bool AxisSearch::vague() const {
       slope = std::hypot(slope, estimate(k, i).slope * base_.scale[i]);
       error = std::hypot(error, estimate(k, i).error * base_.scale[i]);
     }
-    if (base_.noisy() && error > kVague * slope) return true;
+    if (error > (base_.noisy() ? kVague : kAmple) * slope) return true;
   }
   return false;
 }

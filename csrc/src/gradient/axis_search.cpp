@@ -9,8 +9,8 @@
 namespace pydfo::detail::derivative {
 namespace {
 
-// The first step, in scales, is this times (noise / |f|)^(1/5), within limits. Too short a step
-// wastes a round, but too long a one can mislead.
+// The first step, in scales, is this times (noise / |f|)^(1/5) of the noisiest output, within
+// limits. Too short a step wastes a round, but too long a one can mislead.
 constexpr double kFirstStep = 0.7, kShortestFirstStep = 1e-3, kLongestFirstStep = 0.1;
 constexpr double kGivenFreedom = 1000;  // A noise level that was given is all but certain.
 constexpr double kNoiseRevision = 1.3;  // A smaller change is not worth fitting again for.
@@ -39,13 +39,12 @@ AxisSearch::AxisSearch(BasePoint& base, SearchBudget budget, Random& random, Vec
 }
 
 void AxisSearch::begin(VectorView first_steps) {
-  double log_share = 0;
+  double share = 0;
   for (Index k = 0; k < base_.outputs; ++k) {
     const double noise = base_.noise_of(k);
     const double size = std::abs(base_.values[k]);
-    log_share += std::log(noise > 0 && size > 0 ? noise / std::max(size, noise) : kEpsilon);
+    if (noise > 0 && size > 0) share = std::max(share, noise / std::max(size, noise));
   }
-  const double share = std::exp(log_share / static_cast<double>(base_.outputs));
   first_share_ =
       std::clamp(kFirstStep * std::pow(share, 0.2), kShortestFirstStep, kLongestFirstStep);
   axes_.assign(base_.n, {});
@@ -55,6 +54,7 @@ void AxisSearch::begin(VectorView first_steps) {
     axis.first_step = first_steps.size() > 0 ? first_steps[i] : first_share_ * base_.scale[i];
     axis.may_outreach = base_.may_outreach;
     axis.lines.resize(base_.outputs);
+    axis.leapt_from.resize(base_.outputs);
     LineEstimate nothing;
     nothing.error = base_.lower[i] < base_.upper[i] ? kInfinity : 0;
     axis.estimates[0].assign(base_.outputs, nothing);
@@ -129,8 +129,9 @@ void AxisSearch::record(const Request& request, const double* changes) {
 // it would from the better guess.
 void AxisSearch::judge_leap(Index variable) {
   Axis& axis = axes_[variable];
-  const double from = axis.leapt_from;
-  for (Index k = 0; k < base_.outputs && from > 0; ++k) {
+  for (Index k = 0; k < base_.outputs; ++k) {
+    const double from = axis.leapt_from[k];
+    if (from == 0) continue;
     Line& line = axis.lines[k];
     const double clear = kFruitful * base_.noise_of(k);
     const double inner = line.largest_change(from), all = line.largest_change(kInfinity);
@@ -140,7 +141,7 @@ void AxisSearch::judge_leap(Index variable) {
     if (!refuted || clusters.size() < 4 || std::abs(clusters[clusters.size() - 2].offset) <= from)
       continue;
     line.keep_between(from, kInfinity);
-    axis.changed = true, axis.leapt_from = 0;
+    axis.changed = true, axis.leapt_from[k] = 0;
   }
 }
 

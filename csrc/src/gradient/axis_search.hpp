@@ -55,7 +55,7 @@ class AxisSearch {
   struct Axis {
     double base = 0;  // Steps are base times whole powers of a fixed ratio.
     double first_step = 0;
-    double leapt_from = 0;    // The longest step before the latest leap, until that is judged.
+    Vector leapt_from;        // By output: the longest step before a leap that is yet to be judged.
     Side sides[2];            // Down, then up.
     std::vector<Line> lines;  // By output.
     std::vector<LineEstimate> estimates[2];  // By output, with white noise and with a walk.
@@ -90,6 +90,7 @@ class AxisSearch {
   void propose_step(Index variable, double step, double gain, bool may_cross);
   void propose_best(Index variable, const std::vector<Index>& outputs);
   bool settled(Index output, Index variable, double tolerance) const;
+  std::vector<Index> unsettled_outputs(Index variable) const;
   double longest_step(Index variable) const;  // That gave a value.
   double limit(Index variable, double side) const;
   double reach(Index variable) const;

@@ -116,9 +116,10 @@ void SingleJacobian::differentiate() {
 
 void SingleJacobian::automatic() {
   const Count usual = usual_budget();
-  // Three pairs a variable under noise, and some more for a spline, which cannot extrapolate.
-  const Count least =
-      (base_->noisy() ? 6 : 4) * free_count() + (options_.method == GradientMethod::model ? 6 : 0);
+  // Two pairs a variable, three under noise, and more for a spline, which cannot extrapolate.
+  const Count least = options_.method == GradientMethod::model
+                          ? 6 * free_count() + 6
+                          : (base_->noisy() ? 6 : 4) * free_count();
   SearchBudget budget{std::max(usual - gate_.spent(), least), largest_budget(), kTolerance,
                       kMoreIfVague};
   if (options_.maxfev) {
