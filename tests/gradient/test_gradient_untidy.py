@@ -162,7 +162,7 @@ def test_a_tiny_x_is_as_good_as_zero(x, call):
     assert misses.max() < (0.25 if call is tenth_call else 0.05)
 
 
-@pytest.mark.parametrize("offset", [1e3, 1e6, 1e9])
+@pytest.mark.parametrize("offset", [1e3, 1e6, 1e8, 1e9])
 def test_the_estimator_is_not_misled_by_the_rounding_of_a_large_x(offset):
     def make(_):
         return lambda x: math.tanh(x[0] - offset + 0.5) * math.tanh(x[1] - offset + 0.5)
@@ -216,6 +216,7 @@ def test_the_derivative_is_that_of_the_mean(noise):
     assert np.median(many[0]) < min(np.median(few[0]), 0.1)
 
 
+@pytest.mark.filterwarnings("ignore:.*converting a masked element")  # NumPy's, for one in a list.
 @pytest.mark.parametrize("penalty", [np.inf, np.ma.masked, 99999, 1e6, 1e10, -1e10, 1e25, 1e300])
 @pytest.mark.parametrize(
     ("call", "method"),

@@ -99,6 +99,23 @@ std::vector<Index> AxisSearch::unsettled_outputs(Index variable) const {
   return outputs;
 }
 
+// Where the curvature alone rises out of the noise, no formula gains from going shorter.
+double AxisSearch::shortest_useful(Index output, Index variable) const {
+  const double nearest = std::abs(axes_[variable].lines[output].clusters()[0].offset);
+  const double visible =
+      std::sqrt(base_.noise_of(output) / estimate(output, variable).curvature_size);
+  return std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage);
+}
+
+// A step that is far too short for a noisy output was taken for another's sake. It would show only
+// noise, and raise doubts about a scale that has been found.
+bool AxisSearch::too_short_for(Index output, Index variable, double step) const {
+  const LineEstimate& line = estimate(output, variable);
+  return base_.outputs > 1 && std::isfinite(line.error) && !line.overshoots &&
+         repeats_differ(base_.noise[output].noise, base_.values[output]) &&
+         kWideGap * step < shortest_useful(output, variable);
+}
+
 // A probe as near to `step` as the limits allow: symmetric if it can be, else on the roomier side.
 void AxisSearch::propose_step(Index variable, double step, double gain, bool may_cross) {
   const double down = limit(variable, -1), up = limit(variable, 1);
@@ -121,12 +138,8 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
   double shortest = kInfinity;
   bool bends = false, idle = any_varies_;
   for (const Index k : outputs) {
-    // Where the curvature alone rises out of the noise, no formula gains from going shorter.
-    const LineEstimate& line = estimate(k, variable);
-    const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
-    const double visible = std::sqrt(base_.noise_of(k) / line.curvature_size);
-    shortest = std::min(shortest, std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage));
-    bends = bends || line.bends;
+    shortest = std::min(shortest, shortest_useful(k, variable));
+    bends = bends || estimate(k, variable).bends;
   }
   for (Index k = 0; k < base_.outputs; ++k) idle = idle && !estimate(k, variable).varies;
   const double down = limit(variable, -1), up = limit(variable, 1);
@@ -173,9 +186,12 @@ bool AxisSearch::has_room_to_leap(Index variable) const {
 }
 
 bool AxisSearch::visited(Index variable, double nominal) const {
-  const std::vector<Cluster>& clusters = axes_[variable].lines[0].clusters();
-  return std::any_of(clusters.begin(), clusters.end(),
-                     [&](const Cluster& cluster) { return cluster.offset == nominal; });
+  for (const Line& line : axes_[variable].lines) {
+    for (const Cluster& cluster : line.clusters()) {
+      if (cluster.offset == nominal) return true;
+    }
+  }
+  return false;
 }
 
 // The size of x is only a guess at the scale. Where steps of that size show no slope, the next

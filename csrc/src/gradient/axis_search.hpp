@@ -91,6 +91,8 @@ class AxisSearch {
   void propose_best(Index variable, const std::vector<Index>& outputs);
   bool settled(Index output, Index variable, double tolerance) const;
   std::vector<Index> unsettled_outputs(Index variable) const;
+  double shortest_useful(Index output, Index variable) const;
+  bool too_short_for(Index output, Index variable, double step) const;
   double longest_step(Index variable) const;  // That gave a value.
   double limit(Index variable, double side) const;
   double reach(Index variable) const;
