@@ -173,6 +173,14 @@ def test_the_estimator_is_not_misled_by_the_rounding_of_a_large_x(offset):
     assert misses.max() < 1e-5
 
 
+def test_the_long_steps_of_a_noisy_output_leave_an_exact_one_honest():
+    def make(rng):
+        return lambda x: [math.sin(x[0]), x[0] + 1e-4 * rng.normal()]
+
+    misses, errors = study(make, [1], [math.cos(1), 1], pydfo.jacobian, maxfev=100)
+    assert_honest(misses[:, 0], errors[:, 0])
+
+
 def test_a_scale_far_above_x_is_found():
     misses, errors = study(
         lambda rng: lambda x: math.tanh(x[0] / 1e5) + 1e-3 * rng.normal(), [1.0], 1e-5

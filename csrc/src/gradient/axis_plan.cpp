@@ -16,8 +16,8 @@ constexpr int kMostCandidates = 18;
 // How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
 // more. A line that is still straight, or still flat, earns a longer leap.
 constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kShrinkage = 1e4;
-constexpr double kWideGap =
-    30;  // Growth by more than this is a leap to another guess at the scale.
+// Growth by more than this is a leap to another guess at the scale.
+constexpr double kWideGap = 30;
 constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
 constexpr double kFinest = 1e-12;     // down to this share of the scale.
 constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
@@ -30,8 +30,7 @@ constexpr double kWorthExtra = 3;  // The gain that earns evaluations beyond the
 constexpr double kAmple = 1e-9;    // unless the relative error is this small already.
 // An axis whose scale was off by this factor has spent its share on finding it, and gets more.
 constexpr double kWrongScale = 3000, kEvaluationsIfMisjudged = 16;
-constexpr double kVague =
-    0.03;  // A relative error of the whole gradient that is worth spending on.
+constexpr double kVague = 0.03;           // The whole gradient's relative error that is worth more.
 constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
 constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
 constexpr double kMostPerRound = 1 << 16;
@@ -86,17 +85,12 @@ bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
 }
 
 // The last digits of an exact output need short steps, which are wasted on a noisy one beside it.
-std::vector<Index> AxisSearch::unsettled_outputs(Index variable) const {
-  double tolerance = budget_.tolerance;
+double AxisSearch::tolerance_along(Index variable) const {
   for (Index k = 0; k < base_.outputs; ++k) {
     if (repeats_differ(base_.noise[k].noise, base_.values[k]) && !settled(k, variable, kAmple))
-      tolerance = std::max(tolerance, kAmple);
+      return std::max(budget_.tolerance, kAmple);
   }
-  std::vector<Index> outputs;
-  for (Index k = 0; k < base_.outputs; ++k) {
-    if (!settled(k, variable, tolerance)) outputs.push_back(k);
-  }
-  return outputs;
+  return budget_.tolerance;
 }
 
 // Where the curvature alone rises out of the noise, no formula gains from going shorter.
@@ -107,13 +101,17 @@ double AxisSearch::shortest_useful(Index output, Index variable) const {
   return std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage);
 }
 
-// A step that is far too short for a noisy output was taken for another's sake. It would show only
-// noise, and raise doubts about a scale that has been found.
-bool AxisSearch::too_short_for(Index output, Index variable, double step) const {
+// Whether a step, taken for another output's sake, would only harm this one's fit. A noisy output
+// sees nothing in a far shorter step, and would doubt a scale that it has found. An exact output
+// that is settled has more terms at a longer step than the polynomial does.
+bool AxisSearch::unsuited(Index output, Index variable, double step) const {
   const LineEstimate& line = estimate(output, variable);
-  return base_.outputs > 1 && std::isfinite(line.error) && !line.overshoots &&
-         repeats_differ(base_.noise[output].noise, base_.values[output]) &&
-         kWideGap * step < shortest_useful(output, variable);
+  if (base_.outputs == 1 || !std::isfinite(line.error) || line.overshoots) return false;
+  if (repeats_differ(base_.noise[output].noise, base_.values[output]))
+    return kWideGap * step < shortest_useful(output, variable);
+  const Axis& axis = axes_[variable];
+  return line.varies && settled(output, variable, axis.tolerance) &&
+         step > std::abs(axis.lines[output].clusters().back().offset);
 }
 
 // A probe as near to `step` as the limits allow: symmetric if it can be, else on the roomier side.
@@ -237,7 +235,11 @@ void AxisSearch::propose(Index variable) {
   Axis& axis = axes_[variable];
   axis.gain = 0;
   axis.changed = false;
-  const std::vector<Index> outputs = unsettled_outputs(variable);
+  axis.tolerance = tolerance_along(variable);
+  std::vector<Index> outputs;
+  for (Index k = 0; k < base_.outputs; ++k) {
+    if (!settled(k, variable, axis.tolerance)) outputs.push_back(k);
+  }
   if (outputs.empty()) return;
   const double longest = longest_step(variable);
   if (std::any_of(outputs.begin(), outputs.end(),

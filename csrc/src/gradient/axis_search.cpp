@@ -106,7 +106,7 @@ void AxisSearch::record(const Request& request, const double* changes) {
       continue;
     }
     largest_change_[k] = std::max(largest_change_[k], std::abs(changes[k]));
-    if (too_short_for(k, request.variable, std::abs(request.nominal))) continue;
+    if (unsuited(k, request.variable, std::abs(request.nominal))) continue;
     if (request.fresh || base_.is_random(k))
       axis.lines[k].add(request.nominal, request.offset, changes[k]);
   }

@@ -60,6 +60,7 @@ class AxisSearch {
     std::vector<Line> lines;  // By output.
     std::vector<LineEstimate> estimates[2];  // By output, with white noise and with a walk.
     double evaluations = 0;
+    double tolerance = 0;  // The relative error at which an output needs no more probes.
     bool changed = true, may_outreach = false;
     Probe probe;      // The best next evaluations,
     double gain = 0;  // and the log of the factor by which they should divide the variance.
@@ -90,9 +91,9 @@ class AxisSearch {
   void propose_step(Index variable, double step, double gain, bool may_cross);
   void propose_best(Index variable, const std::vector<Index>& outputs);
   bool settled(Index output, Index variable, double tolerance) const;
-  std::vector<Index> unsettled_outputs(Index variable) const;
+  double tolerance_along(Index variable) const;
   double shortest_useful(Index output, Index variable) const;
-  bool too_short_for(Index output, Index variable, double step) const;
+  bool unsuited(Index output, Index variable, double step) const;
   double longest_step(Index variable) const;  // That gave a value.
   double limit(Index variable, double side) const;
   double reach(Index variable) const;
