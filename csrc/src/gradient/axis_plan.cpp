@@ -162,15 +162,11 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
     probes.push_back({side * step, side * rung_below(variable, kInnerShare * step), count});
     costs.push_back(0);
   }
-  // Where some outputs are random, the others gain nothing from a second visit.
-  std::vector<Probe> once = probes;
-  for (Probe& probe : once) probe.count = visited(variable, probe.first) ? 0 : 1;
-  const bool exact = base_.any_random();
   Vector gains(probes.size());
   for (const Index k : outputs) {
     if (poll_) poll_();
-    fit_.add_gains(axis.lines[k], setting(k, variable, walks_[k]), estimate(k, variable),
-                   exact && !base_.is_random(k) ? once : probes, gains);
+    fit_.add_gains(axis.lines[k], setting(k, variable, walks_[k]), estimate(k, variable), probes,
+                   gains);
   }
   double best = 0;
   for (std::size_t j = 0; j < probes.size(); ++j) {
@@ -205,11 +201,11 @@ bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs)
   for (const Index k : outputs) {
     const LineEstimate& line = estimate(k, variable);
     varies = varies || line.varies;
-    // The noise of cancellation grows towards 0 and so passes for a change, as may chance.
+    // Chance alone may pass for a faint change.
     const Line& values = axes_[variable].lines[k];
     const bool faint = values.clusters().size() >= 4 &&
                        values.largest_change(kInfinity) < kClearChange * base_.noise_of(k);
-    if (!line.varies || ((repeatable_noise(k) || faint) && std::abs(line.slope) < 3 * line.error)) {
+    if (!line.varies || (faint && std::abs(line.slope) < 3 * line.error)) {
       blind.push_back(k);
       continue;
     }

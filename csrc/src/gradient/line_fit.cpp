@@ -252,10 +252,9 @@ LineEstimate LineFit::estimate(const Line& line, const LineSetting& setting) {
   for (const Row& row : data_.rows())
     variation += square(data_.change_of(row)) / (1 / row.weight + 1 / setting.repeats);
   const Bend bend = bend_within(1);
-  // Far more than noise would give, even if that has been put too low.
-  const auto stands_out = [&](double squares, Index freedom) {
-    const double doubt = setting.freedom > 0 ? student_factor(setting.freedom) : 1;
-    return squares > (3 * static_cast<double>(freedom) + 10) * square(doubt);
+  // Far more than noise would give.
+  const auto stands_out = [](double squares, Index freedom) {
+    return squares > 3 * static_cast<double>(freedom) + 10;
   };
   estimate.varies = stands_out(variation, bend.rows - 1);
   estimate.bends = stands_out(bend.misfit, bend.rows - 2);

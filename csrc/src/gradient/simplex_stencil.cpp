@@ -80,19 +80,14 @@ void SimplexStencil::write(JacobianResult& result, double misfit, const Shape& s
   const Vector bias = set_->bias(), variances = set_->unit_variances();
   for (Index k = 0; k < base_.outputs; ++k) {
     const Vector slopes = set_->gradient(differences_.row(k));
-    double noise = base_.noise_of(k);
-    const double bias_unit = noise_ > 0 ? noise : 1;
-    for (std::size_t m = 0; m < members_.size(); ++m) {
-      const Index i = members_[m];
-      noise = std::hypot(noise, rounding_noise(base_.x[i]) * (slopes[m] / longest_[i]));
-    }
+    const double noise = base_.noise_of(k), bias_unit = noise_ > 0 ? noise : 1;
     for (std::size_t m = 0; m < members_.size(); ++m) {
       const Index i = members_[m];
       const double spread =
           base_.error_widening(k) * noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
       result.df(k, i) = slopes[m] / longest_[i];
-      const double span =
-          std::sqrt(2 / variances[m]) * longest_[i];  // Of a like forward difference.
+      // The span of a forward difference with the same variance.
+      const double span = std::sqrt(2 / variances[m]) * longest_[i];
       result.error(k, i) = std::hypot(std::hypot(bias[m] * bias_unit, spread) / longest_[i],
                                       shape.walk_error(base_, k, result.df(k, i), span));
     }
