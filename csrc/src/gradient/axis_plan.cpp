@@ -1,6 +1,7 @@
 // Where the axis search puts its next evaluations.
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "base/constants.hpp"
 #include "gradient/axis_search.hpp"
@@ -14,20 +15,22 @@ constexpr double kInnerShare = 0.4;  // A one-sided probe's nearer point, as a s
 constexpr int kMostCandidates = 18;
 // How far one round may go beyond the steps tried: further finds the scale sooner, and overshoots
 // more. A line that is still straight, or still flat, earns a longer leap.
-constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 30, kShrinkage = 1e4;
+constexpr double kGrowth = 10, kStraightGrowth = 300, kFlatGrowth = 1000, kShrinkage = 1e4;
+// Growth by more than this is a leap to another guess at the scale.
+constexpr double kWideGap = 30;
 constexpr double kLeapBack = 12;      // From steps that overshoot; it grows if they go on doing so,
 constexpr double kFinest = 1e-12;     // down to this share of the scale.
 constexpr double kOutreach = 1e6;     // How far past its reach a step may go to find any signal,
 constexpr double kWeakSignal = 0.02;  // or while a straight line's relative error is above this.
 // Many functions are undefined where a variable changes sign, so a probe that crosses zero has to
-// gain this much more than one that does not.
+// gain this much more than one that does not. None does for a variable that has no effect.
 constexpr double kCrossingCost = 1.0;
-constexpr double kUrgent = 10;        // The gain of a probe that is needed whatever the fit says.
-constexpr double kWorthChecking = 1;  // What a third pair is worth as a check on the first two.
-constexpr double kWorthExtra = 3;     // The gain that earns evaluations beyond the usual budget,
-constexpr double kAmple = 1e-9;       // unless the relative error is this small already.
+constexpr double kUrgent = 10;     // The gain of a probe that is needed whatever the fit says.
+constexpr double kWorthExtra = 3;  // The gain that earns evaluations beyond the usual budget,
+constexpr double kAmple = 1e-9;    // unless the relative error is this small already.
 // An axis whose scale was off by this factor has spent its share on finding it, and gets more.
 constexpr double kWrongScale = 3000, kEvaluationsIfMisjudged = 16;
+constexpr double kVague = 0.03;           // The whole gradient's relative error that is worth more.
 constexpr double kRoundShare = 0.25;      // Axes this close to the top priority share its round.
 constexpr double kGrowthPerRound = 0.15;  // Of an axis's evaluations, at each of a probe's offsets.
 constexpr double kMostPerRound = 1 << 16;
@@ -57,7 +60,7 @@ double AxisSearch::limit(Index variable, double side) const {
 
 double AxisSearch::reach(Index variable) const {
   const double usual = base_.reach[variable];
-  if (!base_.may_outreach || kRung * longest_step(variable) < usual) return usual;
+  if (!axes_[variable].may_outreach || 4 * longest_step(variable) < usual) return usual;
   bool weak = !any_varies_;
   for (Index k = 0; k < base_.outputs; ++k) {
     const LineEstimate& line = estimate(k, variable);
@@ -73,14 +76,42 @@ bool AxisSearch::crosses_zero(Index variable, double step) const {
   return x != 0 && step >= std::abs(x) && axes_[variable].sides[x < 0].furthest < std::abs(x);
 }
 
-// Whether an entry is known to a relative tolerance or, if it may be 0, next to the other entries.
 bool AxisSearch::settled(Index output, Index variable, double tolerance) const {
   const LineEstimate& line = estimate(output, variable);
-  const double slope = std::abs(line.slope);
-  if (line.offsets < (line.bends ? 6 : 4) || line.overshoots || !any_varies_) return false;
-  return line.error <= tolerance * slope ||
-         (slope <= 3 * line.error && line.error <= tolerance * largest_slope_[output] &&
-          line.error * base_.scale[variable] <= tolerance * largest_change_[output]);
+  if (line.offsets < (line.bends ? 6 : 4) || !any_varies_) return false;
+  if (line.varies) return line.error <= tolerance * std::abs(line.slope);
+  // Most entries of a sparse Jacobian are exactly 0.
+  return line.slope == 0 && !repeats_differ(base_.noise[output].noise, base_.values[output]);
+}
+
+// The last digits of an exact output need short steps, which are wasted on a noisy one beside it.
+double AxisSearch::tolerance_along(Index variable) const {
+  for (Index k = 0; k < base_.outputs; ++k) {
+    if (repeats_differ(base_.noise[k].noise, base_.values[k]) && !settled(k, variable, kAmple))
+      return std::max(budget_.tolerance, kAmple);
+  }
+  return budget_.tolerance;
+}
+
+// Where the curvature alone rises out of the noise, no formula gains from going shorter.
+double AxisSearch::shortest_useful(Index output, Index variable) const {
+  const double nearest = std::abs(axes_[variable].lines[output].clusters()[0].offset);
+  const double visible =
+      std::sqrt(base_.noise_of(output) / estimate(output, variable).curvature_size);
+  return std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage);
+}
+
+// Whether a step, taken for another output's sake, would only harm this one's fit. A noisy output
+// sees nothing in a far shorter step, and would doubt a scale that it has found. An exact output
+// that is settled has more terms at a longer step than the polynomial does.
+bool AxisSearch::unsuited(Index output, Index variable, double step) const {
+  const LineEstimate& line = estimate(output, variable);
+  if (base_.outputs == 1 || !std::isfinite(line.error) || line.overshoots) return false;
+  if (repeats_differ(base_.noise[output].noise, base_.values[output]))
+    return kWideGap * step < shortest_useful(output, variable);
+  const Axis& axis = axes_[variable];
+  return line.varies && settled(output, variable, axis.tolerance) &&
+         step > std::abs(axis.lines[output].clusters().back().offset);
 }
 
 // A probe as near to `step` as the limits allow: symmetric if it can be, else on the roomier side.
@@ -103,15 +134,12 @@ void AxisSearch::propose_step(Index variable, double step, double gain, bool may
 void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs) {
   Axis& axis = axes_[variable];
   double shortest = kInfinity;
-  bool bends = false;
+  bool bends = false, idle = any_varies_;
   for (const Index k : outputs) {
-    // Where the curvature alone rises out of the noise, no formula gains from going shorter.
-    const LineEstimate& line = estimate(k, variable);
-    const double nearest = std::abs(axis.lines[k].clusters()[0].offset);
-    const double visible = std::sqrt(base_.noise_of(k) / line.curvature_size);
-    shortest = std::min(shortest, std::fmax(std::fmin(visible, nearest) / 2, nearest / kShrinkage));
-    bends = bends || line.bends;
+    shortest = std::min(shortest, shortest_useful(k, variable));
+    bends = bends || estimate(k, variable).bends;
   }
+  for (Index k = 0; k < base_.outputs; ++k) idle = idle && !estimate(k, variable).varies;
   const double down = limit(variable, -1), up = limit(variable, 1);
   const double longest =
       std::min(std::max(down, up), longest_step(variable) * (bends ? kGrowth : kStraightGrowth));
@@ -127,19 +155,17 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
   for (double wanted = longest; wanted > shortest; wanted /= stride) {
     const double step = rung_below(variable, wanted);
     const bool symmetric = step <= std::min(down, up), crossing = crosses_zero(variable, step);
-    if (symmetric)
+    if (symmetric && !(crossing && idle))
       probes.push_back({step, -step, count}), costs.push_back(crossing ? kCrossingCost : 0);
     if (symmetric && !crossing) continue;
     const double side = step > down || (step <= up && base_.x[variable] > 0) ? 1 : -1;
-    for (const double share : {kInnerShare, kInnerShare / 8}) {
-      probes.push_back({side * step, side * rung_below(variable, share * step), count});
-      costs.push_back(0);
-    }
+    probes.push_back({side * step, side * rung_below(variable, kInnerShare * step), count});
+    costs.push_back(0);
   }
   Vector gains(probes.size());
   for (const Index k : outputs) {
     if (poll_) poll_();
-    fit_.add_gains(axis.lines[k], setting(k, variable, laws_[k]), estimate(k, variable), probes,
+    fit_.add_gains(axis.lines[k], setting(k, variable, walks_[k]), estimate(k, variable), probes,
                    gains);
   }
   double best = 0;
@@ -149,21 +175,71 @@ void AxisSearch::propose_best(Index variable, const std::vector<Index>& outputs)
   }
 }
 
+bool AxisSearch::has_room_to_leap(Index variable) const {
+  return std::max(limit(variable, -1), limit(variable, 1)) > 4 * longest_step(variable);
+}
+
+bool AxisSearch::visited(Index variable, double nominal) const {
+  for (const Line& line : axes_[variable].lines) {
+    for (const Cluster& cluster : line.clusters()) {
+      if (cluster.offset == nominal) return true;
+    }
+  }
+  return false;
+}
+
+// The size of x is only a guess at the scale. Where steps of that size show no slope, the next
+// guess is 1, and then far more. Where they show a straight line, they grow as far as it must stay
+// so.
+bool AxisSearch::propose_leap(Index variable, const std::vector<Index>& outputs) {
+  const double longest = longest_step(variable);
+  const double room = std::max(limit(variable, -1), limit(variable, 1));
+  if (!has_room_to_leap(variable)) return false;
+  bool varies = false;
+  std::vector<Index> blind;  // The outputs that have shown no slope.
+  double straight = kInfinity;
+  for (const Index k : outputs) {
+    const LineEstimate& line = estimate(k, variable);
+    varies = varies || line.varies;
+    // Chance alone may pass for a faint change.
+    const Line& values = axes_[variable].lines[k];
+    const bool faint = values.clusters().size() >= 4 &&
+                       values.largest_change(kInfinity) < kClearChange * base_.noise_of(k);
+    if (!line.varies || (faint && std::abs(line.slope) < 3 * line.error)) {
+      blind.push_back(k);
+      continue;
+    }
+    const double curvature = std::max(line.curvature_size, base_.noise_of(k) / longest / longest);
+    straight = std::min(straight, std::abs(line.slope) / curvature);
+  }
+  const double unit = base_.guessed ? std::max(base_.scale[variable], 1.0) : base_.scale[variable];
+  double step = std::min(first_share_ * unit, straight);
+  if (step <= kWideGap * longest) {
+    if (varies) return false;
+    // A variable that is plainly not of its own scale may as well go as far as it can.
+    const double next_guess = 10 * base_.scale[variable] < unit ? base_.reach[variable] : unit;
+    step = 3 * longest < unit ? next_guess : kFlatGrowth * longest;
+  }
+  if (step > kWideGap * longest) {
+    for (const Index k : blind) axes_[variable].leapt_from[k] = longest;
+  }
+  propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
+  return true;
+}
+
 void AxisSearch::propose(Index variable) {
   Axis& axis = axes_[variable];
   axis.gain = 0;
   axis.changed = false;
+  axis.tolerance = tolerance_along(variable);
   std::vector<Index> outputs;
-  bool varies = false, unknown = false;
   for (Index k = 0; k < base_.outputs; ++k) {
-    if (settled(k, variable, budget_.tolerance)) continue;
-    outputs.push_back(k);
-    varies = varies || estimate(k, variable).varies;
-    unknown = unknown || !std::isfinite(estimate(k, variable).error);
+    if (!settled(k, variable, axis.tolerance)) outputs.push_back(k);
   }
   if (outputs.empty()) return;
   const double longest = longest_step(variable);
-  if (unknown) {
+  if (std::any_of(outputs.begin(), outputs.end(),
+                  [&](Index k) { return !std::isfinite(estimate(k, variable).error); })) {
     const double step =
         axis.first_step / std::pow(longest > 0 ? kRung : std::sqrt(kLeapBack), axis.evaluations);
     if (axis.evaluations < 4 * kMostFailures) propose_step(variable, step, 2 * kUrgent, true);
@@ -177,103 +253,106 @@ void AxisSearch::propose(Index variable) {
       return propose_step(variable, step, kUrgent, true);
     }
   }
-  const double room = std::max(limit(variable, -1), limit(variable, 1));
-  if (!varies && room > 4 * longest) {
-    // Nothing shows above the noise: go to the variable's own size, and then far beyond it.
-    const double leap = std::max(kFlatGrowth * longest, std::sqrt(longest) * std::sqrt(room));
-    const double step = 3 * longest < axis.base ? std::min(leap, axis.base) : leap;
-    return propose_step(variable, step, 2 * std::log(std::min(step, room) / longest), false);
-  }
-  propose_best(variable, outputs);
+  if (!propose_leap(variable, outputs)) propose_best(variable, outputs);
 }
 
-// Whether some output has values at fewer than `offsets` offsets along the axis.
-bool AxisSearch::unchecked(Index variable, std::size_t offsets) const {
+// Whether some output has values at under two pairs: one cannot show that it was too wide.
+bool AxisSearch::unchecked(Index variable) const {
   const std::vector<Line>& lines = axes_[variable].lines;
   return std::any_of(lines.begin(), lines.end(),
-                     [&](const Line& line) { return line.clusters().size() < offsets; });
+                     [](const Line& line) { return line.clusters().size() < 4; });
 }
 
 bool AxisSearch::deserves_extra(Index variable) const {
   for (Index k = 0; k < base_.outputs; ++k) {
     if (settled(k, variable, kAmple)) continue;
-    // A line that is still straight has steps that are plainly too short.
+    if (axes_[variable].gain > kWorthExtra) return true;
     const LineEstimate& line = estimate(k, variable);
-    const bool straight = line.varies && !line.bends;
-    if (axes_[variable].gain > (straight ? kWorthExtra / 2 : kWorthExtra)) return true;
     const double scale = base_.scale[variable];
     const bool misjudged =
         longest_step(variable) > kWrongScale * scale || kWrongScale * line.radius < scale;
     if (misjudged && line.varies && axes_[variable].evaluations < kEvaluationsIfMisjudged)
       return true;
-    if (line.error <= kAmple * std::abs(line.slope)) return true;  // Ample, but on too few points.
   }
-  return unchecked(variable, 4);
+  return unchecked(variable);
 }
 
-// An axis's gain counts once for its own sake, and again by its share of the whole squared error.
-Vector AxisSearch::priorities() const {
-  Vector shares(base_.n);
+// Whether some output's derivatives, taken together, are known only roughly.
+bool AxisSearch::vague() const {
   for (Index k = 0; k < base_.outputs; ++k) {
-    double total = 0;
-    for (const Index i : base_.free) total = std::hypot(total, estimate(k, i).error);
-    if (!(total > 0 && total < kInfinity)) continue;
-    for (const Index i : base_.free) shares[i] += std::pow(estimate(k, i).error / total, 2);
+    double slope = 0, error = 0;
+    for (const Index i : base_.free) {
+      slope = std::hypot(slope, estimate(k, i).slope * base_.scale[i]);
+      error = std::hypot(error, estimate(k, i).error * base_.scale[i]);
+    }
+    if (error > (base_.noisy() ? kVague : kAmple) * slope) return true;
   }
-  const double mean = static_cast<double>(base_.outputs) / static_cast<double>(base_.free.size());
-  for (const Index i : base_.free) {
-    const Axis& axis = axes_[i];
-    // One pair cannot show that it was too wide, and two can agree by chance.
-    const double check = unchecked(i, 4) ? kUrgent : unchecked(i, 6) ? kWorthChecking : 0;
-    shares[i] = axis.gain > 0 ? (axis.gain + check) / axis.probe.count * (1 + shares[i] / mean) : 0;
-  }
-  return shares;
+  return false;
+}
+
+// The gain of an axis's probe, for each pair of points.
+double AxisSearch::priority(Index variable) const {
+  const Axis& axis = axes_[variable];
+  return axis.gain > 0 ? (axis.gain + (unchecked(variable) ? kUrgent : 0)) / axis.probe.count : 0;
 }
 
 // Repeatable noise averages out only over distinct points, so a second visit lands beside the
-// first.
-void AxisSearch::request(Index variable, double nominal, double count) {
-  const std::vector<Cluster>& clusters = axes_[variable].lines[0].clusters();
-  bool visited = std::any_of(clusters.begin(), clusters.end(),
-                             [&](const Cluster& cluster) { return cluster.offset == nominal; });
-  for (; count > 0; --count, visited = true) {
-    const double offset = visited ? nominal * random_.uniform(0.85, 1) : nominal;
-    wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable]});
+// first. Random noise is measured by visiting the same point.
+void AxisSearch::request(Index variable, const Probe& probe, Count count) {
+  const bool exact = base_.any_random();
+  for (Count visit = 0; visit < count; ++visit) {
+    for (const double nominal : {probe.first, probe.second}) {
+      const bool again = visit > 0 || visited(variable, nominal);
+      const double offset = again && !exact ? nominal * random_.uniform(0.85, 1) : nominal;
+      wanted_.push_back({variable, nominal, base_.moved(variable, offset) - base_.x[variable],
+                         !(again && exact)});
+    }
+  }
+}
+
+// Spreads evaluations of x evenly among the pairs.
+void AxisSearch::add_repeats(Count limit) {
+  const Count pairs = size() / 2;
+  const Count due = std::min(baseline_.repeats_among(pairs), limit - spent_ - size());
+  const std::vector<Request> paired = std::exchange(wanted_, {});
+  const auto repeat = [this] { repeats_.push_back(size()), wanted_.push_back({0, 0, 0, false}); };
+  if (pairs > 0 && baseline_.needs_anchor()) repeat();
+  for (Count j = 0; j < pairs; ++j) {
+    wanted_.insert(wanted_.end(), &paired[2 * j], &paired[2 * j] + 2);
+    if ((j + 1) * due / pairs > j * due / pairs) repeat();
   }
 }
 
 void AxisSearch::plan() {
-  wanted_.clear();
-  const bool varied = any_varies_;
+  wanted_.clear(), repeats_.clear();
+  const bool varied = std::exchange(any_varies_, false);
   for (Index k = 0; k < base_.outputs; ++k) {
-    largest_slope_[k] = largest_change_[k] = 0;
-    for (const Index i : base_.free) {
-      const double slope = std::abs(estimate(k, i).slope);
-      largest_slope_[k] = std::max(largest_slope_[k], slope);
-      largest_change_[k] = std::max(largest_change_[k], slope * base_.scale[i]);
-      any_varies_ = any_varies_ || estimate(k, i).varies;
-    }
+    for (const Index i : base_.free) any_varies_ = any_varies_ || estimate(k, i).varies;
   }
-  if (spent_ + 2 > budget_.most) return;
-  const bool extra = spent_ + 2 > budget_.usual;
+  const Count per_pair = baseline_.drifting() ? 3 : 2;
+  if (spent_ + per_pair > budget_.most) return;
+  const Count usual = std::min(budget_.usual + (vague() ? budget_.if_vague : 0), budget_.most);
+  const bool extra = spent_ + per_pair > usual;
   for (const Index i : base_.free) {
     if (axes_[i].changed || varied != any_varies_) propose(i);
     if (extra && !deserves_extra(i)) axes_[i].gain = 0;
   }
-  const Vector priority = priorities();
+  Vector priorities(base_.n);
+  for (const Index i : base_.free) priorities[i] = priority(i);
   std::vector<Index> order = base_.free;
   std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return priority[a] > priority[b]; });
-  Count left = (extra ? budget_.most : budget_.usual) - spent_;
-  const double threshold = order.empty() ? 0 : kRoundShare * priority[order[order.size() / 4]];
+                   [&](Index a, Index b) { return priorities[a] > priorities[b]; });
+  Count left = (extra ? budget_.most : usual) - spent_;
+  if (left > per_pair) left -= baseline_.needs_anchor();
+  const double threshold = order.empty() ? 0 : kRoundShare * priorities[order[order.size() / 4]];
   for (const Index i : order) {
-    if (left < 2 || priority[i] <= threshold) break;
+    if (left < per_pair || priorities[i] <= threshold) break;
     const Probe& probe = axes_[i].probe;
-    const double count = std::min(probe.count, static_cast<double>(left / 2));
-    request(i, probe.first, count);
-    request(i, probe.second, count);
-    left -= 2 * static_cast<Count>(count);
+    const Count count = std::min(static_cast<Count>(probe.count), left / per_pair);
+    request(i, probe, count);
+    left -= per_pair * count;
   }
+  add_repeats(extra ? budget_.most : usual);
 }
 
 }  // namespace pydfo::detail::derivative

@@ -9,19 +9,18 @@
 namespace pydfo::detail::derivative {
 namespace {
 
-// The first step, in scales, is this times (noise / |f|)^(1/5), within limits. Too short a step
-// wastes a round, but too long a one can mislead.
+// The first step, in scales, is this times (noise / |f|)^(1/5) of the noisiest output, within
+// limits. Too short a step wastes a round, but too long a one can mislead.
 constexpr double kFirstStep = 0.7, kShortestFirstStep = 1e-3, kLongestFirstStep = 0.1;
 constexpr double kGivenFreedom = 1000;  // A noise level that was given is all but certain.
 constexpr double kNoiseRevision = 1.3;  // A smaller change is not worth fitting again for.
-constexpr double kMostSurprise =
-    12;  // Over the noise probe's degrees of freedom: how far it may be low.
-// The same for a table's estimate, times this; and for a function said to have no noise.
-constexpr double kTableUncertainty = 3, kMostRounding = 1e4;
-constexpr int kMostRevisions = 3;
-// Relative noise is considered once |f| has changed by this factor, unless f(x) is within a few
-// noises of 0, and is chosen if it has the greater evidence.
-constexpr double kLevelChange = 1.5, kLeastSignal = 3;
+// How far the noise probe may be too low: this over its degrees of freedom, and a fixed factor for
+// a function that is said to have no noise.
+constexpr double kMostSurprise = 12, kMostRounding = 1e4;
+// The growth in f's change that shows a leap to have found the scale. Less gives up a guess sooner.
+constexpr double kFruitful = 10;
+// The log odds that white noise needs against a walk, since it gives the narrower error bars.
+constexpr double kWalkUnlessRefuted = 3;
 
 }  // namespace
 
@@ -31,32 +30,37 @@ AxisSearch::AxisSearch(BasePoint& base, SearchBudget budget, Random& random, Vec
       budget_(budget),
       random_(random),
       poll_(std::move(poll)),
-      axes_(base.n),
-      laws_(base.outputs),
-      level_varies_(base.outputs),
-      largest_slope_(base.outputs),
-      largest_change_(base.outputs),
+      baseline_(base),
+      probed_(base.noise),
       point_(base.x) {
-  double log_share = 0;
-  for (Index k = 0; k < base.outputs; ++k) {
-    const double noise = base.noise_of(k);
-    const double size = std::abs(base.values[k]);
-    log_share += std::log(noise > 0 && size > 0 ? noise / std::max(size, noise) : kEpsilon);
-  }
-  probed_ = base.noise;
-  const double share = std::exp(log_share / static_cast<double>(base.outputs));
-  const double step =
-      std::clamp(kFirstStep * std::pow(share, 0.2), kShortestFirstStep, kLongestFirstStep);
-  for (Index i = 0; i < base.n; ++i) {
-    Axis& axis = axes_[i];
-    axis.base = random.uniform(0.85, 0.95) * base.scale[i];
-    axis.first_step = first_steps.size() > 0 ? first_steps[i] : step * base.scale[i];
-    axis.lines.resize(base.outputs);
-    LineEstimate nothing;
-    nothing.error = base.lower[i] < base.upper[i] ? kInfinity : 0;
-    for (auto& estimates : axis.estimates) estimates.assign(base.outputs, nothing);
-  }
+  if (baseline_.drift_found()) baseline_.follow_drift();
+  begin(first_steps);
   plan();
+}
+
+void AxisSearch::begin(VectorView first_steps) {
+  double share = 0;
+  for (Index k = 0; k < base_.outputs; ++k) {
+    const double noise = base_.noise_of(k);
+    const double size = std::abs(base_.values[k]);
+    if (noise > 0 && size > 0) share = std::max(share, noise / std::max(size, noise));
+  }
+  first_share_ =
+      std::clamp(kFirstStep * std::pow(share, 0.2), kShortestFirstStep, kLongestFirstStep);
+  axes_.assign(base_.n, {});
+  for (Index i = 0; i < base_.n; ++i) {
+    Axis& axis = axes_[i];
+    axis.base = random_.uniform(0.85, 0.95) * base_.scale[i];
+    axis.first_step = first_steps.size() > 0 ? first_steps[i] : first_share_ * base_.scale[i];
+    axis.may_outreach = base_.may_outreach;
+    axis.lines.resize(base_.outputs);
+    axis.leapt_from.resize(base_.outputs);
+    LineEstimate nothing;
+    nothing.error = base_.lower[i] < base_.upper[i] ? kInfinity : 0;
+    axis.estimates[0].assign(base_.outputs, nothing);
+  }
+  largest_change_.assign(base_.outputs, 0);
+  walks_.assign(base_.outputs, false);
 }
 
 const double* AxisSearch::point(Index i) {
@@ -67,12 +71,24 @@ const double* AxisSearch::point(Index i) {
 }
 
 void AxisSearch::tell(const double* values) {
-  for (Index j = 0; j < size(); ++j) record(wanted_[j], values + j * base_.outputs);
+  const Vector changes = baseline_.changes(values, size(), repeats_);
+  for (Index j = 0; j < size(); ++j) {
+    if (wanted_[j].nominal != 0) record(wanted_[j], &changes[j * base_.outputs]);
+  }
   spent_ += size();
+  for (const Index i : base_.free) judge_leap(i), judge_outreach(i);
+  // What was measured from a moving level is given up, if there is as much again to spend.
+  if (baseline_.drift_found() && 2 * spent_ <= budget_.most) {
+    baseline_.follow_drift();
+    budget_.usual = std::min(budget_.usual + spent_, budget_.most);
+    begin({});
+    return plan();
+  }
   bool revised = false;
   for (Index k = 0; k < base_.outputs; ++k) {
-    refit(k, false);
-    for (int pass = 0; pass < kMostRevisions && revise_noise(k); ++pass) {
+    if (const NoiseLevel level = baseline_.noise(k); level.freedom > 0) probed_[k] = level;
+    refit(k, !repeats_.empty());
+    if (revise_noise(k)) {
       refit(k, true);
       revised = true;
     }
@@ -81,21 +97,18 @@ void AxisSearch::tell(const double* values) {
   plan();
 }
 
-void AxisSearch::record(const Request& request, const double* values) {
+void AxisSearch::record(const Request& request, const double* changes) {
   Axis& axis = axes_[request.variable];
   bool failed = request.offset == 0;
   for (Index k = 0; k < base_.outputs && request.offset != 0; ++k) {
-    const double centre = base_.values[k], change = values[k] - centre;
-    if (is_failure(values[k], centre) || !std::isfinite(change)) {
+    if (!std::isfinite(changes[k])) {
       failed = true;
       continue;
     }
-    axis.lines[k].add(request.nominal, request.offset, change);
-    if (std::abs(values[k]) > kLevelChange * std::abs(centre) && !budget_.fixed_noise &&
-        std::abs(centre) > kLeastSignal * base_.noise_of(k) && !level_varies_[k]) {
-      level_varies_[k] = true;
-      for (Axis& other : axes_) other.estimates[1][k] = other.estimates[0][k];
-    }
+    largest_change_[k] = std::max(largest_change_[k], std::abs(changes[k]));
+    if (unsuited(k, request.variable, std::abs(request.nominal))) continue;
+    if (request.fresh || base_.is_random(k))
+      axis.lines[k].add(request.nominal, request.offset, changes[k]);
   }
   axis.changed = true;
   axis.evaluations += 1;
@@ -112,45 +125,92 @@ void AxisSearch::record(const Request& request, const double* values) {
                       std::upper_bound(side.failures.begin(), side.failures.end(), side.furthest));
 }
 
-// Repeats measure the noise itself, so residuals far above it are a fit's own fault. A table may
-// have missed some, and a function without noise rounds by more than its value shows.
+// A leap refutes the guess behind the shorter steps if it finds changes far larger than theirs, or
+// none where another variable's are clear. Those steps are forgotten, so that the search goes on as
+// it would from the better guess.
+void AxisSearch::judge_leap(Index variable) {
+  Axis& axis = axes_[variable];
+  for (Index k = 0; k < base_.outputs; ++k) {
+    const double from = axis.leapt_from[k];
+    if (from == 0) continue;
+    Line& line = axis.lines[k];
+    const double clear = kFruitful * base_.noise_of(k);
+    const double inner = line.largest_change(from), all = line.largest_change(kInfinity);
+    const bool idle = all <= clear && largest_change_[k] > clear;
+    const bool refuted = idle || all > (inner <= clear / 2 ? clear : kFruitful * inner);
+    const std::vector<Cluster>& clusters = line.clusters();
+    if (!refuted || clusters.size() < 4 || std::abs(clusters[clusters.size() - 2].offset) <= from)
+      continue;
+    line.keep_between(from, kInfinity);
+    axis.changed = true, axis.leapt_from[k] = 0;
+  }
+}
+
+// Steps beyond the reach test whether the variable's scale is far larger than was guessed. Unless
+// they show a clear change they are forgotten, since f may as well have levelled off.
+void AxisSearch::judge_outreach(Index variable) {
+  Axis& axis = axes_[variable];
+  const double reach = base_.reach[variable];
+  if (longest_step(variable) <= reach) return;
+  bool varies = false;
+  for (Index k = 0; k < base_.outputs; ++k) {
+    if (axis.lines[k].largest_change(kInfinity) > kFruitful * base_.noise_of(k)) return;
+    varies = varies || estimate(k, variable).varies;
+  }
+  for (Line& line : axis.lines) line.keep_between(0, reach);
+  axis.changed = true;
+  if (!varies && has_room_to_leap(variable)) return;
+  for (Side& side : axis.sides) side = {std::min(side.furthest, reach), {}};
+  axis.may_outreach = false;
+}
+
+// Residuals far above the measured noise are a fit's own fault. A function without noise rounds by
+// more than its value shows.
 double AxisSearch::most_noise(Index output) const {
   const NoiseLevel level = probed_[output];
   if (!(level.noise > 0)) return kMostRounding;
-  if (budget_.fixed_noise) return 2;
-  return (base_.random ? 1 : kTableUncertainty) *
-         (1 + kMostSurprise / std::max(level.freedom, 1.0));
+  return budget_.fixed_noise ? 2 : 1 + kMostSurprise / std::max(level.freedom, 1.0);
 }
 
-LineSetting AxisSearch::setting(Index output, Index variable, int law) const {
+LineSetting AxisSearch::setting(Index output, Index variable, bool walk) const {
   const NoiseLevel level = base_.noise[output];
-  double wall = kInfinity;
-  for (const Side& side : axes_[variable].sides) {
-    if (side.failures.size() >= 2) wall = std::min(wall, side.failures[0]);
-  }
   const double scale = base_.scale[variable];
   return {base_.values[output],
-          base_.repeats,
+          baseline_.change_at_x(output),
+          baseline_.repeats(),
           level.noise > 0 ? base_.noise_of(output) : 0,
           budget_.fixed_noise && level.noise > 0 ? kGivenFreedom : level.freedom,
           most_noise(output),
-          law == 1,
+          base_.is_random(output),
+          walk,
           base_.x[variable],
-          std::min(scale, wall),
-          base_.guessed ? std::max(scale, 1.0) : scale};
+          {scale, base_.guessed ? std::max(scale, 1.0) : scale}};
 }
 
+bool AxisSearch::repeatable_noise(Index output) const {
+  return !budget_.fixed_noise && !base_.is_random(output) &&
+         repeats_differ(probed_[output].noise, base_.values[output]);
+}
+
+// Repeatable noise is fitted both as white noise and as a random walk, and the evidence decides.
 void AxisSearch::refit(Index output, bool all) {
+  const bool may_walk = repeatable_noise(output);
   double odds = 0;
+  for (Axis& axis : axes_) {
+    if (may_walk && axis.estimates[1].empty()) axis.estimates[1] = axis.estimates[0];
+  }
   for (const Index i : base_.free) {
     Axis& axis = axes_[i];
-    for (int law = 0; (all || axis.changed) && law <= level_varies_[output]; ++law) {
-      if (poll_) poll_();
-      axis.estimates[law][output] = fit_.estimate(axis.lines[output], setting(output, i, law));
+    for (int walk = 0; walk <= may_walk; ++walk) {
+      LineEstimate& line = axis.estimates[walk][output];
+      if (all || axis.changed) {
+        if (poll_) poll_();
+        line = fit_.estimate(axis.lines[output], setting(output, i, walk));
+      }
+      odds += walk ? line.log_evidence : -line.log_evidence;
     }
-    odds += axis.estimates[1][output].log_evidence - axis.estimates[0][output].log_evidence;
   }
-  laws_[output] = level_varies_[output] && odds > 0;
+  walks_[output] = may_walk && odds > -kWalkUnlessRefuted;
 }
 
 // Pools the lines' residuals with the noise probe. Returns whether the fits are now out of date.
@@ -161,8 +221,6 @@ bool AxisSearch::revise_noise(Index output) {
   double freedom = std::max(probed_[output].freedom, 1.0), squares = freedom * probed * probed;
   for (const Index i : base_.free) {
     const LineEstimate& line = estimate(output, i);
-    // Equal values are a rounded function's stairs, and no evidence of less noise.
-    if (line.residual == 0 || line.overshoots) continue;
     squares += line.residual;
     freedom += line.freedom;
   }
@@ -171,6 +229,15 @@ bool AxisSearch::revise_noise(Index output) {
   if (factor < kNoiseRevision && factor > 1 / kNoiseRevision) return false;
   level.noise = std::max(noise * factor, rounding_noise(base_.values[output]));
   return level.noise != noise;
+}
+
+double AxisSearch::longest_kept(Index variable) const {
+  double longest = 0;
+  for (const Line& line : axes_[variable].lines) {
+    if (!line.clusters().empty())
+      longest = std::max(longest, std::abs(line.clusters().back().offset));
+  }
+  return longest;
 }
 
 double AxisSearch::longest_step(Index variable) const {

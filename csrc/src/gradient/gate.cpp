@@ -4,6 +4,7 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
+#include "method/failure.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
@@ -17,7 +18,8 @@ void Gate::open(Index n, Index outputs, Count budget) {
   n_ = n, outputs_ = outputs, budget_ = budget;
   spent_ = batch_size_ = 0;
   stopped_ = false;
-  receiver_ = nullptr;
+  usual.clear();
+  receiver_ = nullptr, review = nullptr;
 }
 
 void Gate::evaluate(Index count, Point point, Receiver receiver) {
@@ -38,7 +40,9 @@ void Gate::advance() {
   outputs_ = std::max<Index>(outputs_, 1);
   Vector values = std::exchange(values_, {});
   values.resize(count_ * outputs_, kNaN);
-  std::exchange(receiver_, nullptr)(values.data());
+  const Receiver receiver = std::exchange(receiver_, nullptr);
+  if (!review || remaining() == 0) return receiver(values.data());
+  std::exchange(review, nullptr)(values, [receiver, values] { receiver(values.data()); });
 }
 
 void Gate::accept(VectorView values) {
@@ -48,9 +52,14 @@ void Gate::accept(VectorView values) {
     fail("values has ", values.size(), " entries for ", batch_size_, " points: give ",
          std::max<Index>(outputs_, 1), " for each");
   }
-  for (Index i = 0; observer && i < batch_size_; ++i)
-    observer(&batch_[i * n_], values[i * outputs_]);
-  values_.insert(values_.end(), values.begin(), values.end());
+  for (Index i = 0; i < batch_size_; ++i) {
+    for (Index k = 0; k < outputs_; ++k) {
+      const double value = values[i * outputs_ + k];
+      values_.push_back(is_failure_of_either_sign(value, usual.empty() ? kNaN : usual[k]) ? kNaN
+                                                                                          : value);
+    }
+    if (observer) observer(&batch_[i * n_], values_[(answered_ + i) * outputs_]);
+  }
   answered_ += batch_size_, spent_ += batch_size_;
 }
 

@@ -8,20 +8,9 @@
 
 #include <vector>
 
-#include "gradient/line.hpp"
-#include "gradient/taylor_lanes.hpp"
+#include "gradient/line_data.hpp"
 
 namespace pydfo::detail::derivative {
-
-// What is known of one output, and one variable, before the line is looked at.
-struct LineSetting {
-  double value = 0, repeats = 1;           // f(x), as the mean of this many evaluations.
-  double noise = 0, freedom = 1;           // At x.
-  double most_noise = 1;                   // How many times `noise` the line's own may be.
-  bool relative = false;                   // Whether the noise grows in proportion to |f|.
-  double position = 0;                     // The variable's value.
-  double least_scale = 1, most_scale = 1;  // The likeliest range for the radius.
-};
 
 // The next evaluations along a line: `count` at each of two offsets.
 struct Probe {
@@ -52,22 +41,22 @@ class LineFit {
                  const std::vector<Probe>& probes, Vector& gains);
 
  private:
-  // Offsets are in units of the longest, and values in units of the noise, less a rough slope.
-  struct Row {
-    Powers powers;
-    double distance, value, weight;
-  };
   struct Hypothesis {
     Smoothness smoothness;
     double weight;  // A log, until normalised.
     double slope, deviation, freedom;
   };
+  // How far the rows within a radius are from a straight line.
+  struct Bend {
+    Index rows;
+    double misfit;     // The line's sum of squared residuals.
+    double amplitude;  // One that would explain them, or that could just be seen.
+  };
 
-  void load(const Line& line, const LineSetting& setting);
-  double variance_at(double change) const;
-  double change_of(const Row& row) const { return row.value + rough_slope_ * row.powers[1]; }
   TaylorLanes fit(const std::array<Smoothness, kLanes>& priors) const;
-  double bend_within(double radius, Index& rows, double& misfit) const;
+  Bend bend_within(double radius) const;
+  double log_prior(double radius) const;
+  std::size_t lay_radii();
   void weigh_radii();
   double weigh_amplitudes(double radius, double log_prior);
   double normalise();
@@ -76,9 +65,9 @@ class LineFit {
   bool overshoots(const LineEstimate& estimate) const;
 
   LineSetting setting_;
-  double length_ = 1, noise_ = 1, rough_slope_ = 0;
-  std::vector<Row> rows_;  // x itself first.
-  Vector outside_;         // outside_[j]: the log density of the data apart from the fit to j rows.
+  LineData data_;
+  Vector outside_;  // outside_[j]: the log density of the data apart from the fit to j rows.
+  Vector radii_;
   std::vector<Hypothesis> hypotheses_;
 };
 

@@ -5,11 +5,13 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
+#include "method/failure.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
 
-constexpr Count kMostOnNoise = 40;        // Five tables, unless more points are asked for.
+constexpr Count kMostOnNoise = 76;        // Nine tables, unless more points are asked for.
 constexpr double kLargestJacobian = 1e6;  // Entries; the search keeps about 1.5 kB for each.
 
 Matrix filled(Index rows, Index cols, double value) {
@@ -45,10 +47,6 @@ void Procedure::open(VectorView x, Index outputs, Count per_variable) {
   searching_ = false;
 }
 
-// What the automatic method spends unless told otherwise: five pairs of points a variable, less the
-// noise's share, and more where variables are so few that it costs little.
-Count Procedure::usual_budget() const { return std::max(10 * free_count(), 6 * free_count() + 24); }
-
 void Procedure::evaluate_centre(Next next) {
   noise_probe_.evaluate_centre(*base_, gate_.remaining() - 1 - least_, [this, next] {
     BasePoint& base = *base_;
@@ -66,8 +64,36 @@ void Procedure::evaluate_centre(Next next) {
       if (given > 0) base.noise[k] = {options_.noise[given > 1 ? k : 0], 0};
       for (const Index i : base.free) result_.error(k, i) = kInfinity, result_.df(k, i) = kNaN;
     }
-    if (base.repeats > 0) next();
+    if (base.repeats == 0) return;
+    watch_for_penalty(next);
+    next();
   });
+}
+
+// The first value has nothing to be compared with. If it looks like a penalty beside the next ones,
+// and x then gives an ordinary value, the work starts again from that.
+void Procedure::watch_for_penalty(Next restart) {
+  gate_.review = [this, restart](const Vector& values, Next deliver) {
+    const Vector centre = base_->values;
+    Vector largest(centre.size(), kNaN);
+    for (std::size_t j = 0; j < values.size(); ++j) {
+      const std::size_t k = j % centre.size();
+      if (values[j] != centre[k]) largest[k] = std::fmax(largest[k], std::abs(values[j]));
+    }
+    const auto exposes = [centre](const Vector& usual) {
+      return !std::equal(centre.begin(), centre.end(), usual.begin(),
+                         std::not_fn(is_failure_of_either_sign));
+    };
+    if (!exposes(largest)) {
+      if (!all_finite(largest)) watch_for_penalty(restart);
+      return deliver();
+    }
+    noise_probe_.doubt_centre([this, exposes, restart, deliver] {
+      if (!exposes(base_->values)) return deliver();
+      searching_ = false;
+      restart();
+    });
+  };
 }
 
 void Procedure::measure_noise(Count points, Count reserve, Next next) {
@@ -138,6 +164,9 @@ void Procedure::write_differences(Stencil::Kind kind, const std::vector<bool>& w
       result_.df(k, i) = slope;
       result_.error(k, i) = std::hypot(
           bias, base.error_widening(k) * stencil_->noise_error()[entry], rounding_noise(slope));
+      const double span = kind == Stencil::Kind::central ? 2 * step : step;
+      result_.error(k, i) =
+          std::hypot(result_.error(k, i), shape_.walk_error(base, k, slope, span));
     }
   }
 }
@@ -147,7 +176,7 @@ void Procedure::sample_simplex(MatrixView hessian, double noise, Vector longest,
   simplex_.emplace(*base_, hessian, noise, std::move(longest));
   gate_.run(*simplex_, [this, misfit, next] {
     const bool complete = simplex_->complete();
-    if (complete) simplex_->write(result_, misfit);
+    if (complete) simplex_->write(result_, misfit, shape_);
     difference(Stencil::Kind::forward, shape_.forward_steps(*base_),
                complete ? simplex_->members() : std::vector<Index>(), next);
   });
@@ -156,6 +185,7 @@ void Procedure::sample_simplex(MatrixView hessian, double noise, Vector longest,
 void Procedure::reconcile(const JacobianResult& other) {
   for (Index k = 0; k < base_->outputs; ++k) {
     for (const Index i : base_->free) {
+      result_.error(k, i) = std::max(result_.error(k, i), other.error(k, i));
       const double gap = std::abs(result_.df(k, i) - other.df(k, i));
       if (gap > 3 * std::hypot(result_.error(k, i), other.error(k, i))) result_.error(k, i) = gap;
     }

@@ -46,12 +46,15 @@ class Procedure {
   // CASG, with forward differences from shape_ for the variables that it cannot serve.
   void sample_simplex(MatrixView hessian, double noise, Vector longest, double misfit, Next next);
 
-  // Widens every error that an independent estimate contradicts.
+  // Widens every error that is smaller than a pilot search's, or that its estimate contradicts.
   void reconcile(const JacobianResult& other);
 
   Count free_count() const { return static_cast<Count>(base_->free.size()); }
   Count least_cost() const { return least_; }
-  Count usual_budget() const;
+  // What the automatic method spends unless told otherwise, and what a search may grow to if the
+  // variables' scales are hard to find.
+  Count usual_budget() const { return 10 * free_count(); }
+  Count largest_budget() const { return 3 * usual_budget() + 60; }
   bool has_hessian() const { return options_.hessian.rows() > 0; }
 
   GradientOptions options_;
@@ -66,6 +69,7 @@ class Procedure {
   JacobianResult result_;
 
  private:
+  void watch_for_penalty(Next restart);
   void write_search(JacobianResult& result) const;
   void write_differences(Stencil::Kind kind, const std::vector<bool>& wanted);
   std::string explain_failure(const JacobianResult& result) const;

@@ -135,7 +135,7 @@ void SequentialEstimator::calibrate() {
   if (gate_.remaining() < 2 * n)
     return difference(Stencil::Kind::forward, guess_steps(*base_, 1), {}, [] {});
   const bool first = shape_.empty();
-  search_axes({first ? 8 * n : 4 * n, 2 * usual_budget(), kCalibrationTolerance},
+  search_axes({first ? 8 * n : 4 * n, largest_budget(), kCalibrationTolerance},
               first ? Vector() : shape_.central_steps(*base_), [this] {
                 calibrated_ = !gate_.stopped();
                 check_ = {};
@@ -190,10 +190,10 @@ void SequentialEstimator::check_model() {
   gate_.evaluate(
       1, [this, column, back](Index) { return simplex_->along(column, -back); },
       [this, column, back](const double* value) {
-        if (is_failure(*value, base_->values[0])) return;
+        if (std::isnan(*value)) return;
         const double misfit = std::abs(simplex_->misfit(column, back, *value));
         misfit_ = blend(misfit_, misfit, kWeightOfMisfit);
-        simplex_->write(result_, std::max(misfit_, misfit));
+        simplex_->write(result_, std::max(misfit_, misfit), shape_);
         revise_stretch(misfit);
         if (misfit >= kGrossMisfit && gate_.remaining() >= free_count()) {
           by_forward_differences(shape_.forward_steps(*base_));
@@ -233,7 +233,7 @@ void SequentialEstimator::check_calibration() {
   gate_.evaluate(
       1, [this](Index) { return point_.data(); },
       [this, i, step](const double* value) {
-        if (is_failure(*value, base_->values[0])) return;
+        if (std::isnan(*value)) return;
         const double bend = *value - base_->values[0] - result_.df(0, i) * step;
         const double uncertainty =
             std::hypot(std::sqrt(2.0) * base_->noise_of(0), result_.error(0, i) * step);

@@ -6,12 +6,20 @@
 #include "base/constants.hpp"
 
 namespace pydfo::detail::derivative {
+namespace {
+
+// Rounding bends the difference vectors where a step is under this share of |x|. It does not harm a
+// forward difference, which divides by the step that was taken.
+constexpr double kFinestStep = 1e-10;
+
+}  // namespace
 
 SimplexStencil::SimplexStencil(const BasePoint& base, MatrixView hessian, double noise,
                                Vector longest)
     : base_(base), noise_(noise), longest_(std::move(longest)), point_(base.x) {
   for (const Index i : base.free) {
-    if (std::min(base.room(i, -1), base.room(i, 1)) > 0) members_.push_back(i);
+    const bool inside = std::min(base.room(i, -1), base.room(i, 1)) > 0;
+    if (inside && longest_[i] > kFinestStep * std::abs(base.x[i])) members_.push_back(i);
   }
   while (!members_.empty()) {
     build(hessian);
@@ -62,14 +70,13 @@ void SimplexStencil::tell(const double* values) {
     for (Index k = 0; k < base_.outputs; ++k) {
       const double value = values[j * base_.outputs + k];
       differences_(k, j) = value - base_.values[k];
-      if (is_failure(value, base_.values[k]) || !std::isfinite(differences_(k, j)))
-        complete_ = false;
+      if (!std::isfinite(differences_(k, j))) complete_ = false;
     }
   }
   told_ = true;
 }
 
-void SimplexStencil::write(JacobianResult& result, double misfit) const {
+void SimplexStencil::write(JacobianResult& result, double misfit, const Shape& shape) const {
   const Vector bias = set_->bias(), variances = set_->unit_variances();
   for (Index k = 0; k < base_.outputs; ++k) {
     const Vector slopes = set_->gradient(differences_.row(k));
@@ -79,7 +86,10 @@ void SimplexStencil::write(JacobianResult& result, double misfit) const {
       const double spread =
           base_.error_widening(k) * noise * std::sqrt(variances[m] * (1 + misfit * misfit / 4));
       result.df(k, i) = slopes[m] / longest_[i];
-      result.error(k, i) = std::hypot(bias[m] * bias_unit, spread) / longest_[i];
+      // The span of a forward difference with the same variance.
+      const double span = std::sqrt(2 / variances[m]) * longest_[i];
+      result.error(k, i) = std::hypot(std::hypot(bias[m] * bias_unit, spread) / longest_[i],
+                                      shape.walk_error(base_, k, result.df(k, i), span));
     }
   }
 }

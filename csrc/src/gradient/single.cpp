@@ -10,10 +10,13 @@ namespace pydfo::detail::derivative {
 namespace {
 
 constexpr Count kNoisePoints = 7, kMostNoisePoints = 1000;  // The fits' residuals add to these.
-constexpr Count kNoiseShare = 16;           // One part in this many of a large budget.
+// The automatic method repeats x again as it goes. More at the start give surer error bars, and
+// leave less for the slopes.
+constexpr Count kFirstRepeats = 2;
+constexpr Count kMoreIfVague = 20;  // Evaluations, where the usual budget leaves large errors.
+constexpr Count kNoiseShare = 16;   // One part in this many of a large budget.
 constexpr Count kPointsForNoiseAlone = 16;  // Within a factor of 1.5 on 19 runs in 20.
 constexpr double kTolerance = 1e-12, kToleranceWithMaxfev = 1e-14, kPilotTolerance = 1e-9;
-constexpr Count kOverrun = 3;  // Times the usual budget, for variables whose scale is hard to find.
 // Rounding errors of doubles hardly average out: such a function gets at most this many budgets.
 constexpr Count kMostWithoutNoise = 10;
 constexpr Index kLargestMeasuredHessian = 1000;
@@ -57,8 +60,8 @@ SingleJacobian::SingleJacobian(VectorView x, GradientOptions options)
 void SingleJacobian::probed_noise(Next next) {
   const Count spare = gate_.remaining() - formula_cost();
   const bool spends = options_.maxfev && options_.method == GradientMethod::automatic;
-  const Count points =
-      spends ? std::clamp(spare / kNoiseShare, kNoisePoints, kMostNoisePoints) : kNoisePoints;
+  const Count least = options_.method == GradientMethod::automatic ? kFirstRepeats : kNoisePoints;
+  const Count points = spends ? std::clamp(spare / kNoiseShare, least, kMostNoisePoints) : least;
   const Count allowed = std::max(spare / 3, std::min(spare, points + 2));
   // The step up from one point a variable to two is worth more than a sharper noise level, as long
   // as there is one at all.
@@ -99,9 +102,8 @@ void SingleJacobian::differentiate() {
     method = has_hessian() ? GradientMethod::casg : GradientMethod::forward;
   } else if (needs_pilot()) {
     const Count spare = gate_.remaining() - formula_cost(), usual = 6 * free_count();
-    return search_axes(
-        {std::min(usual, spare), std::min(kOverrun * usual_budget(), spare), kPilotTolerance}, {},
-        [this] { after_pilot(); });
+    return search_axes({std::min(usual, spare), std::min(largest_budget(), spare), kPilotTolerance},
+                       {}, [this] { after_pilot(); });
   }
   if (!has_hessian() || method == GradientMethod::central) return with_plain_steps(method);
   const BasePoint& base = *base_;
@@ -113,15 +115,16 @@ void SingleJacobian::differentiate() {
 }
 
 void SingleJacobian::automatic() {
-  const BasePoint& base = *base_;
   const Count usual = usual_budget();
-  SearchBudget budget{std::max(usual - gate_.spent(), 6 * free_count() + 6), kOverrun * usual,
-                      kTolerance};
+  // Two pairs a variable, three under noise, and more for a spline, which cannot extrapolate.
+  const Count least = options_.method == GradientMethod::model
+                          ? 6 * free_count() + 6
+                          : (base_->noisy() ? 6 : 4) * free_count();
+  SearchBudget budget{std::max(usual - gate_.spent(), least), largest_budget(), kTolerance,
+                      kMoreIfVague};
   if (options_.maxfev) {
-    bool noisy = base.random;
-    for (Index k = 0; k < base.outputs; ++k)
-      noisy = noisy || base.noise[k].noise > 1e-13 * std::abs(base.values[k]);
-    budget.usual = budget.most = noisy ? gate_.remaining() : kMostWithoutNoise * usual;
+    budget.usual = budget.most =
+        base_->noisy() ? gate_.remaining() : kMostWithoutNoise * usual + largest_budget();
     budget.tolerance = kToleranceWithMaxfev;
   }
   search_axes(budget, {}, [this] {
@@ -200,7 +203,8 @@ void SingleJacobian::measure_hessian(Index output, Next next) {
   hessian_ = Matrix(base.n, base.n);
   std::vector<std::pair<Index, Index>> pairs;
   for (const Index i : base.free) {
-    const double side = base.room(i, 1) >= base.room(i, -1) ? 1 : -1;
+    const auto room = [&](double way) { return search_->fails_on(i, way) ? 0 : base.room(i, way); };
+    const double side = room(1) > room(-1) || (room(1) == room(-1) && base.room(i, 1) > 0) ? 1 : -1;
     steps[i] = base.moved(i, side * std::min(kCrossStep * steps[i], shape_.longest[i])) - base.x[i];
     hessian_(i, i) = search_->estimate(output, i).curvature;
     for (const Index j : base.free) {
@@ -221,8 +225,7 @@ void SingleJacobian::measure_hessian(Index output, Next next) {
                      for (const Index m : {i, j})
                        rest -= steps[m] * (pilot_.df(output, m) + steps[m] * hessian_(m, m) / 2);
                      const double entry = rest / steps[i] / steps[j];
-                     if (!is_failure(value, centre) && std::isfinite(entry))
-                       hessian_(i, j) = hessian_(j, i) = entry;
+                     if (std::isfinite(entry)) hessian_(i, j) = hessian_(j, i) = entry;
                    }
                    next();
                  });
@@ -244,8 +247,8 @@ SingleNoise::SingleNoise(VectorView x, GradientOptions options) : Procedure(std:
 
 NoiseResult SingleNoise::noise() const {
   if (base_->outputs == 0) return {kNaN, 0, false, kNaN, 0};
-  return {base_->noise[0].noise, base_->noise[0].freedom, base_->random, base_->values[0],
-          gate_.spent()};
+  const bool random = base_->is_random(0) || base_->centre[0].deviation() > 0;
+  return {base_->noise[0].noise, base_->noise[0].freedom, random, base_->values[0], gate_.spent()};
 }
 
 }  // namespace pydfo::detail::derivative
