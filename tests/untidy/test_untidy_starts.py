@@ -39,7 +39,7 @@ def test_generous_bounds_cost_nothing(runs):
 
 
 def decades(x):
-    return np.sum((np.log10(x) + [4, 2]) ** 2)
+    return np.sum((np.log10(x) - [-4, -2]) ** 2)
 
 
 def test_bounds_that_span_decades_are_searched_on_a_log_scale(runs, method):

@@ -247,7 +247,9 @@ DifferenceNoise::Verdict DifferenceNoise::confirm(int rung, Index output) const 
     return {level, {}};
   }
   int closer = rung - (small && table.noise <= kBelowTrend * table.signal ? 1 : kCloseLook);
-  if (!small && reading(closer, output).kind == Kind::constant) closer += kCloseLook / 2;
+  // The closest table can be finer than the grid of doubles near x, and so fail.
+  const Kind closest = reading(closer, output).kind;
+  if (!small && (closest == Kind::constant || closest == Kind::failed)) closer += kCloseLook / 2;
   const TableReading& close = reading(closer, output);
   if (close.kind == Kind::unread) return {level, closer};
   if (close.kind == Kind::constant || close.kind == Kind::failed) return {level, {}};
