@@ -17,7 +17,8 @@ constexpr Index kMostModelVariables = 100;  // Beyond this, the default model ha
 // the bias it causes against the noise. Below the least stretch, forward differences do better.
 constexpr double kBestMisfit = 2.5, kGrossMisfit = 12;
 constexpr double kLeastStretch = 0.7, kMostStretch = 8, kStretchGrowth = 1.3;
-constexpr int kLongestRest = 64;  // Calls for which a model that keeps failing is left alone.
+constexpr double kMostUneven = 100;  // The ratio of two of its steps, each in its own scale.
+constexpr int kLongestRest = 64;     // Calls for which a model that keeps failing is left alone.
 
 // How far the checks reach, in steps: further sees the curvature better, and less locally.
 constexpr double kModelCheck = 3, kAxisCheck = 10;
@@ -151,6 +152,13 @@ void SequentialEstimator::by_simplex(const Matrix& hessian, const Vector& steps)
   Vector longest = steps;
   for (Index i = 0; i < base_->n; ++i)
     longest[i] = std::min(stretch_ * steps[i], shape_.longest[i]);
+  // The model's error in a cross term grows with both steps, and spoils the slope along the
+  // shorter. So a variable with a far longer step is left out of the simplex.
+  double least = kInfinity;
+  for (const Index i : base_->free) least = std::min(least, longest[i] / base_->scale[i]);
+  for (const Index i : base_->free) {
+    if (longest[i] > kMostUneven * least * base_->scale[i]) longest[i] = 0;
+  }
   sample_simplex(hessian, base_->noise_of(0), std::move(longest), misfit_, [this] {
     if (!check_.due() && model_proven_) return;
     check_.restart(longest_interval());

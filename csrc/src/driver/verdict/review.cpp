@@ -33,6 +33,7 @@ constexpr double kSurfaceScale = 3, kShareOfWay = 0.3;
 constexpr double kTrialRoom = 2;
 // The level has moved if it has changed by this many deviations of the noise.
 constexpr double kMoved = 3;
+constexpr double kManyRepeats = 8;
 // In standard errors: a difference that counts, and one that is worth going on from.
 constexpr double kSignificant = 2, kSuggestive = 1;
 // A rival wins by this many, and is repeated up to so often to find out.
@@ -176,7 +177,11 @@ void Supervisor::end_comparison() {
     // The opening's idea of the gain stands only until an answer is claimed, or turns out worse.
     if (noise_.random && (thorough_ || lead < 0)) noise_.gain = 0;
     noise_.gain = std::fmax(noise_.gain, lead);
-    noise_.deviation = comparison_.noise();
+    // What the method took for noise was glitches, if so many repeats agree.
+    const Replicates tame = centre().values.without_glitches();
+    const bool exact = tame.count() >= kManyRepeats && !tame.differ() && noise_.grain == 0 &&
+                       !noise_.discrete && !noise_.spiked;
+    noise_.deviation = exact && noise_.random ? 0 : comparison_.noise();
   }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
   if (survey_.site(winner).values.count() == 0)

@@ -306,6 +306,7 @@ class QuasiNewton final : public Method {
     radius_ = std::max({kRadiusGrowth * in_extents(next.x - iterate_.x), radius_ / 2, 1.0});
     const double taken = search_.refuted() ? 0 : std::min(search_.length(), 1.0);
     gained_ = taken > 0 ? taken * promised_ : 0;
+    if (!next.x.allFinite()) return void(status = Status::diverged);
     iterate_ = std::move(next);
     ++iterations;
   }

@@ -31,7 +31,7 @@ constexpr double kShrink = 0.7;
 constexpr double kGrow = 1.3;
 // An axis also grows when a sure step along it is longer than this.
 constexpr double kTravel = 0.7;
-// No radius exceeds this many scales, or the way from the start if that has plainly gained.
+// No radius exceeds this many scales, or the way from the start.
 constexpr double kWidest = 5;
 constexpr double kWidestLog = 0.8;
 // With no budget, the search ends at a shortfall below both these shares of gain and noise, or
@@ -335,8 +335,7 @@ void Search::confine() {
   for (Index i = 0; i < n_; ++i) {
     double radius = 0;
     for (Index j = 0; j < n_; ++j) radius = std::hypot(radius, axes_[i * n_ + j]);
-    const double way = gain() > 2 * noise_ ? std::abs(centre_[i] - problem_.x0[i]) : 0;
-    double widest = std::max(kWidest * problem_.scale[i], way);
+    double widest = std::max(kWidest * problem_.scale[i], std::abs(centre_[i] - problem_.x0[i]));
     if (problem_.logarithmic[i]) widest = kWidestLog;
     widest = std::min(widest, (problem_.upper[i] - problem_.lower[i]) / 3);
     const double least = 1e-13 * (std::abs(centre_[i]) + problem_.scale[i]);
