@@ -387,8 +387,7 @@ void Supervisor::reject(double fall) {
     const double x = centre().x[i];
     leg_.describe(i, x, check_.scale(i, fall), leg_.logarithmic(i) && x > 0);
   }
-  const bool stuck =
-      (check_.obstacle() != AxisCheck::Obstacle::none && !(learns() && !stopped())) || losses_ > 2;
+  const bool stuck = check_.obstacle() != AxisCheck::Obstacle::none || losses_ > 2;
   go_on(stuck && can_hand_over() ? Leg::Kind::population : Leg::Kind::chosen);
 }
 

@@ -126,10 +126,9 @@ void AdaptiveSearch::ask_generation(Index width) {
 }
 
 void AdaptiveSearch::take_repeats(const double* values) {
-  double mean = 0, count = 0, least = kFailed;
-  for (Index k = 0; k < points_.repeats(); ++k) least = std::fmin(least, values[k]);
+  double mean = 0, count = 0;
   for (Index k = 0; k < points_.repeats(); ++k) {
-    if (std::isfinite(values[k]) && !dwarfs(values[k], least)) {
+    if (std::isfinite(values[k])) {
       ++count;
       mean += values[k] / count - mean / count;
     }

@@ -133,8 +133,7 @@ void Descent::approximate(Generation& generation, VectorView center_values) {
 // Returns whether any value is usable.
 bool Descent::weigh(Generation& generation, double noise) {
   patience_ = kPatientGenerations + kPatientEvaluations * n_ / generation.size();
-  generation.weigh(plan_->nu ? std::optional(plan_->nu->real()) : std::nullopt,
-                   progress_.ceiling());
+  generation.weigh(plan_->nu ? std::optional(plan_->nu->real()) : std::nullopt);
   progress_.observe(generation.summary(), noise);
   return generation.summary().usable > 0;
 }

@@ -37,9 +37,8 @@ void Generation::clear() {
   overshoots_.clear();
 }
 
-void Generation::weigh(std::optional<double> nu, double ceiling) {
+void Generation::weigh(std::optional<double> nu) {
   sort_by(values_);
-  discard_sentinels(ceiling);
   summarize();
   if (summary_.usable == 0) return;
   const double unit = normalise();
@@ -53,14 +52,6 @@ void Generation::sort_by(const Vector& keys) {
   std::iota(order_.begin(), order_.end(), 0);
   std::sort(order_.begin(), order_.end(),
             [&](Index a, Index b) { return keys[a] < keys[b] || (keys[a] == keys[b] && a < b); });
-}
-
-void Generation::discard_sentinels(double ceiling) {
-  const double lowest = values_[order_.front()], top = values_[order_.back()];
-  const bool towering = top > ceiling || dwarfs(top, lowest);
-  if (towering && top == values_[order_[size() - 2]]) {
-    std::replace(values_.begin(), values_.end(), top, kInfinity);
-  }
 }
 
 void Generation::summarize() {

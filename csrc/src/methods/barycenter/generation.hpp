@@ -13,11 +13,6 @@ namespace pydfo::detail::barycentric {
 // gives bolder steps, more averages noise and roughness away.
 inline constexpr double kEffectiveShare = 0.4;
 
-// Whether `value` is too large beside `other` to be a measurement, as 1e25 for "failed" is.
-inline bool dwarfs(double value, double other) {
-  return other != 0 && value > 1e12 * std::abs(other);
-}
-
 // Points are held in standard coordinates, where the curiosity is N(0, I). Nothing allocates after
 // construction.
 class Generation {
@@ -40,8 +35,7 @@ class Generation {
   void clear();
 
   // Orders the points, sums up their values and weighs them, choosing nu unless it is given.
-  // A top value that repeats above `ceiling` is the objective's way to say that it failed.
-  void weigh(std::optional<double> nu, double ceiling);
+  void weigh(std::optional<double> nu);
 
   // What weigh() found.
   const Summary& summary() const { return summary_; }
@@ -56,7 +50,6 @@ class Generation {
 
  private:
   void sort_by(const Vector& keys);
-  void discard_sentinels(double ceiling);
   void summarize();
   double normalise();
   double choose_nu();

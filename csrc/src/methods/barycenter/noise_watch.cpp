@@ -29,7 +29,6 @@ void NoiseWatch::add_value(double value) { lowest_ = std::fmin(lowest_, value); 
 void NoiseWatch::add_pair(double first, double second) {
   since_pair_ = 0;
   if (!std::isfinite(first) || !std::isfinite(second)) return;
-  if (dwarfs(first, second) || dwarfs(second, first)) return;
   repeats_.add_pair(first, second);
   const Count slot = 2 * (pairs_++ % kRememberedPairs);
   recent_[slot] = first, recent_[slot + 1] = second;

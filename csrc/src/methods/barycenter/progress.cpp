@@ -12,9 +12,8 @@ namespace {
 constexpr double kSmoothing = 0.25;
 // No generation's spread counts as less than this share of the noise, or of a step between values.
 constexpr double kLeastSpread = 0.3;
-// In spreads: how far one generation may stand from the trend, the fall
-// that makes a record, and the height of the ceiling.
-constexpr double kBand = 3, kRecordFall = 0.5, kCeiling = 1e4;
+// In spreads: how far one generation may stand from the trend, and the fall that makes a record.
+constexpr double kBand = 3, kRecordFall = 0.5;
 // The fall of the spread that counts as progress too.
 constexpr double kNewScale = 5;
 
@@ -42,8 +41,6 @@ void Progress::observe(const Generation::Summary& values, double noise) {
 }
 
 double Progress::rounding() const { return quantum_ / std::sqrt(12.0); }
-
-double Progress::ceiling() const { return spread_ > 0 ? level_ + kCeiling * spread_ : kInfinity; }
 
 void Progress::serialize(Archive& archive) {
   archive.bounded(age_, 0, kUnlimited / 4);

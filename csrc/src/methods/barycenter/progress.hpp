@@ -17,8 +17,6 @@ class Progress {
   bool on_plateau() const { return on_plateau_; }     // Whether the last better half was all equal.
   // The noise that steps between the values amount to, where ties reveal such steps.
   double rounding() const;
-  // A value above this is out of all proportion.
-  double ceiling() const;
 
   void serialize(Archive& archive);
 

@@ -136,7 +136,8 @@ bool Restarts::follow(Descent& descent, double value, double noise, const Vector
   return polishing_;
 }
 
-// A wide descent may pass through a deeper basin than the one it settles in.
+// A wide descent may pass through a deeper basin than the one it settles in, and spikes may stall
+// one in a narrow valley.
 void Restarts::follow_lead(Descent& descent) {
   for (double& size : lead_sizes_) size *= kLeadShrink;
   descent.start(lead_, lead_sizes_);

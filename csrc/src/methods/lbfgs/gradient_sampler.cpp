@@ -225,7 +225,7 @@ void GradientSampler::tell(const double* values) {
   const Index count = size(), lowest = std::min_element(values, values + count) - values;
   for (Index i = 0; i < count; ++i) {
     const bool record = i == lowest && values[i] < lowest_.value;
-    if (!(record || history_.active()) || is_failure(values[i], iterate_.value)) continue;
+    if (!(record || history_.active()) || values[i] == kFailed) continue;
     VectorXd point = iterate_.x;
     place(i, point);
     clip(point, problem_);
@@ -276,8 +276,7 @@ void GradientSampler::take_model_gradient() {
 }
 
 void GradientSampler::serialize(Archive& archive) {
-  archive(reading_, lowest_, differences_, simplex_, history_, height_,
-          warmup_seed_);
+  archive(reading_, lowest_, differences_, simplex_, history_, height_, warmup_seed_);
   archive.bounded(plan_, Plan::warmup, Plan::simplex);
   archive.bounded(round_, 0, 100);
   archive.bounded(warmup_left_, 0, settings_.warmup);

@@ -54,7 +54,7 @@ bool LineSearch::blocked() const {
 }
 
 void LineSearch::tell(const double* values) {
-  const Trial trial{next_, is_failure(values[0], iterate_.value) ? kFailed : values[0]};
+  const Trial trial{next_, values[0]};
   ++trials_;
   if (trial.value == kFailed && failures_++ == 0) {
     next_ = best_.length + kRetry * (next_ - best_.length);

@@ -1,4 +1,5 @@
 #include "methods/lbfgs/noise_gauge.hpp"
+#include "method/failure.hpp"
 #include "numerics/vectors.hpp"
 
 #include <algorithm>
@@ -55,10 +56,10 @@ void NoiseGauge::tell(const double* values) {
     if (table_.size() == 0) finish_table();
     return;
   }
-  if (is_failure(values[0], values_[0])) {
+  if (values[0] == kFailed) {
     ++failures_;
   } else {
-    if (is_failure(values_[0], values[0])) values_.clear();
+    if (is_penalty(values_[0], values[0])) values_.clear();
     values_.push_back(values[0]);
   }
   if (failures_ >= kMostFailures || !wants_another_repeat()) finish_repeats();
@@ -73,7 +74,9 @@ bool NoiseGauge::wants_another_repeat() const {
 
 void NoiseGauge::finish_repeats() {
   const double level = value();
-  if (!random() && std::count(values_.begin(), values_.end(), level) == std::max<Index>(length(values_) - 1, 2) &&
+  if (!random() &&
+      std::count(values_.begin(), values_.end(), level) ==
+          std::max<Index>(length(values_) - 1, 2) &&
       values_.size() > 2) {
     glitches_ = true;
     values_.assign(2, level);  // The odd one out is a glitch, and no sign of noise.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "method/failure.hpp"
 #include "methods/lbfgs/gradient_sampler.hpp"
 #include "methods/lbfgs/learning.hpp"
 #include "methods/lbfgs/line_search.hpp"
@@ -322,7 +323,7 @@ class QuasiNewton final : public Method {
   }
 
   Progress::Remedy judge_progress() {
-    if (is_failure(last_iterate_.value, iterate_.value)) {  // The run began on a penalty.
+    if (is_penalty(last_iterate_.value, iterate_.value)) {  // The run began on a penalty.
       progress_.start(iterate_.value);
       scaled_ = false, grain_noise_ = 0;
       return Progress::Remedy::measure_noise;

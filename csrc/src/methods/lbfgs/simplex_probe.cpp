@@ -57,8 +57,7 @@ void SimplexProbe::tell(const double* values) {
       difference = coordinates(column).cwiseAbs2().dot(reading_.frame.curvatures) - difference;
     }
     differences_[column] = difference;
-    if (!std::isfinite(difference) || is_failure(values[i], iterate_.value))
-      failed.push_back(column);
+    if (!std::isfinite(difference)) failed.push_back(column);
   }
   if (failed.empty()) finish();
   // Several points that all fail again are no accident.

@@ -6,7 +6,7 @@ namespace pydfo::detail::lbfgs {
 
 void TemporaryBounds::tell(const double* values) {
   for (Index i = 0; i < problem_.n; ++i) {
-    if (target_[i] == iterate_.x[i] || !is_failure(values[i], iterate_.value)) continue;
+    if (target_[i] == iterate_.x[i] || values[i] != kFailed) continue;
     (target_[i] > iterate_.x[i] ? box_.upper : box_.lower)[i] = iterate_.x[i];
     box_.bounded = true;
   }

@@ -29,7 +29,6 @@ constexpr double kJumpBelowTrend = 1e-3;  // Higher sees coarser solvers, and ta
 constexpr double kRoundingOnly = 1e-9;    // Noise this far below the trend needs no second look.
 constexpr double kSameLevel = 10;         // Two tables within this factor see the same noise.
 constexpr double kOutOfLine = 30;  // How much quieter a table is without x, if a feature lies at x.
-constexpr double kPenalty = 1e20, kPenaltyRatio = 1e12;
 
 double dot(const Vector& a, const Vector& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
@@ -95,16 +94,11 @@ NoiseLevel pooled(const TableReading& a, const TableReading& b) {
 
 double rounding_noise(double value) { return 0.25 * kEpsilon * std::abs(value); }
 
-bool is_failure(double value, double usual) {
-  const double size = std::abs(value);
-  return !std::isfinite(value) || (size >= kPenalty && size > kPenaltyRatio * std::abs(usual));
-}
-
 TableReading read_table(VectorView positions, VectorView values) {
   Vector kept, changes, jumps;
   double unit = 0, largest = 0;
   for (Index j = 0; j < values.size(); ++j) {
-    if (is_failure(values[j], values[0])) continue;
+    if (!std::isfinite(values[j])) continue;
     const double change = values[j] - values[0];
     if (j > 0 && change != changes.back()) jumps.push_back(std::abs(change - changes.back()));
     kept.push_back(positions[j]);

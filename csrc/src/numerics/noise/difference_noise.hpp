@@ -22,9 +22,6 @@ struct NoiseLevel {
 // The standard deviation of rounding `value` to a double, roughly.
 double rounding_noise(double value);
 
-// Whether `value` is a failed evaluation: not finite, or a penalty such as 1e25 next to `usual`.
-bool is_failure(double value, double usual);
-
 // What one table of values says.
 struct TableReading {
   enum class Kind {

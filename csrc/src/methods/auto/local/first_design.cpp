@@ -62,7 +62,6 @@ void FirstDesign::enter(Stage stage) {
 
 // Values told before the first ask move the start, and enough of them replace the probes.
 void FirstDesign::open() {
-  observations_.dismiss_penalties();
   const std::vector<const Site*> known = observations_.ranked();
   const Index n = problem_.n, enough = 2 * n + 1;
   if (!known.empty()) centre_ = known[0]->x;
@@ -90,7 +89,7 @@ std::optional<Vector> FirstDesign::propose() {
   while (cursor_ < (stage_ == Stage::axes ? 2 * n + 2 : 2)) {
     const Index position = cursor_++;
     if (position >= 2) {
-  return probe(position / 2 - 1, position % 2);
+      return probe(position / 2 - 1, position % 2);
     } else if (round_ == 0) {
       const bool wanted = position == 0 ? !observations_.find(centre_)
                                         : observations_.randomness() == Randomness::unknown;
@@ -123,7 +122,6 @@ Vector FirstDesign::scatter() {
 }
 
 std::optional<Start> FirstDesign::review() {
-  observations_.dismiss_penalties();
   const Site* centre = observations_.find(centre_);
   const std::vector<const Site*> known = observations_.ranked();
   const bool lost = centre && centre->value == kFailed;

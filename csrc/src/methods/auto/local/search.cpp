@@ -101,7 +101,6 @@ void Search::propose(Index width, const Matrix* pending, Vector& points) {
 // Everything that follows from a value, in the order it is done.
 void Search::observe(const double* point, double value) {
   const Vector x(point, point + problem_.n), z = local(x);
-  value = screen_penalty(z, value);
   ++evaluations_;
   watch_for_kinks();
   if (record(x, z, value)) {
@@ -245,11 +244,6 @@ Vector Search::plan_sample(const Vector& around) {
   if (distance(z, model_.process().focus()) > kTinyStep * design_.radius) model_.process().focus(z);
   return design_.choose(problem_, observations_, model_, around, probes_.half_space(centre_),
                         random_);
-}
-
-double Search::screen_penalty(const Vector& z, double value) const {
-  const double usual = std::abs(level_) + model_.unit() * square(1 + dot(z, z));
-  return is_penalty(value, usual) ? kFailed : value;
 }
 
 void Search::watch_for_kinks() {

@@ -54,7 +54,6 @@ class Search {
   void add_samples(Proposals& set, const Vector& around);
 
   // The phases of observe().
-  double screen_penalty(const Vector& z, double value) const;
   void watch_for_kinks();
   bool record(const Vector& x, const Vector& z, double value);
   void update_model(const Vector& x, const Vector& z, double value);

@@ -26,8 +26,6 @@ constexpr Index kTies = 2;
 constexpr std::size_t kLowestFew = 6;
 // A warm start keeps about this many of the lowest values, more than the model will.
 constexpr Index kUnmodelledSites = 250;
-// A penalty is at least this large, and this many times the values around it.
-constexpr double kLeastPenalty = 1e15, kPenaltyRatio = 1e12;
 // Waiting re-evaluations beyond this many are dropped: nobody is answering them.
 constexpr std::size_t kMostReevaluations = 64;
 
@@ -55,10 +53,6 @@ auto* site_at(Sites& sites, const double* x) {
 
 }  // namespace
 
-bool is_penalty(double value, double usual) {
-  return value >= kLeastPenalty && value > kPenaltyRatio * std::abs(usual);
-}
-
 void Site::serialize(Archive& archive) {
   archive.fixed(x);
   archive(value, count, conflicting, suspect, outlier_nugget, influence);
@@ -85,15 +79,6 @@ void Observations::thin() {
   std::nth_element(sites_.begin(), sites_.begin() + kept, sites_.end(),
                    [](const Site& a, const Site& b) { return a.value < b.value; });
   sites_.resize(kept);
-}
-
-void Observations::dismiss_penalties() {
-  double lowest = kInfinity;
-  for (const Site& site : sites_) lowest = std::min(lowest, site.value);
-  for (Site& site : sites_) {
-    if (lowest != 0 && is_penalty(site.value, lowest))
-      site.value = kFailed, site.conflicting = kNaN;
-  }
 }
 
 Observations::Rounding Observations::rounding() const {

@@ -12,9 +12,6 @@ namespace pydfo::detail::automatic {
 // The most that a saved counter may hold, which leaves room to add and subtract them.
 inline constexpr Count kMostCount = kUnlimited / 8;
 
-// Whether `value` is a number such as 1e25 that stands for a failure, among values of size `usual`.
-bool is_penalty(double value, double usual);
-
 // A point with all its evaluations.
 struct Site {
   Vector x;
@@ -54,8 +51,6 @@ class Observations {
   std::vector<const Site*> ranked() const;  // The usable sites, lowest first.
   // While no model chooses among the sites: bounds their number by dropping the highest.
   void thin();
-  // Turns values that are vastly above the lowest into failures.
-  void dismiss_penalties();
 
   struct Rounding {
     double step;   // The least difference between two values: no rounding is coarser.

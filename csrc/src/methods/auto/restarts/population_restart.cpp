@@ -8,9 +8,6 @@ namespace {
 // Widths: above the first a large population pays, and below the second the population restart is
 // narrow.
 constexpr double kWide = 0.05, kNarrow = 0.01;
-// After this many generations, the values may yet fall by kHope spreads times the root of n.
-constexpr Count kLeastAge = 10;
-constexpr double kHope = 10;
 
 barycentric::SearchPlan one_descent(const Problem& problem) {
   BarycenterSearch settings;
@@ -45,12 +42,6 @@ bool PopulationRestart::finished() const {
 }
 
 bool PopulationRestart::narrow() const { return width() < kNarrow; }
-
-bool PopulationRestart::cannot_reach(double level) const {
-  const barycentric::Descent& descent = search_.descent();
-  return descent.age() > kLeastAge &&
-         descent.level() - kHope * descent.spread() * std::sqrt(problem_.n) > level;
-}
 
 void PopulationRestart::serialize(Archive& archive) {
   archive.bounded(population_, 0, search_.usual_set_size());

@@ -26,8 +26,6 @@ class PopulationRestart {
   bool finished() const;
   // Whether one basin is left, where a local model would be faster.
   bool narrow() const;
-  // Whether its values spread too little for it ever to fall as low as `level`.
-  bool cannot_reach(double level) const;
 
   void serialize(Archive& archive);
 

@@ -30,15 +30,6 @@ bool falls_again(Vector ray, const LocalMethod& from) {
   return false;
 }
 
-bool falls_again_without_any_one(const Vector& ray, const LocalMethod& from) {
-  for (Index k = 0; k < kPointsPerRay; ++k) {
-    Vector others = ray;
-    others[k] = kUnanswered;
-    if (!falls_again(std::move(others), from)) return false;
-  }
-  return true;
-}
-
 }  // namespace
 
 void RayProbes::send(const Vector& centre, Random& random) {
@@ -62,9 +53,7 @@ void RayProbes::send(const Vector& centre, Random& random) {
 void RayProbes::tell(const double* values, const LocalMethod& from) {
   for (Index ray = 0; ray < kRays; ++ray, values += kPointsPerRay) {
     const Vector along(values, values + kPointsPerRay);
-    found_other_minimum_ |= from.observations().outliers() > 0
-                                ? falls_again_without_any_one(along, from)
-                                : falls_again(along, from);
+    found_other_minimum_ |= falls_again(along, from);
   }
   points_.clear();
 }

@@ -23,9 +23,6 @@ constexpr Count kSecondLook = 4;
 constexpr double kPolishingMove = 0.01;
 // Among many minima a descent rests once it promises less than this share of the fall so far.
 constexpr double kSmoothRest = 1e-7, kRuggedRest = 1e-2;
-// A candidate is hopeless this many times its promise above the incumbent, for one minimum and for
-// many.
-constexpr double kCheckingHope = 1e4, kExploringHope = 100;
 // A candidate that is lower, though not clearly, wins if its value is this many times better known.
 constexpr double kBetterKnown = 10;
 // Minima are distinct if this many first moves apart. A candidate this near the incumbent has
@@ -90,7 +87,6 @@ void Restarts::learn(const double* x, const Evaluation& evaluation) {
 // it is narrow.
 void Restarts::review_population() {
   if (population_restart_->finished() || remaining_ < kPolishingReserve * (problem_.n + 1) ||
-      population_restart_->cannot_reach(incumbent_->search().level()) ||
       (!thorough_ && population_restart_->narrow())) {
     const bool follows = !binding() && best_sample_.below(incumbent_->search().level());
     const Vector& start = follows ? best_sample_.follow() : population_restart_->centre();
@@ -179,20 +175,13 @@ bool Restarts::resting(const Attempt& attempt) const {
          (attempt.search().rugged() ? kRuggedRest : kSmoothRest) * fall;
 }
 
-bool Restarts::candidate_is_hopeless() const {
-  const double hope =
-      (many_minima_ ? kExploringHope : kCheckingHope) * candidate_->search().promise();
-  return candidate_->method.searching() &&
-         candidate_->search().level() - incumbent_->search().level() > hope;
-}
-
 bool Restarts::candidate_has_finished() const {
   if (candidate_->verdict() == Status::converged || candidate_->method.progress().exhausted() ||
       spent_ > deadline_) {
     return true;
   }
   if (candidate_->smooths) return candidate_->verdict() == Status::noise_limited;
-  if (candidate_is_hopeless() || (expects_others() && resting(*candidate_))) return true;
+  if (expects_others() && resting(*candidate_)) return true;
   return !thorough_ && candidate_->search().level() > incumbent_->search().level() &&
          separation() < kReturned;
 }
@@ -212,7 +201,7 @@ void Restarts::judge_candidate() {
   // Along a flat valley, places differ and values differ by no more than their rounding.
   const double fall = incumbent_->method.progress().fall();
   const bool elsewhere = separation() > kDistinct && std::abs(held.fun - found.fun) > 1e-12 * fall;
-  const bool settled = candidate_is_hopeless() || resting(*candidate_);
+  const bool settled = resting(*candidate_);
   const bool wins = clearly_lower(found, held) ||
                     (found.fun < held.fun && kBetterKnown * found.fun_error < held.fun_error);
   many_minima_ |= elsewhere && (wins || (settled && clearly_lower(held, found)));

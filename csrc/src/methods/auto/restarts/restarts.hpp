@@ -58,7 +58,6 @@ class Restarts final : public Method {
   void restart(RestartPlan::Kind kind);
   void start_candidate(Problem problem, bool smooths);
   bool resting(const Attempt& attempt) const;
-  bool candidate_is_hopeless() const;
   bool candidate_has_finished() const;
   void judge_candidate();
   double separation() const;
