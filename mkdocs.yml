@@ -8,6 +8,7 @@ nav:
   - index.md
   - Using pydfo:
       - minimize.md
+      - untidy.md
       - choosing.md
       - gradients.md
       - gradient-estimator.md
@@ -27,6 +28,7 @@ nav:
       - barycenter.md
       - barycenter-estimate.md
   - Theory:
+      - theory/verdict.md
       - theory/auto.md
       - theory/restarts.md
       - theory/self-tuning-map.md
@@ -38,6 +40,7 @@ nav:
       - theory/gradients.md
   - Benchmarks:
       - benchmarks/quality.md
+      - benchmarks/untidy.md
       - benchmarks/protocol.md
       - benchmarks/rough.md
       - benchmarks/auto.md

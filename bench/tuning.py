@@ -11,6 +11,7 @@ with "=" is run as it stands. Each row gives the changes from the usual build:
   changed   the share of all runs whose score differs at all
   solved    runs of the untidy suite, and so false (successes), worse and claimed
   left      the mean of log10(left) there, so that lower is better
+  closed    the mean share of the gap closed on the simulations, with five times the seeds
   the rest  the mean digits on a tidy suite, over all regimes
 
 Any change at all sends a run along another path. So a row moves by chance about as far as one that
@@ -31,6 +32,7 @@ from bench import tuning_build
 from bench.runs import run_all
 
 TIDY = ("standard", "short", "bounded", "kinked", "edges", "minima", "failing", "outliers")
+SUITES = ("untidy", "simulations", *TIDY)
 COUNTS = ("solved", "false", "worse", "claimed")
 PATIENCE = 900  # seconds; a step that is switched off may have been what ends a loop
 
@@ -44,7 +46,7 @@ def tidy_digits(method: str, suite: str, regime: str, seed: int) -> list[float]:
 
 def scores(method: str, suites: list[str], seeds: int, jobs: int) -> dict[str, list[float]]:
     """Each run's scores, with whichever pydfo this process imports."""
-    from bench import protocol, untidy, untidy_problems
+    from bench import protocol, simulations, untidy, untidy_problems
 
     columns = {}
     if "untidy" in suites:
@@ -57,6 +59,10 @@ def scores(method: str, suites: list[str], seeds: int, jobs: int) -> dict[str, l
             "claimed": [int(o.solved and o.success) for o in runs],
             "left": [math.log10(min(max(o.left, 1e-4), 2)) for o in runs],
         }
+    if "simulations" in suites:
+        cases = [(method, m, seed) for m in simulations.SIMULATIONS for seed in range(5 * seeds)]
+        runs = run_all("simulations", simulations.run_by_name, cases, jobs)
+        columns["closed"] = [min(max(o.closed, -1), 1) for o in runs]
     for suite in filter(TIDY.__contains__, suites):
         cases = [(method, suite, r, seed) for r in protocol.REGIMES for seed in range(seeds)]
         columns[suite] = np.concatenate(run_all(suite, tidy_digits, cases, jobs)).tolist()
@@ -116,7 +122,7 @@ def main() -> None:
     add("patterns", nargs="+", help="names with wildcards, or settings")
     add("--list", action="store_true", help="only print what would be run")
     add("--method", default="auto")
-    add("--suites", nargs="+", default=["untidy", *TIDY], choices=["untidy", *TIDY])
+    add("--suites", nargs="+", default=SUITES, choices=SUITES)
     add("--seeds", type=int, default=1, help="how many")
     add("--jobs", type=int, default=1, help="how many processes to use")
     options = parser.parse_args()

@@ -63,7 +63,8 @@ def minimize(
     noise : float, optional
         The standard deviation of the noise. `None` estimates it, and 0 declares that there is none.
     scale : float or array_like, optional
-        The size of a typical move in each variable. `None` infers it from `x0` and `bounds`.
+        The size of a typical move in each variable. `None` guesses it from `x0` and `bounds`, and
+        tests the guess.
     rng : optional
         Whatever `numpy.random.default_rng` takes. The same `rng` gives the same run.
     callback : callable, optional

@@ -65,8 +65,9 @@ class Result(OptimizeResult):
     x : ndarray
         The estimate of the minimiser, which under noise is not the luckiest sample.
     x_error : ndarray
-        How well the noise lets each variable be known, as a standard error. The methods
-        ``"auto"`` and ``"lbfgs"`` estimate it.
+        How well the noise lets each variable be known. After a success, ``x +/- 2 x_error`` holds
+        the minimiser about 9 times in 10. The methods ``"auto"`` and ``"lbfgs"`` estimate it, and
+        all do under loud noise.
     fun : float
         The estimate of the noise-free value at `x`. Without noise it is exactly ``f(x)``.
     fun_error : float

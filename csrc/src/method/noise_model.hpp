@@ -12,8 +12,8 @@ namespace pydfo::detail {
 struct NoiseModel {
   // Noise is loud if the signal is less than this many deviations, and beyond suspicion at kQuiet.
   static constexpr double kLoud = 10, kQuiet = 40;
-  // A tail may be heavy if this many values, and this share of all, lie above `high`.
-  static constexpr double kHighs = 2, kHighShare = 0.04;
+  // A tail may be heavy if over this share of the values lie above `high`.
+  static constexpr double kHighShare = 0.04;
 
   bool random = false;  // Whether repeats have differed anywhere.
   bool discrete =
@@ -39,7 +39,7 @@ struct NoiseModel {
     if (seen > 0 && (grain == 0 || seen < grain)) grain = seen;
   }
   bool loud() const { return random && std::max(gain, spiked ? 0 : relief) < kLoud * deviation; }
-  bool may_be_heavy() const { return !light && highs >= kHighs && highs >= kHighShare * counted; }
+  bool may_be_heavy() const { return !light && highs > kHighShare * counted; }
   void count(double value) { highs += value > high && value < kFailed, ++counted; }
 
   void serialize(Archive& archive) {

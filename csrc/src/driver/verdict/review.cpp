@@ -16,13 +16,13 @@ constexpr double kOld = 150, kOldSeeker = 500;
 // A method that is still converging need only change the value by kDigits of itself.
 constexpr double kProgress = 1e-6, kDigits = 1e-9;
 // One evaluation in this many may be a repeat in a review; after the surface search, more.
-constexpr double kPerRepeat = 100, kPerLoudRepeat = 25;
+constexpr double kPerRepeat = 100, kPerLoudRepeat = 18;
 // The surface search succeeds if its shortfall is this share of the gain. Where none is shown, a
 // share of the noise stands in for it.
 constexpr double kShortfall = 0.08, kShareOfNoise = 0.2;
 // This share of what its fit misses at the answer counts as shortfall too.
 constexpr double kShareOfMiss = 0.3;
-// A fall below this share of the gain is left, once, to a method that is still running.
+// A sample counts against an answer if it is lower by this share of the gain.
 constexpr double kSlight = 0.05;
 // A method may take for roughness what is only its own poor scale. So where repeats are equal, no
 // more than this share of the gain counts as noise.
@@ -379,8 +379,8 @@ void Supervisor::reject(double fall) {
   move_to(Survey::rival);
   stirred_ = false;
   if (take_logarithms()) return;
-  const bool forgiven = ++losses_ == 1 && !stopped() && fall < kSlight * noise_.gain;
-  if (forgiven || !freedom_.steers || legs_ >= kMostLegs || !schedule_.affords(2)) {
+  ++losses_;
+  if (!freedom_.steers || legs_ >= kMostLegs || !schedule_.affords(2)) {
     return conclude(Status::uncertain);
   }
   for (Index i = 0; i < problem_.n; ++i) {

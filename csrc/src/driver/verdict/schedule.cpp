@@ -5,7 +5,7 @@ namespace {
 
 // The first look comes after this many evaluations per variable, and each later one at this many
 // times the leg's age. Earlier looks notice trouble sooner, and cost more where there is none.
-constexpr double kFirstLook = 15;
+constexpr double kFirstLook = 25;
 constexpr double kLookRatio = 1.6;
 
 }  // namespace

@@ -24,6 +24,7 @@ constexpr double kCaution = 1.5;
 constexpr double kSignal = 2.5;
 // The share of the remaining budget that is expected to be spent nearby.
 constexpr double kForesight = 0.3;
+// A squared slope counts as this much squared curvature.
 constexpr double kSlopeAsSignal = 0.3;
 // An axis changes by this power of its signal's shortfall, within these factors.
 constexpr double kPace = 0.35;
@@ -39,9 +40,15 @@ constexpr double kWidestLog = 0.8;
 constexpr double kShareOfGain = 0.02;
 constexpr double kShareOfNoise = 0.2;
 constexpr Count kPatience = 1000;
+// The noise is at most this multiple of what repeats show, among which count so many imagined
+// pairs.
 constexpr double kPure = 1.3, kImaginedPairs = 2;
-constexpr double kSure = 1, kSeen = 2;
+// In standard errors: what is taken off a curvature before it vouches for the answer, and a signal
+// that lets an axis shrink.
+constexpr double kSure = 1.5, kSeen = 2;
+// A heavy tail that was seen elsewhere counts for as much as this many samples.
 constexpr double kTailSamples = 20;
+// The bias of the answer, in radii.
 constexpr double kBias = 0.2;
 
 }  // namespace
