@@ -23,19 +23,32 @@ constexpr double kDriftDoubt = 0.3;
 constexpr double kArithmeticNoise = 1e-12;
 // A value is plainly above the lowest by this share of the fall from the first.
 constexpr double kPlainShare = 1e-3;
-constexpr Index kLongestRounded = 15;  // Characters, as in 1.234567891e-20.
+constexpr int kMostRoundedDigits = 10;
 
 using Repeats = std::array<double, kMostRepeats>;
 
-// Values near a minimum of zero carry the arithmetic's error in larger ones, such as the first. But
-// a value with few decimal digits was rounded by the objective, however small it is.
-bool is_arithmetic(const Level& level, double first_value) {
-  const double size = std::abs(level.fun);
-  if (level.noise <= kArithmeticNoise * size) return true;
-  if (!(level.noise <= kArithmeticNoise * std::abs(first_value))) return false;
+// The significant digits that `value` needs in decimal.
+int digits_of(double value) {
   char text[32];
-  const char* end = std::to_chars(text, std::end(text), size, std::chars_format::scientific).ptr;
-  return size == 0 || end - text > kLongestRounded;
+  const char* end =
+      std::to_chars(text, std::end(text), std::abs(value), std::chars_format::scientific).ptr;
+  return std::max<int>(std::find<const char*>(text, end, 'e') - text - 1, 1);
+}
+
+// What rounding leaves unknown of a repeatable value. Near a minimum of zero, values carry the
+// arithmetic's error in larger ones, such as the first. But one with few decimal digits was rounded
+// by the objective, however small it is.
+double rounding_of(const Level& level, double first_value) {
+  const double size = std::abs(level.fun), arithmetic = kArithmeticNoise * std::abs(first_value);
+  const bool rounded = size > 0 && digits_of(size) <= kMostRoundedDigits;
+  if (rounded && size < arithmetic && level.noise == 0) {
+    const int digits = std::max(digits_of(size), digits_of(first_value));
+    if (digits > kMostRoundedDigits) return 0;
+    return std::pow(10, std::floor(std::log10(size)) + 1 - digits) / std::sqrt(12.0);
+  }
+  const bool none =
+      level.noise <= kArithmeticNoise * size || (level.noise <= arithmetic && !rounded);
+  return none ? 0 : level.noise;
 }
 
 bool plainly_above_best(double value, const Tally& tally) {
@@ -106,13 +119,15 @@ void FinalReplication::replace(VectorView values) {
   for (Index i = 0; i < plan_.size; ++i) replicates_.push_back({values[i]});
 }
 
-void FinalReplication::record(const Evaluation& evaluation, const Estimate& estimate, const Tally& tally) {
+void FinalReplication::record(const Evaluation& evaluation, const Estimate& estimate,
+                              const Tally& tally) {
   if (answered()) return;
   replicates_.push_back(evaluation);
   const bool agree = evaluation.value != kFailed && evaluation.value == replicates_[0].value;
   if (!agree) plan_.size = plan_.most;
   // One value that contradicts the method's may be a glitch.
-  if (std::abs(evaluation.value - estimate.fun) > kPlainShare * std::abs(tally.first - estimate.fun)) {
+  if (std::abs(evaluation.value - estimate.fun) >
+      kPlainShare * std::abs(tally.first - estimate.fun)) {
     plan_.size = std::min(std::max<Index>(plan_.size, 2), plan_.most);
   }
 }
@@ -145,8 +160,8 @@ FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate
     if (estimate.randomness == Randomness::repeatable) level.noise = std::fmax(level.noise, 0);
     level.fun_error = level.noise;
   }
-  if (!random && !noise && level.fun_error == level.noise && is_arithmetic(level, tally.first)) {
-    level.noise = level.fun_error = 0;
+  if (!random && !noise && level.fun_error == level.noise && std::isfinite(level.fun)) {
+    level.noise = level.fun_error = rounding_of(level, tally.first);
   }
   return {level, trust_estimate};
 }

@@ -33,7 +33,9 @@ constexpr double kSurfaceScale = 3, kShareOfWay = 0.3;
 constexpr double kTrialRoom = 2;
 // The level has moved if it has changed by this many deviations of the noise.
 constexpr double kMoved = 3;
-constexpr double kManyRepeats = 8;
+// So many equal repeats show that there is no noise. A short run makes do with one in so many
+// evaluations.
+constexpr double kManyRepeats = 8, kPerExactRepeat = 60;
 // In standard errors: a difference that counts, and one that is worth going on from.
 constexpr double kSignificant = 2, kSuggestive = 1;
 // A rival wins by this many, and is repeated up to so often to find out.
@@ -136,10 +138,10 @@ void Supervisor::begin_review(bool thorough) {
     terms.most = static_cast<Index>(std::clamp(schedule_.budget() / kPerLoudRepeat, 4.0, 400.0));
   } else {
     const double repeats = std::clamp(schedule_.budget() / kPerRepeat, 3.0, 12.0);
-    terms.least = noise_.random     ? static_cast<Index>(repeats)
-                  : problem_.noise  ? 1
-                  : noise_.discrete ? 8
-                                    : 2;
+    const double to_be_sure =
+        noise_.discrete ? kManyRepeats
+                        : std::clamp(schedule_.spent() / kPerExactRepeat, 2.0, kManyRepeats);
+    terms.least = static_cast<Index>(noise_.random ? repeats : problem_.noise ? 1 : to_be_sure);
     terms.most = std::max<Index>(terms.least, 8);
     terms.margin = NoiseModel::kQuiet, terms.heavy = noise_.may_be_heavy();
   }
@@ -358,9 +360,9 @@ void Supervisor::go_on(Leg::Kind kind) {
 void Supervisor::accept() {
   if (take_logarithms()) return;
   // The methods that learn use a population at obstacles by themselves, if they are let run.
-  const bool copes = leg_.kind() == Leg::Kind::chosen && learns() &&
-                     (!stopped() || leg_.populous()) &&
-                     check_.obstacle() != AxisCheck::Obstacle::plateau;
+  const bool copes =
+      leg_.kind() == Leg::Kind::chosen && learns() &&
+      (leg_.populous() || (!stopped() && check_.obstacle() != AxisCheck::Obstacle::plateau));
   if (needs_stirring() && !copes) {
     if (!can_hand_over()) return conclude(Status::uncertain);
     for (Index i = 0; i < problem_.n; ++i) {

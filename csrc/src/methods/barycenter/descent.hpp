@@ -41,6 +41,7 @@ class Descent {
   bool converged() const;  // The curiosity is below the tolerance.
   bool stagnant() const;   // The values have long stopped falling.
   bool narrow() const;     // The curiosity is a tiny part of what it was, so one basin is left.
+  bool on_plateau() const { return progress_.on_plateau(); }
   bool finished() const { return converged() || stagnant(); }
   bool reaches(const Vector& x) const;        // Whether x could be a test point.
   bool overlaps(const Descent& other) const;  // Their curiosities reach the same place.

@@ -182,7 +182,7 @@ const Descent& Restarts::leader(const Descent& descent) const {
 
 Status Restarts::verdict(const Descent& descent, bool noisy) const {
   const Descent& answer = has_best_ && descent.overlaps(best_) ? best_ : leader(descent);
-  const bool last_digits = answer.narrow() && !noisy && !plan_.problem.tol;
+  const bool last_digits = (answer.narrow() || answer.on_plateau()) && !noisy && !plan_.problem.tol;
   if (answer.converged() || last_digits) return Status::converged;
   const bool confirmed = answer.stagnant() && (answer.at_floor() || returns_ > 0);
   if (!confirmed && !(answer.at_floor() && (polishing_ || noisy))) return Status::maxfev;
