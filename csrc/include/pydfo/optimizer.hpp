@@ -55,6 +55,8 @@ class Optimizer {
   template <class Objective>
   friend Result minimize(Objective&&, VectorView, const MethodSettings&, const Options&);
 
+  struct Lazy {};  // Allocates when the run needs to, and not for all that it might need.
+  Optimizer(Lazy, VectorView x0, const MethodSettings& method, const Options& options);
   explicit Optimizer(std::unique_ptr<detail::Driver> driver);
   const double* first_point();
   const double* next_point(double value);
@@ -70,7 +72,7 @@ History load_history(std::string_view bytes);
 template <class Objective>
 Result minimize(Objective&& objective, VectorView x0, const MethodSettings& method,
                 const Options& options) {
-  Optimizer optimizer(x0, method, options);
+  Optimizer optimizer(Optimizer::Lazy{}, x0, method, options);
   for (const double* x = optimizer.first_point(); x;) {
     x = optimizer.next_point(objective(VectorView(x, x0.size())));
   }

@@ -9,9 +9,9 @@ namespace pydfo {
 using detail::Driver;
 
 Optimizer::Optimizer(VectorView x0, const MethodSettings& method, const Options& options)
-    : driver_(std::make_unique<Driver>(x0, method, options)) {
-  driver_->reserve();
-}
+    : Optimizer(std::make_unique<Driver>(x0, method, options)) {}
+Optimizer::Optimizer(Lazy, VectorView x0, const MethodSettings& method, const Options& options)
+    : driver_(std::make_unique<Driver>(x0, method, options)) {}
 Optimizer::Optimizer(std::unique_ptr<Driver> driver) : driver_(std::move(driver)) {
   driver_->reserve();
 }
