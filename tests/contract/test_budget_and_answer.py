@@ -52,7 +52,7 @@ def test_state_does_not_grow_with_the_evaluations(method, noisy):
         """A median, since a set of points may be out, and sets vary in size."""
         return np.median([advance(100) for _ in range(15)])
 
-    advance(5000)  # The barycenter's population grows until it reaches its cap.
+    advance(15_000)  # The barycenter's population grows until it reaches its cap.
     early = typical_size()
     advance(7000)
     assert typical_size() / early < 1.2

@@ -108,7 +108,7 @@ def test_pure_noise_is_no_success(runs):
     results = runs(lambda g: lambda x: g.normal(), [1.0, 2.0], history=True)
     assert sum(r.status == pydfo.Status.UNCERTAIN for r in results) >= 19
     assert coverage(results, lambda x: 0) >= 0.85
-    assert np.mean([np.mean(abs(r.history.x) > 1000) for r in results]) < 0.01
+    assert sum(np.mean(abs(r.history.x) > 100) > 0.01 for r in results) <= 1
 
 
 def test_a_heavy_tail_is_part_of_the_mean(runs):

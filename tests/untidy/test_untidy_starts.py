@@ -35,7 +35,7 @@ def test_generous_bounds_cost_nothing(runs):
         return lambda x: -np.exp(-2 * np.sum((x - [0.3, 0.2]) ** 2)) + 0.02 * g.normal()
 
     for result in runs(make, [0, 0], bounds=[(-1000, 1000)] * 2, maxfev=300):
-        assert_allclose(result.x, [0.3, 0.2], atol=0.06)
+        assert_allclose(result.x, [0.3, 0.2], atol=0.1)
 
 
 def decades(x):

@@ -19,6 +19,7 @@ struct NoiseModel {
   bool discrete =
       false;  // Whether values at different points tie, so that equal repeats prove little.
   bool spiked = false;   // Whether repeats have been exact but for spikes.
+  bool glitchy = false;  // Whether wild values have been seen on both sides.
   bool quiet = false;    // Whether the noise has been found far below the gain.
   bool light = false;    // Whether many repeats have looked for a heavy tail in vain.
   double deviation = 0;  // Of one value at the answer, rounding included.
@@ -39,12 +40,12 @@ struct NoiseModel {
     if (seen > 0 && (grain == 0 || seen < grain)) grain = seen;
   }
   bool loud() const { return random && std::max(gain, spiked ? 0 : relief) < kLoud * deviation; }
-  bool may_be_heavy() const { return !light && highs > kHighShare * counted; }
+  bool may_be_heavy() const { return !light && !glitchy && highs > kHighShare * counted; }
   void count(double value) { highs += value > high && value < kFailed, ++counted; }
 
   void serialize(Archive& archive) {
-    archive(random, discrete, spiked, quiet, light, deviation, grain, drift, gain, relief, high,
-            highs, counted);
+    archive(random, discrete, spiked, glitchy, quiet, light, deviation, grain, drift, gain, relief,
+            high, highs, counted);
   }
 };
 

@@ -57,7 +57,7 @@ Replicates::Fences Replicates::fences() const {
   return {middle - reach, middle + reach};
 }
 
-Replicates Replicates::without_glitches() const {
+Replicates Replicates::without_glitches(bool known) const {
   const auto [low, high] = fences();
   if (low <= least_ && most_ <= high) return *this;
   Replicates tame;
@@ -66,7 +66,8 @@ Replicates Replicates::without_glitches() const {
   for (double value : first()) {
     value > high ? void(++highs) : value < low ? void(++lows) : tame.add(value, time_);
   }
-  const bool balanced = highs > 0 && lows > 0 && highs + lows < kBalancedShare * count_;
+  const bool balanced =
+      (known || (highs > 0 && lows > 0)) && highs + lows < kBalancedShare * count_;
   return balanced || std::max(highs, lows) <= kMostGlitches ? tame : *this;
 }
 

@@ -43,7 +43,8 @@ class Replicates {
   Fences fences() const;
   // The same without a few values that lie far from all the others. Such glitches are too rare
   // for any budget to tell how they depend on x, so they must not decide between two points.
-  Replicates without_glitches() const;
+  // If they are `known` to occur on both sides, more of them are left out.
+  Replicates without_glitches(bool known = false) const;
 
   void serialize(Archive& archive);
 

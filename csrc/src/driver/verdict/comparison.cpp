@@ -94,7 +94,7 @@ bool Comparison::gain_at_stake() const {
 // How many repeats could show a heavy tail that would drown the gain.
 Index Comparison::repeats_for_tail() const {
   const Replicates &all = survey_.site(Survey::centre).values, tame = all.without_glitches();
-  if (all.least() < tame.least() && all.most() > tame.most()) return 0;
+  if (terms_.glitchy || (all.least() < tame.least() && all.most() > tame.most())) return 0;
   if (!gain_at_stake()) return terms_.heavy ? kTailRepeats : 0;
   // Wild values below the rest are seldom a tail. More often those above have not come yet.
   if (!glitched()) return all.least() < all.fences().low ? Replicates::kTelling : 0;
@@ -131,8 +131,8 @@ void Comparison::review(Count remaining) {
 }
 
 void Comparison::serialize(Archive& archive) {
-  archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.whole,
-          terms_.stays, refreshed_, earlier_);
+  archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.glitchy,
+          terms_.whole, terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
   for (bool& present : present_) archive(present);
 }

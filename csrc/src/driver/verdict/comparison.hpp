@@ -15,9 +15,10 @@ class Comparison {
     double drift = 0;           // As far as it is known.
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
     bool heavy = false;         // Whether there are signs of a heavy tail.
+    bool glitchy = false;       // As in NoiseModel.
     bool whole = false;         // Whether glitches count too.
     bool stays = false;         // Whether the opponents must make do with their old values.
-    double margin = 0;  // The start's lead, in deviations, that needs no more of them.
+    double margin = 0;          // The start's lead, in deviations, that needs no more of them.
   };
 
   explicit Comparison(Survey& survey) : survey_(survey) {}
@@ -31,7 +32,9 @@ class Comparison {
 
   bool random() const { return terms_.random; }
   bool heavy() const { return terms_.heavy; }
-  bool glitched() const { return values(Survey::centre).count() < survey_.site(Survey::centre).values.count(); }
+  bool glitched() const {
+    return values(Survey::centre).count() < survey_.site(Survey::centre).values.count();
+  }
   double noise() const;
   // How much higher a site is than the centre, and that in standard errors.
   double lead(Survey::Role role) const;
@@ -46,7 +49,7 @@ class Comparison {
  private:
   Replicates values(Survey::Role role) const {
     const Replicates& all = survey_.site(role).values;
-    return terms_.whole ? all : all.without_glitches();
+    return terms_.whole ? all : all.without_glitches(terms_.glitchy);
   }
   bool takes_part(Survey::Role role) const;
   bool undecided(Survey::Role role) const;

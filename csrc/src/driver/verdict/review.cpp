@@ -100,7 +100,7 @@ bool Supervisor::overdue() const {
 
 // Since the last review, which the level's drifting or the answer's straying would outdate.
 bool Supervisor::level_has_moved() const {
-  const Replicates& then = survey_.site(Survey::incumbent).values;
+  const Replicates then = survey_.site(Survey::incumbent).values.without_glitches(noise_.glitchy);
   const double change = std::abs(proposal_.fun - then.mean());
   return noise_.random && is_success(finding_) && then.count() > 0 &&
          change > kMoved * noise_.deviation;
@@ -132,6 +132,11 @@ void Supervisor::begin_review(bool thorough) {
   for (Index i = 0; i < problem_.n; ++i) {
     centre().x[i] = std::clamp(proposal_.x[i], problem_.lower[i], problem_.upper[i]);
   }
+  // A tail of losses has no such values below the answer.
+  const double depth = proposal_.fun - gate_.tally().best;
+  noise_.glitchy |=
+      noise_.quiet && noise_.highs > 0 &&
+      depth > noise_.gain + std::abs(proposal_.fun - survey_.site(Survey::start).values.mean());
   Comparison::Terms terms{noise_.random, problem_.noise.value_or(std::fmax(proposal_.noise, 0))};
   if (leg_.kind() == Leg::Kind::surface) {
     terms.least = 4, terms.heavy = terms.whole = true;
@@ -146,6 +151,7 @@ void Supervisor::begin_review(bool thorough) {
     terms.margin = NoiseModel::kQuiet, terms.heavy = noise_.may_be_heavy();
   }
   terms.drift = proposal_.drift != 0 ? proposal_.drift : noise_.drift;
+  terms.glitchy = noise_.glitchy;
   terms.stays = !freedom_.reach.empty();
   noise_.highs = noise_.counted = 0;
   stage_ = Stage::comparing;
@@ -180,10 +186,12 @@ void Supervisor::end_comparison() {
     if (noise_.random && (thorough_ || lead < 0)) noise_.gain = 0;
     noise_.gain = std::fmax(noise_.gain, lead);
     // What the method took for noise was glitches, if so many repeats agree.
-    const Replicates tame = centre().values.without_glitches();
+    const Replicates tame = centre().values.without_glitches(noise_.glitchy);
     const bool exact = tame.count() >= kManyRepeats && !tame.differ() && noise_.grain == 0 &&
                        !noise_.discrete && !noise_.spiked;
-    noise_.deviation = exact && noise_.random ? 0 : comparison_.noise();
+    noise_.deviation = (exact || (noise_.glitchy && tame.count() >= kManyRepeats)) && noise_.random
+                           ? tame.deviation()
+                           : comparison_.noise();
   }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
   if (survey_.site(winner).values.count() == 0)
@@ -211,7 +219,8 @@ void Supervisor::end_comparison() {
   if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over())
     return hand_over(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
-  noise_.light |= comparison_.heavy() && !comparison_.glitched();
+  noise_.light |= comparison_.heavy() &&
+                  (!comparison_.glitched() || centre().values.attempts() >= Replicates::kTelling);
   noise_.quiet |= noise_.gain > NoiseModel::kQuiet * noise_.deviation;
   if (leg_.kind() == Leg::Kind::population) {
     stirred_ = !progressed;
@@ -270,13 +279,18 @@ Leg::Kind Supervisor::leg_for_loud_noise() {
 
 void Supervisor::hand_over(bool heavy) {
   const Vector& x = centre().x;
+  const bool gained = comparison_.significance(Survey::start) > kSignificant;
   for (Index i = 0; i < problem_.n; ++i) {
     const bool logarithmic =
         x[i] > 0 && (leg_.logarithmic(i) || (noise_.drift == 0 && spans_decades(problem_, i)));
-    const double way = logarithmic ? 0 : std::abs(x[i] - problem_.x0[i]);
-    // An opening that took spikes for curvature has made its lengths far too short.
-    const double least = noise_.spiked && !was_deaf_ ? problem_.scale[i] : 0;
-    const double scale = logarithmic ? 0.1 * x[i] : std::max(leg_.scale(i, x[i]), least);
+    const double way = logarithmic || !gained ? 0 : std::abs(x[i] - problem_.x0[i]);
+    // An opening that took spikes for curvature has made its lengths far too short, and one that
+    // took noise for a fall far too long.
+    double scale = logarithmic ? 0.1 * x[i] : leg_.scale(i, x[i]);
+    const double guess = problem_.scale[i];
+    if (!logarithmic && noise_.spiked && !was_deaf_) scale = std::max(scale, guess);
+    if (!gained && !logarithmic && problem_.x0[i] != 0 && !is_tiny(problem_, guess))
+      scale = std::min(scale, 4 * guess);
     leg_.describe(i, x[i], std::max(kSurfaceScale * scale, kShareOfWay * way), logarithmic);
   }
   const double gain = overruled_ ? 0 : std::fmax(comparison_.lead(Survey::start), 0);
@@ -319,8 +333,8 @@ void Supervisor::end_contest() {
     noise_.observe(survey_.site(Survey::rival).values);
     return begin_review(true);
   }
-  const Replicates held = centre().values.without_glitches();
-  const Replicates rival = survey_.site(Survey::rival).values.without_glitches();
+  const Replicates held = centre().values.without_glitches(noise_.glitchy);
+  const Replicates rival = survey_.site(Survey::rival).values.without_glitches(noise_.glitchy);
   const double noise = noise_.deviation, fall = held.mean() - rival.mean();
   const double error = noise_.random ? std::hypot(held.error(noise), rival.error(noise)) : noise;
   const bool undecided = noise_.random && fall > kSuggestive * error && fall <= kProven * error;
