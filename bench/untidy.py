@@ -49,7 +49,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("--methods", nargs="+", default=METHODS, choices=[*METHODS, *WITNESSES])
     add("--kind", nargs="+", default=list(KINDS), choices=KINDS, help="only these kinds")
-    add("--seed", type=int, default=0, help="another seed draws other problems")
+    add("--seed", type=int, nargs="+", default=[0], help="each draws other problems")
     add("--by-kind", action="store_true", help="add a table per method, with a row per kind")
     add("--failures", action="store_true", help="list the runs that are unsolved or endless")
     add("--jobs", type=int, default=1, help="how many processes to use")
@@ -75,10 +75,16 @@ def measure(method: str, chosen: Sequence[UntidyProblem], jobs: int = 1) -> list
     return run_all(method, run_by_name, cases, jobs)
 
 
-def save(solver: str, seed: int, outcomes: Sequence[Outcome]) -> None:
+def save(solver: str, chosen: Sequence[UntidyProblem], outcomes: Sequence[Outcome]) -> None:
     rows = [
-        {"solver": solver, "seed": seed, "problem": o.name, "nfev": o.nfev, "left": f"{o.left:.4g}"}
-        for o in outcomes
+        {
+            "solver": solver,
+            "seed": p.seed,
+            "problem": o.name,
+            "nfev": o.nfev,
+            "left": f"{o.left:.4g}",
+        }
+        for p, o in zip(chosen, outcomes, strict=True)
     ]
     merge_rows(SCORES, rows, key=("solver", "seed", "problem"))
 
@@ -143,12 +149,12 @@ def never_solved(runs: dict[str, list[Outcome]]) -> list[str]:
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = parse_arguments(argv)
-    chosen = [p for p in problems(options.seed) if p.kind in options.kind]
+    chosen = [p for seed in options.seed for p in problems(seed) if p.kind in options.kind]
     fresh = {method: measure(method, chosen, options.jobs) for method in options.methods}
     runs = dict(fresh)
     for witness in WITNESSES:
         if witness in fresh and options.store:
-            save(witness, options.seed, fresh[witness])
+            save(witness, chosen, fresh[witness])
         if witness not in fresh and (stored := load(witness, chosen)):
             runs[witness] = stored
 
@@ -158,9 +164,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         for method, outcomes in fresh.items():
             groups = {kind: [o for o in outcomes if o.kind == kind] for kind in options.kind}
             print_summaries(f"{report.label(method)}, by kind:", "Kind", groups)
-    title = f"{len(chosen)} untidy problems, seed {options.seed}:"
+    title = f"{len(chosen)} untidy problems, seed {', '.join(map(str, options.seed))}:"
     print_summaries(title, "Solver", {report.label(name): runs[name] for name in runs})
-    print("Solved by none of these within the budget:", ", ".join(never_solved(runs)) or "none")
+    if len(options.seed) == 1:
+        print("Solved by none of these within the budget:", ", ".join(never_solved(runs)) or "none")
 
 
 if __name__ == "__main__":

@@ -188,13 +188,11 @@ void Driver::end_replication() {
   }
   const Level level =
       replication_.conclude(final_estimate_, gate_.tally(), options_.noise, true).level;
-  const Survey::Site* better =
-      final_estimate_.drift == 0 ? method_->refute(level.fun, level.fun_error) : nullptr;
-  if (better) {
+  if (const auto better = method_->refute(final_estimate_, level.fun, level.fun_error)) {
     final_estimate_.x = better->x;
     std::fill(final_estimate_.x_error.begin(), final_estimate_.x_error.end(), kNaN);
     replication_.replace(better->values.first());
-    if (is_success(status_)) status_ = Status::uncertain;
+    if (is_success(status_) && !better->passed) status_ = Status::uncertain;
   }
   finish(status_);
 }

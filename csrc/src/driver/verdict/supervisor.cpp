@@ -226,16 +226,25 @@ void Supervisor::estimate(Estimate& estimate) const {
   scale(with_bias * simultaneous_factor(problem_.n), estimate.x_error);
 }
 
-const Survey::Site* Supervisor::refute(double fun, double fun_error) const {
+// The old values may have drifted a little, so they must be lower by a share of the gain. But an
+// answer that has left a point which passed its review has the burden of proof.
+std::optional<Supervisor::Refutation> Supervisor::refute(const Estimate& answer, double fun,
+                                                         double fun_error) const {
   constexpr double kErrors = 3, kShareOfGain = 0.05;
-  if (!noise_.random || noise_.drift != 0 || endless()) return nullptr;
+  if (!noise_.random || answer.drift != 0 || endless()) return {};
   for (Survey::Role role : {Survey::incumbent, Survey::start}) {
-    const Replicates& values = survey_.site(role).values;
+    const Survey::Site& site = survey_.site(role);
+    const bool passed = role == Survey::incumbent && is_success(finding_);
+    bool left = false;
+    for (Index i = 0; passed && i < problem_.n; ++i) {
+      left |= std::abs(answer.x[i] - site.x[i]) > kErrors * answer.x_error[i];
+    }
+    const Replicates values = left ? site.values.without_glitches(noise_.glitchy) : site.values;
     const double error = std::hypot(fun_error, values.error(noise_.deviation));
-    const double margin = kErrors * error + kShareOfGain * noise_.gain;
-    if (values.count() > 1 && values.mean() < fun - margin) return &survey_.site(role);
+    const double margin = left ? 2 * error : kErrors * error + kShareOfGain * noise_.gain;
+    if (values.count() > 1 && values.mean() < fun - margin) return Refutation{site.x, values, left};
   }
-  return nullptr;
+  return {};
 }
 
 void Supervisor::recall(Samples& samples) const {

@@ -58,7 +58,12 @@ class Supervisor final : public Method {
   void adopt(Archive& archive, Count its_iterations, Count spent);
 
   // The best point known to be plainly lower than an answer with this mean, if there is one.
-  const Survey::Site* refute(double fun, double fun_error) const;
+  struct Refutation {
+    const Vector& x;
+    Replicates values;
+    bool passed;  // Whether it has passed a review.
+  };
+  std::optional<Refutation> refute(const Estimate& answer, double fun, double fun_error) const;
 
   // A batch runs the chosen method in vector lanes for as long as nothing else is due.
   struct Loan {
