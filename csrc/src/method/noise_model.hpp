@@ -13,7 +13,7 @@ struct NoiseModel {
   // Noise is loud if the signal is less than this many deviations, and beyond suspicion at kQuiet.
   static constexpr double kLoud = 10, kQuiet = 40;
   // A tail may be heavy if over this share of the values lie above `high`.
-  static constexpr double kHighShare = 0.04;
+  static constexpr double kHighShare = 0.025;
 
   bool random = false;  // Whether repeats have differed anywhere.
   bool discrete =

@@ -185,6 +185,9 @@ void ScaleSearch::resize() {
 double ScaleSearch::length(Index i) const {
   const double found = survey_.axis(i).length, guess = this->guess(i);
   if (descends(i) && !loud()) return found;
+  // Closing in on a kink, or on counts that tie, ends at no scale at all.
+  if (noise_.gain == 0 && found < kMisled * guess && (!noise_.random || noise_.discrete))
+    return guess;
   // Without noise, a variable that never fell is at its minimum or has no effect.
   const bool unseen = !(survey_.response(i).effect() > visible());
   if (!noise_.random && (unseen || variables_[i].search.at_minimum())) {

@@ -193,6 +193,13 @@ void Supervisor::end_comparison() {
                            ? tame.deviation()
                            : comparison_.noise();
   }
+  // Where nothing is gained, a quiet answer may only lie outside all that is of interest.
+  if (noise_.random && !(comparison_.significance(Survey::start) > kSuggestive) &&
+      winner != Survey::incumbent) {
+    noise_.deviation =
+        std::max(noise_.deviation,
+                 survey_.site(Survey::start).values.without_glitches(noise_.glitchy).deviation());
+  }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
   if (survey_.site(winner).values.count() == 0)
     return stopped() ? end(Status::uncertain) : resume();
