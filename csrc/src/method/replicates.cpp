@@ -14,7 +14,7 @@ constexpr double kMostGlitches = 2, kBalancedShare = 0.34;
 void Replicates::add(double value, double time) {
   if (value == kFailed) ++failures_;
   if (!std::isfinite(value)) return;
-  if (count_ < kTelling) first_[static_cast<Index>(count_)] = value;
+  if (first_.size < kTelling) first_.data[first_.size++] = value;
   ++count_;
   const double surprise = value - mean_;
   mean_ += surprise / count_;
@@ -24,8 +24,9 @@ void Replicates::add(double value, double time) {
 }
 
 double Replicates::grain() const {
-  std::array<double, kTelling> sorted = first_;
-  const Index size = first().size();
+  if (!differ()) return 0;
+  Values copy = first_;
+  auto& [size, sorted] = copy;
   std::sort(sorted.begin(), sorted.begin() + size);
   double least = kInfinity;
   bool ties = false;
@@ -46,13 +47,14 @@ bool Replicates::spiked() const {
 Replicates::Fences Replicates::fences() const {
   if (count_ < 3 || count_ > kTelling || !differ()) return {-kInfinity, kInfinity};
   const Index size = static_cast<Index>(count_);
-  std::array<double, kTelling> work = first_;
+  Values copy = first_;
+  auto& work = copy.data;
   const auto median = [&] {
     std::nth_element(work.begin(), work.begin() + size / 2, work.begin() + size);
     return work[size / 2];
   };
   const double middle = median();
-  for (Index k = 0; k < size; ++k) work[k] = std::abs(first_[k] - middle);
+  for (Index k = 0; k < size; ++k) work[k] = std::abs(first_.data[k] - middle);
   const double reach = kWild * median();
   return {middle - reach, middle + reach};
 }
@@ -74,7 +76,8 @@ Replicates Replicates::without_glitches(bool known) const {
 void Replicates::serialize(Archive& archive) {
   archive(count_, failures_, mean_, scatter_, time_, least_, most_);
   archive.require(count_ >= 0);
-  archive.doubles(first_.data(), static_cast<Index>(std::min<double>(count_, kTelling)));
+  first_.size = static_cast<Index>(std::min<double>(count_, kTelling));
+  archive.doubles(first_.data.data(), first_.size);
 }
 
 }  // namespace pydfo::detail

@@ -27,9 +27,7 @@ class Replicates {
   double deviation() const { return differ() ? scatter_ / std::sqrt(count_ - 1) : 0; }
   // The standard error of the mean, if the noise is known to be at least `noise`.
   double error(double noise) const { return std::max(deviation(), noise) / std::sqrt(count_); }
-  VectorView first() const {
-    return {first_.data(), static_cast<Index>(std::min<double>(count_, kTelling))};
-  }
+  VectorView first() const { return {first_.data.data(), first_.size}; }
   // If some values are equal and others are not, as counts are: the least difference. Else 0.
   double grain() const;
   // Whether the values are one positive number, but for spikes that are larger than it is.
@@ -51,7 +49,18 @@ class Replicates {
  private:
   double count_ = 0, failures_ = 0, mean_ = 0, scatter_ = 0, time_ = 0;
   double least_ = kInfinity, most_ = -kInfinity;
-  std::array<double, kTelling> first_{};
+  // Reviews copy these often, and most hold two or three values.
+  struct Values {
+    Values() {}
+    Values(const Values& other) { *this = other; }
+    Values& operator=(const Values& other) {
+      for (Index k = 0; k < other.size; ++k) data[k] = other.data[k];
+      size = other.size;
+      return *this;
+    }
+    Index size = 0;
+    std::array<double, kTelling> data;
+  } first_;
 };
 
 }  // namespace pydfo::detail

@@ -5,6 +5,9 @@
 
 namespace pydfo::detail {
 
+// In standard errors: a difference that counts, and one that is worth going on from.
+inline constexpr double kSignificant = 2, kSuggestive = 1;
+
 // Evaluates the survey's centre and its opponents in turns, until it is plain which is lower or the
 // repeats run out. An objective that repeats itself is not asked twice.
 class Comparison {

@@ -18,7 +18,8 @@ namespace pydfo::detail {
 // A method whose settings fix its iteration is never restarted or replaced: only its status is
 // corrected. One that tracks a moving minimum claims nothing, and is not reviewed.
 //
-// supervisor.cpp passes points and values to the stage that has the turn; review.cpp decides.
+// supervisor.cpp passes points and values to the stage that has the turn, review.cpp tests an
+// answer, and next_leg.cpp acts on that.
 class Supervisor final : public Method {
  public:
   // All outlive the supervisor.
