@@ -30,7 +30,7 @@ constexpr double kMoved = 3;
 // So many equal repeats show that there is no noise. A short run makes do with one in so many
 // evaluations.
 constexpr double kManyRepeats = 8, kPerExactRepeat = 60;
-// A rival wins by this many, and is repeated up to so often to find out.
+// A rival wins by this many standard errors, and is repeated up to so often to find out.
 constexpr double kProven = 2.5, kMostContested = 15;
 
 }  // namespace
@@ -165,34 +165,35 @@ void Supervisor::conclude(Status finding) {
   resume();
 }
 
-void Supervisor::end_comparison() {
-  overruled_ = false;
-  const bool behind = challenging() && comparison_.significance(Survey::incumbent) < -kSuggestive;
-  const Survey::Role winner = behind ? Survey::incumbent : comparison_.winner();
-  const double lead = comparison_.lead(Survey::start);
+// The gain and the deviation follow the answer, and so stay as they are unless it `moves_on`.
+void Supervisor::revise_noise(bool moves_on) {
+  const Replicates& start = survey_.site(Survey::start).values;
   noise_.random |= comparison_.random();
-  for (Survey::Role role : {Survey::centre, Survey::start})
-    noise_.observe(survey_.site(role).values);
-  if (winner != Survey::incumbent) {
+  noise_.observe(centre().values), noise_.observe(start);
+  if (moves_on) {
     // The opening's idea of the gain stands only until an answer is claimed, or turns out worse.
+    const double lead = comparison_.lead(Survey::start);
     if (noise_.random && (thorough_ || lead < 0)) noise_.gain = 0;
     noise_.gain = std::fmax(noise_.gain, lead);
     // What the method took for noise was glitches, if so many repeats agree.
     const Replicates tame = centre().values.without_glitches(noise_.glitchy);
-    const bool exact = tame.count() >= kManyRepeats && !tame.differ() && noise_.grain == 0 &&
-                       !noise_.discrete && !noise_.spiked;
-    noise_.deviation = (exact || (noise_.glitchy && tame.count() >= kManyRepeats)) && noise_.random
-                           ? tame.deviation()
-                           : comparison_.noise();
-  }
-  // Where nothing is gained, a quiet answer may only lie outside all that is of interest.
-  if (noise_.random && !(comparison_.significance(Survey::start) > kSuggestive) &&
-      winner != Survey::incumbent) {
-    noise_.deviation =
-        std::max(noise_.deviation,
-                 survey_.site(Survey::start).values.without_glitches(noise_.glitchy).deviation());
+    const bool exact = !tame.differ() && noise_.grain == 0 && !noise_.discrete && !noise_.spiked;
+    const bool misled = noise_.random && tame.count() >= kManyRepeats && (exact || noise_.glitchy);
+    noise_.deviation = misled ? tame.deviation() : comparison_.noise();
+    // Where nothing is gained, a quiet answer may only lie outside all that is of interest.
+    if (noise_.random && !(comparison_.significance(Survey::start) > kSuggestive)) {
+      noise_.deviation =
+          std::max(noise_.deviation, start.without_glitches(noise_.glitchy).deviation());
+    }
   }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
+}
+
+void Supervisor::end_comparison() {
+  overruled_ = false;
+  const bool behind = challenging() && comparison_.significance(Survey::incumbent) < -kSuggestive;
+  const Survey::Role winner = behind ? Survey::incumbent : comparison_.winner();
+  revise_noise(winner != Survey::incumbent);
   if (survey_.site(winner).values.count() == 0)
     return stopped() ? end(Status::uncertain) : resume();
   const double drift = comparison_.drift();

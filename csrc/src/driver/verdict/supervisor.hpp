@@ -122,6 +122,7 @@ class Supervisor final : public Method {
   void consult_leg();
   bool overdue() const;
   void begin_review(bool thorough);
+  void revise_noise(bool moves_on);
   void end_comparison();
   void judge_surface();
   void begin_check();
