@@ -9,8 +9,8 @@ namespace pydfo::detail {
 bool spans_decades(const Problem& problem, Index i);
 
 // How much better a parabola in log x fits the centre and the four probes of a variable than one in
-// x: the logarithm of the ratio of their misfits, of which one below `visible` counts as that. Bounds
-// that span many decades add a little.
+// x: the logarithm of the ratio of their misfits, of which one below `visible` counts as that.
+// Bounds that span many decades add a little.
 double log_scale_evidence(const Survey& survey, Index i, double visible);
 
 }  // namespace pydfo::detail

@@ -20,8 +20,8 @@ struct Opening {
 
   Vector repeats;  // Values at x0.
   double level = kNaN, noise = 0;
-  // Per variable: a length whose effect is plain, and the change at t lengths as slope t + bend t^2.
-  // Those two are NaN where a probe failed.
+  // Per variable: a length whose effect is plain, and the change at t lengths as slope t + bend
+  // t^2. Those two are NaN where a probe failed.
   Vector lengths, slopes, bends;
 };
 
@@ -36,7 +36,8 @@ struct Problem {
   std::uint64_t seed = 0;
   Index dimension = 0;      // The user's number of variables, fixed ones included.
   std::vector<Index> free;  // Where each free variable stands among the user's.
-  std::vector<char> logarithmic;  // Whether a variable is the logarithm of the user's. May be empty.
+  std::vector<char>
+      logarithmic;  // Whether a variable is the logarithm of the user's. May be empty.
   Opening opening;
 };
 

@@ -48,7 +48,9 @@ double Survey::coordinate(Index i, Index probe) const {
   if (probe < 2) {
     const double move = probe == 0 ? axis.length : -axis.length;
     const double room = probe == 0 ? upper - x : x - lower;
-    moved = x + move * (room >= axis.length ? 1 : room > kLeastRoom * axis.length ? kTowardsBound * room / axis.length : -2);
+    moved = x + move * (room >= axis.length               ? 1
+                        : room > kLeastRoom * axis.length ? kTowardsBound * room / axis.length
+                                                          : -2);
   }
   return std::isfinite(moved) ? std::clamp(moved, lower, upper) : x;
 }

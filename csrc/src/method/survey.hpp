@@ -22,8 +22,9 @@ class Survey {
     Replicates values;
   };
 
-  // Probes 0 and 1 lie `length` to either side of the centre, but short of a bound. From a bound they
-  // lie one and two lengths away. Probes 2 and 3 are a positive variable times `ratio` and its square.
+  // Probes 0 and 1 lie `length` to either side of the centre, but short of a bound. From a bound
+  // they lie one and two lengths away. Probes 2 and 3 are a positive variable times `ratio` and its
+  // square.
   struct Axis {
     double length = 0, ratio = 1;
     std::array<double, 4> values{kUnanswered, kUnanswered, kUnanswered, kUnanswered};
@@ -73,7 +74,8 @@ class Survey {
   const double* point(Index k);
   // `time` counts the evaluations before this set. True if the round is complete, and so closed.
   bool tell(const Evaluations& set, Count time);
-  // Takes a value that came late, or from a point that the user rounded, if this round waits for it.
+  // Takes a value that came late, or from a point that the user rounded, if this round waits for
+  // it.
   void learn(const double* x, double value, Count time);
   // The size of the set that is out, and the largest that is asked for a single worker.
   Index set_size() const { return size_; }
@@ -103,7 +105,7 @@ class Survey {
   std::vector<Repeat> repeats_;
   Index first_ = 0, size_ = 0;  // The set that is out, as places in the plan and beyond it.
   Index patience_ = 0;          // How many points to fill in before a missing value is given up.
-  double level_ = kNaN;  // At the centre, as of the last round.
+  double level_ = kNaN;         // At the centre, as of the last round.
   Vector point_;
   Index moved_ = -1;  // The one variable in which point_ is off the centre, if that is so.
   std::uint64_t rounds_ = 0;

@@ -67,8 +67,7 @@ Progress::Remedy Progress::judge_repeatable(const Report& report, bool unkept, S
 }
 
 void Progress::serialize(Archive& archive) {
-  archive(budgeted_, first_value_, record_, idle_, small_moves_, measured_, restarted_,
-          lifted_);
+  archive(budgeted_, first_value_, record_, idle_, small_moves_, measured_, restarted_, lifted_);
 }
 
 }  // namespace pydfo::detail::lbfgs

@@ -3,18 +3,19 @@
 
 #include <Eigen/Eigenvalues>
 
+#include "method/noise_model.hpp"
 #include "methods/surface/regression.hpp"
 #include "numerics/random.hpp"
 #include "numerics/samples.hpp"
-#include "method/noise_model.hpp"
 
 namespace pydfo::detail::surface {
 
 inline constexpr Index kMostVariables = 64;
 
-// Each generation samples an ellipsoid about the centre, in opposite pairs. A quadratic is fitted to
-// all samples near it, old and new. The centre takes a Newton step, and the ellipsoid is reshaped so
-// that the curvature can just be seen through the noise of all the samples that the run will have.
+// Each generation samples an ellipsoid about the centre, in opposite pairs. A quadratic is fitted
+// to all samples near it, old and new. The centre takes a Newton step, and the ellipsoid is
+// reshaped so that the curvature can just be seen through the noise of all the samples that the run
+// will have.
 class Search final : public Method {
  public:
   explicit Search(const Problem& problem);
@@ -33,7 +34,9 @@ class Search final : public Method {
 
   // What the caller knows: that the level drifts, how far below its start the search is, and
   // the noise that it has seen of a heavy tail, which few samples may not show.
-  void expect(bool drift, double gain, double tail) { drifts_ = drift, gain_before_ = gain, tail_ = tail; }
+  void expect(bool drift, double gain, double tail) {
+    drifts_ = drift, gain_before_ = gain, tail_ = tail;
+  }
   // How far above the minimum the estimate is expected to lie.
   double shortfall() const { return shortfall_; }
   // Whether that has been small for long enough to end a run with no budget.
@@ -43,7 +46,8 @@ class Search final : public Method {
   bool quiet() const { return gain() > NoiseModel::kQuiet * noise_; }
 
  private:
-  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostCoupled, kMostCoupled>;
+  using Small =
+      Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostCoupled, kMostCoupled>;
 
   double gain() const { return gain_before_ + std::max(first_level_ - level_, 0.0); }
   void draw(Index count);
