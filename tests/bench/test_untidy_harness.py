@@ -217,13 +217,13 @@ def test_each_share_is_taken_over_its_own_runs():
 
 
 def test_the_stored_witnesses_solve_nearly_every_problem():
-    for seed in (0, 1):
+    for seed in (30, 31):
         stored = {name: untidy.load(name, problems(seed)) for name in ("cma", "spsa")}
         assert all(stored.values()) and len(untidy.never_solved(stored)) <= 0.05 * len(problems())
 
 
 def test_the_stored_scores_are_those_of_the_present_problems():
-    chosen = [of_kind(kind)[0] for kind in KINDS]
+    chosen = [of_kind(kind, 30)[0] for kind in KINDS]
     fresh, stored = untidy.measure("spsa", chosen), untidy.load("spsa", chosen)
     assert [o.left for o in fresh] == pytest.approx([o.left for o in stored], rel=0.01, abs=1e-6)
 

@@ -69,9 +69,12 @@ void Supervisor::end_iteration() {
 }
 
 bool Supervisor::trial_is_due() const {
-  return trial_ == Trial::unheld && (leg_.surface().settled() || leg_.surface().quiet()) &&
-         learns() && !problem_.tol && noise_.drift == 0 && schedule_.budgeted() &&
-         schedule_.remaining() > kTrialRoom * schedule_.spent() && can_hand_over();
+  // A population is chosen for what lies beyond the nearest minimum, so it does not wait for long.
+  const bool over = leg_.surface().settled() || leg_.surface().quiet() ||
+                    (leg_.populous() && schedule_.older_than(kOld));
+  return trial_ == Trial::unheld && over && learns() && !problem_.tol && noise_.drift == 0 &&
+         schedule_.budgeted() && schedule_.remaining() > kTrialRoom * schedule_.spent() &&
+         can_hand_over();
 }
 
 Count Supervisor::review_cost() const {

@@ -19,7 +19,7 @@ constexpr double kReach = 1.6;
 constexpr double kLongestStep = 1.5;
 constexpr double kIrrelevant = 1e-3;
 // A step assumes a curvature of at least this many of its standard errors.
-constexpr double kCaution = 2.5;
+constexpr double kCaution = 1.5;
 // The curvature aimed at, in noise / (n samples)^(1/3). More gives less variance and more bias.
 constexpr double kSignal = 2.5;
 // The share of the remaining budget that is expected to be spent nearby.
