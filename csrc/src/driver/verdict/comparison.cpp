@@ -4,9 +4,9 @@ namespace pydfo::detail {
 namespace {
 
 constexpr std::array kOpponents = {Survey::start, Survey::incumbent};
-// In standard errors: a difference that needs no more repeats, one that decides once they have run
-// out, and a change at the start that is a drift.
-constexpr double kPlain = 4, kDecisive = 2, kDrift = 5;
+// In standard errors: a difference that needs no more repeats, and a change at the start that is a
+// drift.
+constexpr double kPlain = 4, kDrift = 5;
 constexpr double kDriftRepeats = 4;
 // A heavy tail that this many repeats have not shown is not there.
 constexpr Index kTailRepeats = 24;
@@ -53,7 +53,7 @@ double Comparison::significance(Survey::Role role) const {
 Survey::Role Comparison::winner() const {
   Survey::Role winner = Survey::centre;
   for (Survey::Role role : kOpponents) {
-    if (significance(role) < -kDecisive && values(role).mean() < values(winner).mean())
+    if (significance(role) < -kSignificant && values(role).mean() < values(winner).mean())
       winner = role;
   }
   return winner;
@@ -65,7 +65,7 @@ double Comparison::shift() const {
   if (!refreshed_ || now.count() == 0 || earlier_.count() == 0) return 0;
   if (now.least() <= earlier_.most() && earlier_.least() <= now.most()) return 0;
   // A drift inflates the method's idea of the noise.
-  const Replicates& centre = values(Survey::centre);
+  const Replicates centre = values(Survey::centre);
   const double own = centre.count() < kDriftRepeats ? this->noise() : centre.deviation();
   const double noise = std::max({own, now.deviation(), earlier_.deviation()});
   return (now.mean() - earlier_.mean()) / std::hypot(now.error(noise), earlier_.error(noise));

@@ -95,10 +95,9 @@ bool Supervisor::overdue() const {
 
 // Since the last review, which the level's drifting or the answer's straying would outdate.
 bool Supervisor::level_has_moved() const {
+  if (!noise_.random || !is_success(finding_)) return false;
   const Replicates then = survey_.site(Survey::incumbent).values.without_glitches(noise_.glitchy);
-  const double change = std::abs(proposal_.fun - then.mean());
-  return noise_.random && is_success(finding_) && then.count() > 0 &&
-         change > kMoved * noise_.deviation;
+  return then.count() > 0 && std::abs(proposal_.fun - then.mean()) > kMoved * noise_.deviation;
 }
 
 void Supervisor::look() {

@@ -241,7 +241,8 @@ std::optional<Supervisor::Refutation> Supervisor::refute(const Estimate& answer,
     }
     const Replicates values = left ? site.values.without_glitches(noise_.glitchy) : site.values;
     const double error = std::hypot(fun_error, values.error(noise_.deviation));
-    const double margin = left ? 2 * error : kErrors * error + kShareOfGain * noise_.gain;
+    const double margin =
+        left ? kSignificant * error : kErrors * error + kShareOfGain * noise_.gain;
     if (values.count() > 1 && values.mean() < fun - margin) return Refutation{site.x, values, left};
   }
   return {};
