@@ -94,6 +94,11 @@ def run_one(solver: Solver, simulation: Simulation, seed: int) -> Outcome:
 
     with np.errstate(all="ignore"):
         result = solver(counted, simulation, seed)
+    return judge(simulation, seed, nfev, result)
+
+
+def judge(simulation: Simulation, seed: int, nfev: int, result: Any) -> Outcome:
+    with np.errstate(all="ignore"):
         mean, error = simulation.mean(result.x)
     claims = ()
     if hasattr(result, "success"):

@@ -11,6 +11,7 @@ from pydfo import barycenter, maps, simplex
 from pydfo._auto._settings import Auto
 from pydfo._batch import BatchResult, minimize_batch
 from pydfo._checkpoint import load_history
+from pydfo._evaluation._outputs import Evaluation
 from pydfo._gradient import (
     GradientEstimator,
     GradientResult,
@@ -37,6 +38,7 @@ __all__ = [
     "Auto",
     "BarycenterSearch",
     "BatchResult",
+    "Evaluation",
     "GradientEstimator",
     "GradientResult",
     "History",

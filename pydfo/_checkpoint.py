@@ -10,7 +10,7 @@ from typing import BinaryIO, Self
 
 from pydfo import _core
 from pydfo._files import PathLike, as_path, draft_of, read_state, write_all
-from pydfo._result import History
+from pydfo._result import History, as_history
 
 # Waiting for the disk guards against a power cut, but costs many times more than the rest.
 _SYNC_SECONDS = 1.0
@@ -47,7 +47,7 @@ def load_history(path: PathLike) -> History:
     ...     pydfo.load_history(path).x.shape
     (12, 1)
     """
-    return History(*read_state(as_path("path", path), _core.read_history))
+    return as_history(*read_state(as_path("path", path), _core.read_history))
 
 
 class Checkpoint:

@@ -16,7 +16,7 @@ from pydfo._files import PathLike
 from pydfo._progress import ProgressBar
 from pydfo._result import Result, Status, attach_partial_result, read_result
 from pydfo._settings import MethodSettings, as_method
-from pydfo._setup import make_driver
+from pydfo._setup import make_driver, pass_on_warning
 
 
 def minimize(
@@ -37,16 +37,18 @@ def minimize(
     history: bool = False,
     progress: bool = False,
     checkpoint: PathLike | None = None,
+    seeded: bool = False,
 ) -> Result:
     """Minimise a function that can only be sampled, perhaps with noise.
 
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` returns one number; NaN or an infinity reports a failed evaluation. It may
-        be compiled: a `scipy.LowLevelCallable`, a Numba ``cfunc`` or a ctypes pointer, with the
-        signature ``double (int n, const double *x, void *data)``, with or without ``data``. It then
-        runs without the GIL.
+        ``fun(x, *args)`` returns one number, or an `Evaluation`; NaN or an infinity reports a
+        failed evaluation. It may be compiled: a `scipy.LowLevelCallable`, a Numba ``cfunc`` or a
+        ctypes pointer, with the signature ``double (int n, const double *x, void *data)``, with or
+        without ``data``. It then runs without the GIL. After ``x`` it may have ``int seed``, and
+        before ``data``, ``double *error``.
     x0 : array_like
         The start, with shape (n,).
     args : tuple
@@ -82,6 +84,10 @@ def minimize(
     checkpoint : path, optional
         Where to save the state as the run goes. The same call resumes from it, and may raise
         `maxfev`. `load_history` reads the evaluations in it.
+    seeded : bool
+        Whether to call ``fun(x, *args, seed=k)``, with k an `int` in [0, 2**31). The same x and
+        seed must give the same value. The goal is the mean over seeds, and points are compared on
+        shared seeds where that helps.
 
     Returns
     -------
@@ -110,6 +116,7 @@ def minimize(
         scale=scale,
         rng=rng,
         history=history,
+        seeded=seeded,
     )
     with ExitStack() as stack:
         file = None if checkpoint is None else stack.enter_context(Checkpoint(checkpoint))
@@ -119,12 +126,16 @@ def minimize(
         bar = ProgressBar(maxfev) if progress else None
         show = (lambda: bar.show(read_result(driver, history=False))) if bar else None
         objective = stack.enter_context(
-            open_objective(fun, args, workers=workers, vectorized=vectorized, stacklevel=5)
+            open_objective(
+                fun, args, workers=workers, vectorized=vectorized, seeded=seeded, stacklevel=5
+            )
         )
         save = None
         if file and not (file.exists and driver.done()):
             save = partial(file.save, _core.Journal(driver, objective))
-        loop = _core.Loop(driver, objective, on_iteration, show, save)
+        loop = _core.Loop(
+            driver, objective, on_iteration, show, save, partial(pass_on_warning, driver, 2)
+        )
 
         def conclude(unless_done: Status) -> Result:
             driver.stop(unless_done)

@@ -1,15 +1,28 @@
 """Minimisation by ask and tell."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any, Self, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pydfo import _core
+from pydfo._evaluation._outputs import Evaluation, as_values
 from pydfo._files import PathLike, as_path, read_state, write_state
 from pydfo._result import Result, read_result
 from pydfo._settings import MethodSettings, as_method
-from pydfo._setup import make_driver
+from pydfo._setup import make_driver, pass_on_warning
 from pydfo._validate import FloatArray, as_count, as_floats
+
+
+def _as_seeds(seed: ArrayLike, count: int) -> list[int]:
+    seeds = np.ravel(seed).tolist()
+    if len(seeds) != count:
+        raise ValueError(f"seed has {len(seeds)} entries for {count} points: give one for each")
+    for entry in seeds:
+        if not (isinstance(entry, int) and 0 <= entry < 2**31):
+            raise ValueError(f"seed is {entry!r}: it must be an integer in [0, 2**31)")
+    return list(seeds)
 
 
 class Optimizer:
@@ -41,6 +54,7 @@ class Optimizer:
         scale: ArrayLike | None = None,
         rng: Any = None,
         history: bool = False,
+        seeded: bool = False,
     ) -> None:
         settings = as_method(method)
         self._driver = make_driver(
@@ -53,6 +67,7 @@ class Optimizer:
             scale=scale,
             rng=rng,
             history=history,
+            seeded=seeded,
         )
         self._method: MethodSettings | None = settings
 
@@ -64,20 +79,53 @@ class Optimizer:
         """
         if k is None:
             return self._driver.ask()
-        return self._driver.ask_set(as_count("k", k))
+        return self._driver.ask_set(as_count("k", k), False)[0]
 
-    def tell(self, x: ArrayLike, value: ArrayLike) -> None:
+    @overload
+    def ask_seeded(self, k: None = None) -> tuple[FloatArray, int]: ...
+    @overload
+    def ask_seeded(self, k: int) -> tuple[FloatArray, list[int]]: ...
+    def ask_seeded(self, k: int | None = None) -> tuple[FloatArray, int | list[int]]:
+        """What a seeded run takes in place of `ask`: a point and its seed, or points and theirs.
+
+        Examples
+        --------
+        >>> import numpy as np, pydfo
+        >>> optimizer = pydfo.Optimizer([1.0], maxfev=1000, rng=0, seeded=True)
+        >>> while not optimizer.done:
+        ...     x, seed = optimizer.ask_seeded()
+        ...     demand = np.random.default_rng(seed).normal(3, 0.5)
+        ...     optimizer.tell(x, (x[0] - demand) ** 2, seed)
+        >>> optimizer.x.round()
+        array([3.])
+        """
+        pass_on_warning(self._driver, 2)
+        if k is None:
+            return self._driver.ask_seeded()
+        return self._driver.ask_set(as_count("k", k), True)
+
+    def tell(
+        self,
+        x: ArrayLike,
+        value: ArrayLike | Evaluation | Sequence[Evaluation | float],
+        seed: ArrayLike | None = None,
+    ) -> None:
         """Give the value at one point, or the values at the rows of `x`, in any order.
 
         NaN or an infinity reports a failed evaluation. The methods ``"auto"`` and ``"barycenter"``
         also take points they did not ask for. An error leaves the optimiser as it was.
+
+        In a seeded run `seed` has the seed of each point. It may be left out unless a point is
+        pending with several.
         """
-        if self._driver.tell_one(x, value):
+        if seed is None and self._driver.tell_one(x, value):
             return
-        points, values = as_floats("x", x), as_floats("value", value, finite=False)
+        points, (values, errors) = as_floats("x", x), as_values("value", value)
         if points.ndim > 2:
             raise ValueError(f"x has shape {points.shape}: give one point, or one point per row")
-        self._driver.tell(points if points.ndim == 2 else points.reshape(1, -1), values)
+        rows = points if points.ndim == 2 else points.reshape(1, -1)
+        self._driver.tell(rows, values, errors, [] if seed is None else _as_seeds(seed, len(rows)))
+        pass_on_warning(self._driver, 2)
 
     @property
     def x(self) -> FloatArray:
@@ -93,7 +141,12 @@ class Optimizer:
     @property
     def pending(self) -> FloatArray:
         """The points that have been asked for and not yet told, one per row, oldest first."""
-        return self._driver.pending()
+        return self._driver.pending()[0]
+
+    @property
+    def pending_seeds(self) -> list[int]:
+        """The seeds of the `pending` points; empty unless the run is seeded."""
+        return self._driver.pending()[1]
 
     def result(self) -> Result:
         """The result so far."""

@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 from pydfo import _core
@@ -40,13 +41,38 @@ class Status(enum.IntEnum):
     """The callback raised `StopIteration`."""
 
 
-class History(NamedTuple):
-    """Every evaluation, in the order the points were asked for."""
-
+class _Pair(NamedTuple):
     x: FloatArray
-    """The points, with shape (nfev, n)."""
     fun: FloatArray
-    """Their values, as the objective returned them."""
+
+
+class History(_Pair):
+    """Every evaluation, in the order the points were asked for. It unpacks as ``x, fun``.
+
+    Attributes
+    ----------
+    x : ndarray, shape (nfev, n)
+        The points.
+    fun : ndarray, shape (nfev,)
+        Their values, as the objective returned them.
+    seed : ndarray of int, shape (nfev,), or None
+        Their seeds, in a seeded run. That of a point told without one is -1.
+    error : ndarray, shape (nfev,), or None
+        Their stated errors, if any had one. A missing one is NaN.
+    """
+
+    seed: NDArray[np.int64] | None = None
+    error: FloatArray | None = None
+
+
+def as_history(x: FloatArray, fun: FloatArray, seeds: list[int], errors: FloatArray) -> History:
+    """From the core's columns."""
+    history = History(x, fun)
+    if seeds:
+        history.seed = np.array(seeds, dtype=np.int64)
+    if errors.size:
+        history.error = errors
+    return history
 
 
 def format_estimate(value: float, error: float) -> str:
@@ -140,8 +166,10 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
             " The run was saved by a release whose method differs, so it went on from the saved "
             "estimate and evaluations, as a warm start."
         )
+    if "warning" in fields:
+        fields["message"] += " " + fields.pop("warning")
     if "history" in fields:
-        fields["history"] = History(*fields["history"])
+        fields["history"] = as_history(*fields["history"])
     return Result(**fields, **more)
 
 

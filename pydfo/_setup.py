@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeWarning
 
 from pydfo import _core
 from pydfo._settings import MethodSettings
-from pydfo._validate import as_bounds, as_count, as_number, as_scale, as_seed, as_vector
+from pydfo._validate import as_bounds, as_count, as_flag, as_number, as_scale, as_seed, as_vector
 
 
 def make_driver(
@@ -23,6 +23,7 @@ def make_driver(
     scale: ArrayLike | None,
     rng: Any,
     history: bool,
+    seeded: bool,
 ) -> _core.Driver:
     """A run that has not yet asked for a point."""
     start = as_vector("x0", x0)
@@ -36,6 +37,7 @@ def make_driver(
         as_scale(scale, start.size),
         as_seed(rng),
         bool(history),
+        as_flag("seeded", seeded),
     )
     if bounds is not None and (outside := np.flatnonzero((start < lower) | (start > upper))).size:
         warnings.warn(
@@ -44,3 +46,9 @@ def make_driver(
             stacklevel=3,
         )
     return _core.Driver(start, method._native(start.size), options)
+
+
+def pass_on_warning(driver: _core.Driver, stacklevel: int) -> None:
+    """Says, once, what the run has found wrong with the objective's seeds or stated errors."""
+    if text := driver.take_warning():
+        warnings.warn(text, OptimizeWarning, stacklevel=stacklevel + 1)

@@ -72,6 +72,13 @@ def as_count(name: str, value: Any, minimum: int = 1) -> int:
     return min(int(number), _LARGEST_COUNT)
 
 
+def as_flag(name: str, value: object) -> bool:
+    """True or False, and not a number that was meant for another argument."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {reprlib.repr(value)}: give True or False")
+    return bool(value)
+
+
 def as_scale(scale: object, n: int) -> FloatArray:
     """One positive number per variable, from one or n; empty for None."""
     if scale is None:

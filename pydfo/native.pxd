@@ -33,13 +33,23 @@ cdef extern from "pydfo/pydfo.h" nogil:
     pydfo_optimizer* pydfo_create(
         const char* method, int n, const double* x0, const pydfo_options* options
     )
+    pydfo_optimizer* pydfo_create_seeded(
+        const char* method, int n, const double* x0, const pydfo_options* options
+    )
     int pydfo_ask(pydfo_optimizer* optimizer, double* x)
+    int pydfo_ask_seeded(pydfo_optimizer* optimizer, double* x, int32_t* seed)
     int pydfo_tell(pydfo_optimizer* optimizer, double value)
+    int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error)
     int pydfo_get_result(
         const pydfo_optimizer* optimizer, double* x, double* x_error, pydfo_result* result
     )
+    int pydfo_get_drift(const pydfo_optimizer* optimizer, double* drift)
+    const char* pydfo_get_warning(const pydfo_optimizer* optimizer)
     int64_t pydfo_load_history(
         const void* data, size_t size, int* n, int64_t capacity, double* x, double* fun
+    )
+    int64_t pydfo_load_history_details(
+        const void* data, size_t size, int64_t capacity, int32_t* seed, double* error
     )
     void pydfo_destroy(pydfo_optimizer* optimizer)
     const char* pydfo_message(int status)

@@ -16,12 +16,13 @@ using detail::seconds_now;
 class Loop {
  public:
   Loop(Driver& driver, Objective& objective, py::object on_iteration, py::object show_progress,
-       py::object save)
+       py::object save, py::object warn)
       : driver_(driver),
         objective_(objective),
         on_iteration_(std::move(on_iteration)),
         show_progress_(std::move(show_progress)),
         save_(std::move(save)),
+        warn_(std::move(warn)),
         iterations_(driver.iterations()) {}
 
   // Returns early if on_iteration returns true.
@@ -48,7 +49,8 @@ class Loop {
   template <class Function>
   void run_stretch(const Function& function) {
     const auto timed = [&](const double* x) {
-      const double start = seconds_now(), value = function(x);
+      const double start = seconds_now();
+      const auto value = function(x);
       driver_.set_logging(dear_ = seconds_now() - start >= detail::kDearSeconds);
       return value;
     };
@@ -63,8 +65,9 @@ class Loop {
   }
 
   void run_python() {
-    run_stretch(
-        [this, n = driver_.dimension()](const double* x) { return objective_.value_at({x, n}); });
+    run_stretch([this, n = driver_.dimension()](const double* x) {
+      return objective_.value_at({x, n}, driver_.seed());
+    });
     save_if_due(now_);
     check_signals();
   }
@@ -72,16 +75,18 @@ class Loop {
   // A worker's evaluation is timed from the start of its set, which can only overstate it.
   void run_set() {
     const Index n = driver_.dimension(), width = objective_.width();
-    const Matrix points = driver_.ask_set(std::max(width, kMostSetEntries / n), width);
+    const SeededPoints set = driver_.ask_set(std::max(width, kMostSetEntries / n), width);
+    const Matrix& points = set.x;
     const double started = now_ = seconds_now();
-    objective_.evaluate(points, [&](Index row, VectorView value) {
+    objective_.evaluate(points, set.seeds, [&](Index row, VectorView value, double error) {
       const double arrival = seconds_now(), waited = arrival - now_;
       objective_seconds_ += waited;
       if (!save_.is_none()) {
         dear_ = detail::is_dear(arrival - started, width > 1 ? 1 : points.rows(), n);
         driver_.set_logging(dear_);
       }
-      driver_.tell(points.row(row), detail::Evaluation{value[0]});
+      driver_.tell(points.row(row),
+                   {value[0], error, set.seeds.empty() ? detail::kNoSeed : set.seeds[row]});
       // Values that one vectorised call returns together need only one more save.
       if (width > 1 || waited > 1e-4) save_if_due(arrival);
       now_ = seconds_now();
@@ -93,10 +98,12 @@ class Loop {
     {
       const py::gil_scoped_release released;
       const double poll = seconds_now() + kPollSeconds;
-      const auto call = [function = *objective_.compiled(),
-                         n = driver_.dimension()](const double* x) { return function(x, n); };
+      const CompiledFunction function = *objective_.compiled();
+      const Index n = driver_.dimension();
+      const auto plain = [function, n](const double* x) { return function(x, n); };
+      const auto full = [&](const double* x) { return function(x, n, driver_.seed()); };
       do {
-        run_stretch(call);
+        function.plain() ? run_stretch(plain) : run_stretch(full);
       } while (!driver_.done() && now_ < poll && !iteration_to_report() && !dear_);
     }
     save_if_due(now_);
@@ -113,6 +120,7 @@ class Loop {
   }
 
   bool report() {
+    if (driver_.has_new_warning()) warn_();
     if (!show_progress_.is_none() && now_ >= next_progress_) {
       show_progress_();
       next_progress_ = seconds_now() + kProgressSeconds;
@@ -124,7 +132,7 @@ class Loop {
 
   Driver& driver_;
   Objective& objective_;
-  py::object on_iteration_, show_progress_, save_;
+  py::object on_iteration_, show_progress_, save_, warn_;
   Count iterations_, saved_at_ = -1;
   double now_ = 0, next_progress_ = 0, objective_seconds_ = 0;
   bool dear_ = false;  // Whether the latest evaluation is one to save at once.
@@ -133,7 +141,12 @@ class Loop {
 };
 
 py::tuple to_tuple(History history) {
-  return py::make_tuple(to_array(std::move(history.x)), to_array(history.fun));
+  return py::make_tuple(to_array(std::move(history.x)), to_array(history.fun), history.seed,
+                        to_array(history.error));
+}
+
+py::tuple to_tuple(SeededPoints points) {
+  return py::make_tuple(to_array(std::move(points.x)), points.seeds);
 }
 
 detail::SavedRun read_run(std::string_view bytes, py::handle settings) {
@@ -156,6 +169,7 @@ py::dict to_fields(Result result, bool with_history) {
   fields["message"] = message(result.status);
   if (result.drift != 0) fields["drift"] = result.drift;
   if (result.warm_start) fields["warm_start"] = true;
+  if (!result.warning.empty()) fields["warning"] = result.warning;
   if (with_history) fields["history"] = to_tuple(std::move(result.history));
   return fields;
 }
@@ -169,6 +183,17 @@ bool tell_one(Driver& driver, py::handle x, py::handle value) {
   return true;
 }
 
+// There is an error for each value or for none, and likewise a seed.
+void tell_many(Driver& driver, const Array& points, const Array& values, const Array& errors,
+               const std::vector<Count>& seeds) {
+  detail::Evaluations told;
+  for (Index k = 0; k < values.size(); ++k) {
+    told.push_back({values.data()[k], k < errors.size() ? errors.data()[k] : detail::kNaN,
+                    k < static_cast<Index>(seeds.size()) ? seeds[k] : detail::kNoSeed});
+  }
+  driver.tell(matrix_view(points), told);
+}
+
 }  // namespace
 
 MethodSettings to_settings(py::handle native) { return native.cast<MethodSettings>(); }
@@ -177,10 +202,16 @@ void bind_driver(py::module_ module) {
   py::class_<Options>(module, "Options")
       .def(py::init([](const Array& lower, const Array& upper, std::optional<Count> maxfev,
                        std::optional<double> tol, std::optional<double> noise, const Array& scale,
-                       std::uint64_t seed, bool history) {
-        return Options{
-            to_vector(lower), to_vector(upper), maxfev, tol, noise, to_vector(scale), seed,
-            history};
+                       std::uint64_t seed, bool history, bool seeded) {
+        return Options{to_vector(lower),
+                       to_vector(upper),
+                       maxfev,
+                       tol,
+                       noise,
+                       to_vector(scale),
+                       seed,
+                       history,
+                       seeded};
       }));
 
   py::class_<Driver>(module, "Driver")
@@ -188,17 +219,28 @@ void bind_driver(py::module_ module) {
         return std::make_unique<Driver>(vector_view(x0), to_settings(settings), options);
       }))
       .def("ask",
-           [](Driver& driver) { return to_array(VectorView(driver.ask(), driver.dimension())); })
-      .def("ask_set", [](Driver& driver, Index k) { return to_array(driver.ask_set(k, k)); })
-      .def("tell_one", tell_one)
-      .def("tell",
-           [](Driver& driver, const Array& points, const Array& values) {
-             driver.tell(matrix_view(points), vector_view(values));
+           [](Driver& driver) {
+             driver.require_seeded(false);
+             return to_array(VectorView(driver.ask(), driver.dimension()));
            })
+      .def("ask_seeded",
+           [](Driver& driver) {
+             driver.require_seeded(true);
+             const VectorView x(driver.ask(), driver.dimension());
+             return py::make_tuple(to_array(x), driver.seed());
+           })
+      .def("ask_set",
+           [](Driver& driver, Index k, bool seeded) {
+             driver.require_seeded(seeded);
+             return to_tuple(driver.ask_set(k, k));
+           })
+      .def("tell_one", tell_one)
+      .def("tell", tell_many)
+      .def("take_warning", &Driver::take_warning)
       .def("stop", [](Driver& driver, int status) { driver.stop(static_cast<Status>(status)); })
       .def("done", &Driver::done)
       .def("dimension", &Driver::dimension)
-      .def("pending", [](const Driver& driver) { return to_array(driver.pending()); })
+      .def("pending", [](const Driver& driver) { return to_tuple(driver.pending()); })
       .def("result",
            [](const Driver& driver, bool with_history) {
              return to_fields(driver.result(with_history),
@@ -232,7 +274,7 @@ void bind_driver(py::module_ module) {
       .def("overgrown", &Journal::overgrown);
 
   py::class_<Loop>(module, "Loop")
-      .def(py::init<Driver&, Objective&, py::object, py::object, py::object>(),
+      .def(py::init<Driver&, Objective&, py::object, py::object, py::object, py::object>(),
            py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
       .def("run", &Loop::run)
       .def("objective_seconds", &Loop::objective_seconds);

@@ -34,7 +34,7 @@ void answer_sampler(Sampler& sampler, Objective& objective,
     Index unanswered = points.rows();
     try {
       check_signals();
-      objective.evaluate(points, [&](Index row, VectorView answer) {
+      objective.evaluate(points, {}, [&](Index row, VectorView answer, double) {
         if (outputs == 0) outputs = answer.size();
         if (static_cast<std::size_t>(answer.size()) != outputs) {
           throw py::value_error("fun returned " + std::to_string(answer.size()) + " values after " +

@@ -4,27 +4,46 @@
 #include <cstring>
 
 namespace pydfo::bindings {
+namespace {
+
+Count seed_at(const std::vector<int>& seeds, Index row) {
+  return seeds.empty() ? detail::kNoSeed : seeds[row];
+}
+
+// What `convert` makes of a returned object.
+struct Converted {
+  explicit Converted(const py::tuple& both) : outputs(both[0]), errors(both[1]) {}
+  double error() const { return errors.size() > 0 ? *errors.data() : detail::kNaN; }
+
+  Array outputs, errors;
+};
+
+}  // namespace
 
 Objective::Objective(py::object function, py::tuple args, py::object convert)
     : function_(std::move(function)), args_(args), convert_(std::move(convert)), stack_(1) {
   for (py::handle argument : args) stack_.push_back(argument.ptr());
+  stack_.push_back(nullptr);
 }
 
 Objective::Objective(py::object evaluate_set, Index width)
     : evaluate_set_(std::move(evaluate_set)), width_(width) {}
 
-void Objective::evaluate(MatrixView points, const Sink& sink) {
+void Objective::evaluate(MatrixView points, const std::vector<int>& seeds, const Sink& sink) {
   if (points.rows() == 0) return;
-  if (compiled()) return evaluate_compiled(points, sink);
-  if (!takes_sets()) return evaluate_python(points, sink);
-  const py::cpp_function deliver([&](Index first_row, const Array& outputs) {
+  if (compiled()) return evaluate_compiled(points, seeds, sink);
+  if (!takes_sets()) return evaluate_python(points, seeds, sink);
+  const py::cpp_function deliver([&](Index first_row, const Array& outputs, const Array& errors) {
     const MatrixView rows = matrix_view(outputs);
     if (first_row < 0 || first_row + rows.rows() > points.rows()) {
       throw py::value_error("workers returned more values than it was given points");
     }
-    for (Index k = 0; k < rows.rows(); ++k) sink(first_row + k, rows.row(k));
+    const bool stated = errors.size() >= rows.rows();
+    for (Index k = 0; k < rows.rows(); ++k) {
+      sink(first_row + k, rows.row(k), stated ? errors.data()[k] : detail::kNaN);
+    }
   });
-  evaluate_set_(to_array(Matrix(points)), deliver);
+  evaluate_set_(to_array(Matrix(points)), seeds, deliver);
 }
 
 // Whether the objective has kept no hold on its last argument, and changed nothing but its entries.
@@ -38,7 +57,7 @@ bool Objective::may_reuse_argument(Index n) const {
          array->dimensions[0] == n;
 }
 
-py::object Objective::call(VectorView point) {
+py::object Objective::call(VectorView point, Count seed) {
   if (may_reuse_argument(point.size())) {
     std::memcpy(py::detail::array_proxy(argument_.ptr())->data, point.data(),
                 point.size() * sizeof(double));
@@ -48,51 +67,65 @@ py::object Objective::call(VectorView point) {
     fresh_dtype_ = py::detail::array_proxy(argument_.ptr())->descr;
   }
   stack_[0] = argument_.ptr();
-  PyObject* returned = PyObject_Vectorcall(function_.ptr(), stack_.data(), stack_.size(), nullptr);
+  py::object number;
+  if (seed != detail::kNoSeed) {
+    if (!keywords_) keywords_ = py::make_tuple("seed");
+    number = py::int_(seed);
+    stack_.back() = number.ptr();
+  }
+  PyObject* returned = PyObject_Vectorcall(function_.ptr(), stack_.data(), stack_.size() - 1,
+                                           number ? keywords_.ptr() : nullptr);
   if (!returned) throw py::error_already_set();
   return py::reinterpret_steal<py::object>(returned);
 }
 
-double Objective::value_at(VectorView point) {
-  const py::object returned = call(point);
-  if (PyFloat_Check(returned.ptr())) return PyFloat_AS_DOUBLE(returned.ptr());
-  return *Array(convert_(returned)).data();
+detail::Evaluation Objective::value_at(VectorView point, Count seed) {
+  const py::object returned = call(point, seed);
+  if (PyFloat_Check(returned.ptr())) return {PyFloat_AS_DOUBLE(returned.ptr())};
+  const Converted converted(convert_(returned));
+  return {*converted.outputs.data(), converted.error()};
 }
 
-void Objective::evaluate_python(MatrixView points, const Sink& sink) {
+void Objective::evaluate_python(MatrixView points, const std::vector<int>& seeds,
+                                const Sink& sink) {
   for (Index row = 0; row < points.rows(); ++row) {
-    const py::object returned = call(points.row(row));
+    const py::object returned = call(points.row(row), seed_at(seeds, row));
     if (PyFloat_Check(returned.ptr())) {
       const double value = PyFloat_AS_DOUBLE(returned.ptr());
-      sink(row, {&value, 1});
+      sink(row, {&value, 1}, detail::kNaN);
     } else {
-      sink(row, vector_view(Array(convert_(returned))));
+      const Converted converted(convert_(returned));
+      sink(row, vector_view(converted.outputs), converted.error());
     }
     check_signals();
   }
 }
 
-void Objective::evaluate_compiled(MatrixView points, const Sink& sink) const {
+void Objective::evaluate_compiled(MatrixView points, const std::vector<int>& seeds,
+                                  const Sink& sink) const {
   using Clock = std::chrono::steady_clock;
   for (Index row = 0; row < points.rows(); check_signals()) {
     const py::gil_scoped_release released;
     const auto poll = Clock::now() + std::chrono::duration<double>(kPollSeconds);
     do {
-      const double value = compiled_(points.row(row).data(), points.cols());
-      sink(row++, {&value, 1});
+      const detail::Evaluation found =
+          compiled_(points.row(row).data(), points.cols(), seed_at(seeds, row));
+      sink(row++, {&found.value, 1}, found.error);
     } while (row < points.rows() && Clock::now() < poll);
   }
 }
 
 void bind_objective(py::module_ module) {
   py::class_<CompiledFunction>(module, "CompiledFunction")
-      .def(py::init([](std::uintptr_t address, std::uintptr_t data, bool wide, bool takes_data) {
-        return CompiledFunction{address, data, wide, takes_data};
-      }))
-      .def("__call__", [](const CompiledFunction& function, const Array& x) {
+      .def(py::init(
+          [](std::uintptr_t address, std::uintptr_t data, bool wide, int seed_bits, int pointers) {
+            return CompiledFunction{address, data, wide, seed_bits, pointers};
+          }))
+      .def("__call__", [](const CompiledFunction& function, const Array& x, Count seed) {
         const VectorView point = vector_view(x);
         const py::gil_scoped_release released;
-        return function(point.data(), point.size());
+        const detail::Evaluation found = function(point.data(), point.size(), seed);
+        return std::pair(found.value, found.error);
       });
 
   py::class_<Objective>(module, "Objective")

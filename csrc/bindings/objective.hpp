@@ -6,46 +6,72 @@
 #include <vector>
 
 #include "arrays.hpp"
+#include "numerics/evaluations.hpp"
 
 namespace pydfo::bindings {
 
-// double f(int n, const double* x, void* data), with an n of either width and with or without data.
+// double f(int n, const double* x, int seed, double* error, void* data), with integers of either
+// width. The seed may be missing, and so may the error, or both pointers.
 struct CompiledFunction {
   std::uintptr_t address = 0, data = 0;
-  bool wide = false, takes_data = false;
+  bool wide = false;
+  int seed_bits = 0, pointers = 0;
 
+  bool plain() const { return seed_bits == 0 && pointers < 2; }
+
+  // Of a plain function.
   double operator()(const double* x, Index n) const {
-    return wide ? call(static_cast<std::int64_t>(n), x) : call(static_cast<int>(n), x);
+    return pointers == 0 ? call(x, n) : call(x, n, reinterpret_cast<void*>(data));
+  }
+
+  detail::Evaluation operator()(const double* x, Index n, Count seed) const {
+    if (seed_bits == 0) return call_with_pointers(x, n);
+    return seed_bits == 64 ? call_with_pointers(x, n, seed)
+                           : call_with_pointers(x, n, static_cast<int>(seed));
   }
 
  private:
-  template <class Size>
-  double call(Size n, const double* x) const {
-    if (!takes_data) return reinterpret_cast<double (*)(Size, const double*)>(address)(n, x);
-    return reinterpret_cast<double (*)(Size, const double*, void*)>(address)(
-        n, x, reinterpret_cast<void*>(data));
+  template <class... Rest>
+  double call(const double* x, Index n, Rest... rest) const {
+    if (wide) {
+      return reinterpret_cast<double (*)(std::int64_t, const double*, Rest...)>(address)(n, x,
+                                                                                         rest...);
+    }
+    return reinterpret_cast<double (*)(int, const double*, Rest...)>(address)(static_cast<int>(n),
+                                                                              x, rest...);
+  }
+
+  template <class... Seed>
+  detail::Evaluation call_with_pointers(const double* x, Index n, Seed... seed) const {
+    if (pointers == 0) return {call(x, n, seed...)};
+    if (pointers == 1) return {call(x, n, seed..., reinterpret_cast<void*>(data))};
+    double error = detail::kNaN;
+    const double value = call(x, n, seed..., &error, reinterpret_cast<void*>(data));
+    return detail::stated(value, error);
   }
 };
 
 class Objective {
  public:
   // Takes the outputs for one row of the points: one number, unless the objective is vector-valued.
-  using Sink = std::function<void(Index row, VectorView outputs)>;
+  // The error is that stated for the first, or NaN.
+  using Sink = std::function<void(Index row, VectorView outputs, double error)>;
 
   // A Python function of one point. `convert` turns what it returns, unless that is a float, into a
-  // float64 array, or raises.
+  // float64 array and another of its errors, which may be empty; or raises.
   Objective(py::object function, py::tuple args, py::object convert);
   explicit Objective(CompiledFunction compiled) : compiled_(compiled) {}
-  // evaluate_set(points, deliver) calls deliver(first_row, outputs), one row of outputs per point.
+  // evaluate_set(points, seeds, deliver) calls deliver(first_row, outputs, errors), with one row
+  // of outputs per point, and one error per point or none.
   Objective(py::object evaluate_set, Index width);
 
   // Evaluates every row and gives each result to `sink` as it finishes, in any order. Call it with
   // the GIL; `sink` may run without. If it throws, Ctrl-C included, all that finished has been
-  // given.
-  void evaluate(MatrixView points, const Sink& sink);
+  // given. `seeds` has one for each row, or none.
+  void evaluate(MatrixView points, const std::vector<int>& seeds, const Sink& sink);
 
   // The value of a Python function that has one output, with the least ado.
-  double value_at(VectorView point);
+  detail::Evaluation value_at(VectorView point, Count seed);
 
   // Whether it gains from being given many points at once, and how many run at the same time.
   bool takes_sets() const { return static_cast<bool>(evaluate_set_); }
@@ -55,12 +81,12 @@ class Objective {
 
  private:
   bool may_reuse_argument(Index n) const;
-  py::object call(VectorView point);
-  void evaluate_python(MatrixView points, const Sink& sink);
-  void evaluate_compiled(MatrixView points, const Sink& sink) const;
+  py::object call(VectorView point, Count seed);
+  void evaluate_python(MatrixView points, const std::vector<int>& seeds, const Sink& sink);
+  void evaluate_compiled(MatrixView points, const std::vector<int>& seeds, const Sink& sink) const;
 
-  py::object function_, args_, convert_, evaluate_set_;
-  std::vector<PyObject*> stack_;  // The point, then the items of args_.
+  py::object function_, args_, convert_, evaluate_set_, keywords_;
+  std::vector<PyObject*> stack_;  // The point, then the items of args_, and a place for the seed.
   // Making an array costs more than a step of the maps, so the last is used again if nobody can
   // tell.
   py::object argument_;

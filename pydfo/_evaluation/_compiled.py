@@ -19,6 +19,11 @@ _INTEGERS = {
         ("size_t", "ssize_t", "Py_ssize_t", "intptr_t", "npy_intp", "ptrdiff_t"), ctypes.c_ssize_t
     ),
 }
+# A lone pointer after x is the data, whatever its type.
+_POINT_SIGNATURE = re.compile(
+    r"double\(int(?P<n>32|64),double\*(,int(?P<seed>32|64))?"
+    r"((?P<error>,double\*)?(?P<data>,\w+\*))?\)"
+)
 
 
 class Compiled(NamedTuple):
@@ -66,21 +71,32 @@ def find_compiled(fun: Any) -> Compiled | None:
     return Compiled(ctypes.cast(fun, ctypes.c_void_p).value or 0, signature, 0)
 
 
-def point_function(compiled: Compiled, args: tuple[Any, ...]) -> _core.CompiledFunction:
+def point_function(
+    compiled: Compiled,
+    args: tuple[Any, ...],
+    *,
+    seeded: bool = False,
+    may_state_error: bool = False,
+) -> _core.CompiledFunction:
     """The native form of an objective of one point. The caller keeps it and `args` alive."""
-    match = re.fullmatch(r"double\(int(32|64),double\*(,\w+\*)?\)", compiled.signature)
-    if not match:
+    match = _POINT_SIGNATURE.fullmatch(compiled.signature)
+    if not match or bool(match["seed"]) != seeded or (match["error"] and not may_state_error):
+        seed = "int seed, " if seeded else ""
+        remedy = ". One that takes a seed needs seeded=True" if match and match["seed"] else ""
         raise TypeError(
             f"fun has the signature {compiled.signature}: a compiled objective must be "
-            "double (int n, const double *x, void *data), with or without data"
+            f"double (int n, const double *x, {seed}void *data), with or without data{remedy}"
         )
     data = compiled.data
     if args:
         one_array = len(args) == 1 and isinstance(args[0], np.ndarray)
-        if data or not (match[2] and one_array and args[0].flags.c_contiguous):
+        if data or not (match["data"] and one_array and args[0].flags.c_contiguous):
             raise TypeError(
                 "args of a compiled objective must be one contiguous array, whose address arrives "
                 "as `data`; fun must take `data`, and have no user_data of its own"
             )
         data = args[0].ctypes.data
-    return _core.CompiledFunction(compiled.address, data, match[1] == "64", bool(match[2]))
+    pointers = bool(match["error"]) + bool(match["data"])
+    return _core.CompiledFunction(
+        compiled.address, data, match["n"] == "64", int(match["seed"] or 0), pointers
+    )

@@ -1,41 +1,29 @@
 """Turns the user's objective, in any of its forms, into what the native loops call."""
 
+import inspect
 import reprlib
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from pydfo import _core
 from pydfo._evaluation._compiled import find_compiled, point_function
+from pydfo._evaluation._outputs import Outputs, as_outputs, as_values
 from pydfo._evaluation._workers import Call, Deliver, open_workers
-from pydfo._validate import FloatArray, as_args, as_floats
-
-
-def as_outputs(returned: object, *, vector_valued: bool = False) -> FloatArray:
-    """What the objective returned for one point, as a one-dimensional array."""
-    wanted = "real numbers, in at most one dimension" if vector_valued else "one real number"
-    try:
-        outputs = as_floats("fun", returned, finite=False)
-    except TypeError:
-        raise TypeError(f"fun returned {reprlib.repr(returned)}: it must return {wanted}") from None
-    if outputs.size != 1 and not (vector_valued and outputs.ndim == 1 and outputs.size):
-        raise ValueError(f"fun returned {reprlib.repr(returned)}: it must return {wanted}")
-    return outputs.reshape(-1)
+from pydfo._validate import FloatArray, as_args
 
 
 def _evaluate_columns(
-    fun: Callable[..., Any],
-    args: tuple[Any, ...],
-    vector_valued: bool,
-    points: FloatArray,
-    deliver: Deliver,
-) -> None:
+    fun: Callable[..., Any], args: tuple[Any, ...], vector_valued: bool, points: FloatArray
+) -> Outputs:
+    """With one row of values per point."""
     count = len(points)
-    values = as_floats("what fun returns", fun(points.T, *args), finite=False)
+    values, errors = as_values("what fun returns", fun(points.T, *args))
     rows = vector_valued and values.ndim == 2 and values.shape[1] == count and values.size
     if not (rows or values.size == count == max(values.shape, default=1)):
         shape = f"({count},) or (outputs, {count})" if vector_valued else f"({count},)"
@@ -43,7 +31,39 @@ def _evaluate_columns(
             f"fun returned shape {values.shape} for {count} points: with vectorized=True it gets "
             f"one point per column and must return shape {shape}"
         )
-    deliver(0, values.reshape(-1, count).T)
+    return Outputs(values.reshape(-1, count).T, errors)
+
+
+def _evaluate_vectorized(
+    fun: Callable[..., Any],
+    args: tuple[Any, ...],
+    vector_valued: bool,
+    points: FloatArray,
+    seeds: list[int],
+    deliver: Deliver,
+) -> None:
+    """One call for all the points, or one for each run of them that shares a seed."""
+    if not seeds:
+        return deliver(0, *_evaluate_columns(fun, args, vector_valued, points))
+    first = 0
+    for seed, run in groupby(seeds):
+        shared = points[first : first + len(list(run))]
+        deliver(first, *_evaluate_columns(partial(fun, seed=seed), args, vector_valued, shared))
+        first += len(shared)
+
+
+def _require_seed_parameter(fun: Callable[..., Any], args: tuple[Any, ...]) -> None:
+    try:
+        signature = inspect.signature(fun, follow_wrapped=not inspect.isfunction(fun))
+    except (TypeError, ValueError):  # Some built-in functions have no signature.
+        return
+    try:
+        signature.bind_partial(None, *args, seed=0)
+    except TypeError as error:
+        raise TypeError(
+            f"seeded is true, so fun is called as fun(x, *args, seed=k), but it takes {signature} "
+            f"and {error}: give it a parameter `seed`, and draw all its random numbers from that"
+        ) from None
 
 
 @contextmanager
@@ -54,6 +74,7 @@ def open_objective(
     workers: Any = 1,
     vectorized: bool = False,
     vector_valued: bool = False,
+    seeded: bool = False,
     stacklevel: int = 4,
 ) -> Iterator[_core.Objective]:
     """The native objective. Any workers started for it last as long as the block."""
@@ -63,7 +84,11 @@ def open_objective(
         raise TypeError(f"fun is {reprlib.repr(fun)}: it must be callable")
     if compiled and vectorized:
         raise ValueError("a compiled fun takes one point at a time: leave vectorized false")
-    function = point_function(compiled, extra) if compiled else None
+    function = (
+        point_function(compiled, extra, seeded=seeded, may_state_error=True) if compiled else None
+    )
+    if seeded and not compiled:
+        _require_seed_parameter(fun, extra)
     convert = partial(as_outputs, vector_valued=vector_valued)
 
     if not (isinstance(workers, int | np.integer) and workers == 1):
@@ -77,6 +102,6 @@ def open_objective(
     elif function:
         yield _core.Objective(function)
     elif vectorized:
-        yield _core.Objective(partial(_evaluate_columns, fun, extra, vector_valued), 1)
+        yield _core.Objective(partial(_evaluate_vectorized, fun, extra, vector_valued), 1)
     else:
         yield _core.Objective(fun, extra, convert)

@@ -8,15 +8,13 @@ import gc
 import multiprocessing
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, Self
 
 import numpy as np
-
-from pydfo._validate import FloatArray
 
 # A fork hands over lambdas and notebook functions without pickling them. Only Linux forks safely.
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
@@ -30,7 +28,7 @@ def _find_generators() -> list[np.random.BitGenerator]:
 
 
 def _serve(
-    task: Callable[[FloatArray], object],
+    task: Callable[[Any], object],
     inherited: list[np.random.BitGenerator] | None,
     line: Connection,
     parent_end: Connection,
@@ -48,7 +46,7 @@ def _serve(
 class Processes:
     """`count` processes that each run `task`, for the length of a `with` block."""
 
-    def __init__(self, task: Callable[[FloatArray], object], count: int) -> None:
+    def __init__(self, task: Callable[[Any], object], count: int) -> None:
         if count > _MOST_PROCESSES:
             raise ValueError(f"workers is {count}: the limit is {_MOST_PROCESSES} processes")
         self._task, self._count = task, count
@@ -79,7 +77,7 @@ class Processes:
         self._workers[line] = process
 
     def run(
-        self, points: FloatArray, on_death: Callable[[Exception], object]
+        self, points: Sequence[object], on_death: Callable[[Exception], object]
     ) -> Iterator[tuple[int, object]]:
         """Each row with its outcome, as it finishes. After a death, no further row is started."""
         while len(self._workers) < min(self._count, len(points)):
@@ -99,7 +97,7 @@ class Processes:
                 outcome = on_death(self._death(ready, points[self._busy[ready]]))
             yield self._busy.pop(ready), outcome
 
-    def _death(self, line: Connection, x: FloatArray) -> Exception:
+    def _death(self, line: Connection, x: object) -> Exception:
         process = self._workers.pop(line)
         process.join()
         line.close()

@@ -1,5 +1,6 @@
 """Evaluates sets of points on processes, threads, an executor, a Dask cluster or a map."""
 
+import math
 import os
 import pickle
 import queue
@@ -14,10 +15,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pydfo import _core
+from pydfo._evaluation._outputs import Evaluation, Outputs
 from pydfo._evaluation._processes import Processes
 from pydfo._validate import FloatArray
 
-Deliver: TypeAlias = Callable[[int, FloatArray], None]
+Deliver: TypeAlias = Callable[[int, FloatArray, FloatArray], None]
+# A point, with its seed if it has one.
+Task: TypeAlias = FloatArray | tuple[FloatArray, int]
 # Each point's row, with what the objective returned or with a Raised.
 Outcomes: TypeAlias = Iterable[tuple[int, object]]
 
@@ -45,9 +49,15 @@ class Call:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
 
-    def __call__(self, x: FloatArray) -> object:
+    def __call__(self, task: Task) -> object:
+        x, seed = task if isinstance(task, tuple) else (task, None)
         try:
-            return self.fun(np.array(x), *self.args)
+            if isinstance(self.fun, _core.CompiledFunction):
+                value, error = self.fun(x, seed or 0)
+                return value if math.isnan(error) else Evaluation(value, error)
+            if seed is None:
+                return self.fun(np.array(x), *self.args)
+            return self.fun(np.array(x), *self.args, seed=seed)
         except Exception as error:
             return Raised(error)
 
@@ -76,14 +86,14 @@ def _unpickle_call(fun: bytes, args: tuple[Any, ...]) -> Call:
     return Call(pickle.loads(fun), args)
 
 
-def _on_executor(executor: Any, call: Call, points: FloatArray) -> Outcomes:
+def _on_executor(executor: Any, call: Call, tasks: list[Task]) -> Outcomes:
     finished: queue.SimpleQueue[int] = queue.SimpleQueue()
     futures = []
     try:
-        for row, x in enumerate(points):
-            futures.append(executor.submit(call, x))
+        for row, task in enumerate(tasks):
+            futures.append(executor.submit(call, task))
             futures[row].add_done_callback(lambda _, row=row: finished.put(row))
-        for _ in points:
+        for _ in tasks:
             row = finished.get()
             try:
                 outcome = futures[row].result()
@@ -95,25 +105,26 @@ def _on_executor(executor: Any, call: Call, points: FloatArray) -> Outcomes:
             future.cancel()
 
 
-def _on_processes(processes: Processes, points: FloatArray) -> Outcomes:
-    return processes.run(points, on_death=Raised)
+def _on_processes(processes: Processes, tasks: list[Task]) -> Outcomes:
+    return processes.run(tasks, on_death=Raised)
 
 
-def _on_map(mapper: Callable[..., Any], call: Call, points: FloatArray) -> Outcomes:
-    return enumerate(mapper(call, list(points)))
+def _on_map(mapper: Callable[..., Any], call: Call, tasks: list[Task]) -> Outcomes:
+    return enumerate(mapper(call, tasks))
 
 
 class Pool(NamedTuple):
     """Somewhere to evaluate `width` points at the same time."""
 
-    outcomes: Callable[[FloatArray], Outcomes]
-    convert: Callable[[object], FloatArray]
+    outcomes: Callable[[list[Task]], Outcomes]
+    convert: Callable[[object], Outputs]
     width: int
 
-    def evaluate(self, points: FloatArray, deliver: Deliver) -> None:
+    def evaluate(self, points: FloatArray, seeds: list[int], deliver: Deliver) -> None:
         """Delivers every value that can be had, and only then raises the first error."""
         errors, count = [], 0
-        for row, outcome in self.outcomes(points):
+        tasks: list[Task] = [*zip(points, seeds, strict=True)] if seeds else [*points]
+        for row, outcome in self.outcomes(tasks):
             count += 1
             if isinstance(outcome, Raised):
                 errors.append(outcome.error)
@@ -123,7 +134,7 @@ class Pool(NamedTuple):
             except (TypeError, ValueError) as error:
                 errors.append(error)
             else:
-                deliver(row, outputs[np.newaxis])
+                deliver(row, outputs.values[np.newaxis], outputs.errors)
         if errors:
             raise errors[0]
         if count != len(points):
@@ -148,7 +159,7 @@ def _count(workers: int) -> int:
 
 @contextmanager
 def open_workers(
-    workers: Any, call: Call, convert: Callable[[object], FloatArray], *, threads: bool
+    workers: Any, call: Call, convert: Callable[[object], Outputs], *, threads: bool
 ) -> Iterator[Pool]:
     """The pool that `workers` describes. A count starts processes, or with `threads`, threads."""
     with ExitStack() as started:

@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 
+#include "pydfo/evaluation.hpp"
 #include "pydfo/options.hpp"
 #include "pydfo/result.hpp"
 #include "pydfo/types.hpp"
@@ -33,16 +34,26 @@ class Optimizer {
   // At most `k` new points, one per row; none if the method needs the pending values first.
   Matrix ask(Index k);
 
+  // What a seeded run takes in place of those two. They throw std::invalid_argument from the moment
+  // that one point and seed have given two values.
+  SeededPoint ask_seeded();
+  SeededPoints ask_seeded(Index k);
+
   // The value at the point asked for last. NaN or an infinity reports a failed evaluation.
   void tell(double value);
+  void tell(const Evaluation& evaluation);
 
   // Values at any points, in any order. Auto and BarycenterSearch also take points of your own.
   void tell(VectorView x, double value);
   void tell(MatrixView points, VectorView values);
+  // The seed may be left out unless x is pending with several.
+  void tell(VectorView x, const Evaluation& evaluation, std::optional<int> seed = std::nullopt);
+  void tell(VectorView x, double value, int seed) { tell(x, Evaluation(value), seed); }
 
   bool done() const;
-  Vector x() const;        // The estimate so far.
-  Matrix pending() const;  // Points asked for and not yet told, one per row.
+  Vector x() const;                        // The estimate so far.
+  Matrix pending() const;                  // Points asked for and not yet told, one per row.
+  std::vector<int> pending_seeds() const;  // Their seeds; empty unless the run is seeded.
   Result result() const;
 
   // The whole state, in the format of Python's checkpoints. A function in the method's settings is
@@ -58,8 +69,10 @@ class Optimizer {
   struct Lazy {};  // Allocates when the run needs to, and not for all that it might need.
   Optimizer(Lazy, VectorView x0, const MethodSettings& method, const Options& options);
   explicit Optimizer(std::unique_ptr<detail::Driver> driver);
-  const double* first_point();
+  const double* first_point(bool takes_seed);
   const double* next_point(double value);
+  const double* next_point(const Evaluation& evaluation);
+  int seed() const;
 
   std::unique_ptr<detail::Driver> driver_;
 };
@@ -67,14 +80,23 @@ class Optimizer {
 // The evaluations in a saved run or a checkpoint, which need not be one that could go on here.
 History load_history(std::string_view bytes);
 
-// Minimises `objective`, which is called as double(VectorView x) and can be inlined. If it throws,
-// so does this; use Optimizer to keep the run in that case.
+// Minimises `objective`, which is called as double(VectorView x) and can be inlined. In a seeded
+// run it is double(VectorView x, int seed). It may return an Evaluation. If it throws, so does
+// this; use Optimizer to keep the run in that case.
 template <class Objective>
 Result minimize(Objective&& objective, VectorView x0, const MethodSettings& method,
                 const Options& options) {
   Optimizer optimizer(Optimizer::Lazy{}, x0, method, options);
-  for (const double* x = optimizer.first_point(); x;) {
-    x = optimizer.next_point(objective(VectorView(x, x0.size())));
+  using Forms = detail::ObjectiveForms<Objective>;
+  const bool seeded = Forms::takes_seed(options.seeded);
+  for (const double* x = optimizer.first_point(seeded); x;) {
+    const VectorView point(x, x0.size());
+    if constexpr (Forms::kSeeded) {
+      if (seeded) x = optimizer.next_point(objective(point, optimizer.seed()));
+    }
+    if constexpr (Forms::kPlain) {
+      if (!seeded) x = optimizer.next_point(objective(point));
+    }
   }
   return optimizer.result();
 }

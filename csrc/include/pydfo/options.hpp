@@ -24,6 +24,9 @@ struct Options {
   Vector scale;                 // A typical move in each variable. Empty infers it.
   std::uint64_t seed = 0;       // Equal to an integer `rng` in Python.
   bool history = false;         // Whether to keep every evaluation.
+  // Whether the objective takes a seed for its random numbers, which the run chooses. The same
+  // point and seed must give the same value. The goal is the mean over seeds.
+  bool seeded = false;
 };
 
 }  // namespace pydfo

@@ -40,11 +40,22 @@ pydfo_options pydfo_default_options(void);
 pydfo_optimizer* pydfo_create(const char* method, int n, const double* x0,
                               const pydfo_options* options);
 
+/* The same for an objective that takes a seed for its random numbers. The same point and seed must
+ * give the same value, and the goal is the mean over seeds. */
+pydfo_optimizer* pydfo_create_seeded(const char* method, int n, const double* x0,
+                                     const pydfo_options* options);
+
 /* Writes the next point to x and returns PYDFO_OK; or returns PYDFO_DONE or PYDFO_ERROR. */
 int pydfo_ask(pydfo_optimizer* optimizer, double* x);
 
+/* What a seeded run takes in place of that. The seed lies in [0, 2^31). */
+int pydfo_ask_seeded(pydfo_optimizer* optimizer, double* x, int32_t* seed);
+
 /* The value at the point asked for last. NaN or an infinity reports a failed evaluation. */
 int pydfo_tell(pydfo_optimizer* optimizer, double value);
+
+/* The same, with the value's own standard error. */
+int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error);
 
 /* The result so far. Any of x, x_error (n entries each) and result may be NULL. */
 int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_error,
@@ -53,11 +64,19 @@ int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_erro
 /* The change of the objective's level per evaluation, or 0 if none has been seen. */
 int pydfo_get_drift(const pydfo_optimizer* optimizer, double* drift);
 
+/* What seems wrong with the objective's seeds or stated errors: "" if nothing does, and NULL on
+ * error. The text lasts until this thread's next call of this function. */
+const char* pydfo_get_warning(const pydfo_optimizer* optimizer);
+
 /* The evaluations in the `size` bytes of a saved run or a checkpoint. Returns their number, or
  * PYDFO_ERROR, and sets *n to the number of variables. Writes the first `capacity` points to x, one
  * after another, and their values to fun. Any of n, x and fun may be NULL. */
 int64_t pydfo_load_history(const void* bytes, size_t size, int* n, int64_t capacity, double* x,
                            double* fun);
+
+/* The same for their seeds and stated errors. A missing seed is -1, and a missing error NaN. */
+int64_t pydfo_load_history_details(const void* bytes, size_t size, int64_t capacity, int32_t* seed,
+                                   double* error);
 
 /* Does nothing with NULL. */
 void pydfo_destroy(pydfo_optimizer* optimizer);

@@ -1,6 +1,10 @@
 // What a minimisation returns.
 #pragma once
 
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "pydfo/types.hpp"
 
 namespace pydfo {
@@ -32,7 +36,21 @@ const char* message(Status status);
 struct History {
   Matrix x;
   Vector fun;
+  // Each of these is empty if no evaluation had one. Otherwise a missing entry is -1, or NaN.
+  std::vector<int> seed = {};
+  Vector error = {};
 };
+
+// A structured binding of a History has two names: auto [x, fun] = result.history.
+template <std::size_t K, class Same,
+          class = std::enable_if_t<std::is_same_v<std::decay_t<Same>, History>>>
+auto&& get(Same&& history) {
+  if constexpr (K == 0) {
+    return std::forward<Same>(history).x;
+  } else {
+    return std::forward<Same>(history).fun;
+  }
+}
 
 // A quantity that the run could not estimate is NaN.
 struct Result {
@@ -51,8 +69,17 @@ struct Result {
   // How much the level of the values changes per evaluation, if it was seen to; else 0. `fun` is
   // the level at the end.
   double drift = 0;
+  // Empty, or what seems wrong with the objective's seeds or stated errors, and the remedy.
+  std::string warning = {};
 
   bool success() const { return is_success(status); }
 };
 
 }  // namespace pydfo
+
+template <>
+struct std::tuple_size<pydfo::History> : std::integral_constant<std::size_t, 2> {};
+template <std::size_t K>
+struct std::tuple_element<K, pydfo::History> {
+  using type = std::conditional_t<K == 0, pydfo::Matrix, pydfo::Vector>;
+};

@@ -63,6 +63,35 @@ Options to_options(const pydfo_options& given, int n) {
   return options;
 }
 
+pydfo_optimizer* create(const char* method, int n, const double* x0, const pydfo_options* options,
+                        bool seeded) {
+  pydfo_optimizer* created = nullptr;
+  guarded([&] {
+    if (n < 1) fail("n is ", n, ": it must be at least 1");
+    const pydfo_options given = options ? *options : pydfo_default_options();
+    const MethodSettings settings = named_method(present("method", method), given.tracking);
+    Options native = to_options(given, n);
+    native.seeded = seeded;
+    created = new pydfo_optimizer{Optimizer(VectorView(present("x0", x0), n), settings, native)};
+    return PYDFO_OK;
+  });
+  return created;
+}
+
+// Lets `copy` take as many rows as there is room for, and returns how many there are.
+template <class Copy>
+int64_t with_history(const void* bytes, size_t size, int64_t capacity, Copy copy) {
+  int64_t count = PYDFO_ERROR;
+  guarded([&] {
+    if (capacity < 0) fail("capacity is ", capacity, ": it must not be negative");
+    const History history = load_history({static_cast<const char*>(present("bytes", bytes)), size});
+    copy(history, std::min<Count>(capacity, history.x.rows()));
+    count = history.x.rows();
+    return PYDFO_OK;
+  });
+  return count;
+}
+
 }  // namespace
 }  // namespace pydfo::detail
 
@@ -73,16 +102,12 @@ pydfo_options pydfo_default_options() { return {nullptr, nullptr, nullptr, 0, kN
 
 pydfo_optimizer* pydfo_create(const char* method, int n, const double* x0,
                               const pydfo_options* options) {
-  pydfo_optimizer* created = nullptr;
-  guarded([&] {
-    if (n < 1) fail("n is ", n, ": it must be at least 1");
-    const pydfo_options given = options ? *options : pydfo_default_options();
-    const MethodSettings settings = named_method(present("method", method), given.tracking);
-    created = new pydfo_optimizer{
-        Optimizer(VectorView(present("x0", x0), n), settings, to_options(given, n))};
-    return PYDFO_OK;
-  });
-  return created;
+  return create(method, n, x0, options, false);
+}
+
+pydfo_optimizer* pydfo_create_seeded(const char* method, int n, const double* x0,
+                                     const pydfo_options* options) {
+  return create(method, n, x0, options, true);
 }
 
 int pydfo_ask(pydfo_optimizer* optimizer, double* x) {
@@ -95,9 +120,27 @@ int pydfo_ask(pydfo_optimizer* optimizer, double* x) {
   });
 }
 
+int pydfo_ask_seeded(pydfo_optimizer* optimizer, double* x, int32_t* seed) {
+  return guarded([&] {
+    if (present("optimizer", optimizer)->run.done()) return PYDFO_DONE;
+    present("x", x), present("seed", seed);
+    const SeededPoint point = optimizer->run.ask_seeded();
+    std::copy(point.x.begin(), point.x.end(), x);
+    *seed = point.seed;
+    return PYDFO_OK;
+  });
+}
+
 int pydfo_tell(pydfo_optimizer* optimizer, double value) {
   return guarded([&] {
     present("optimizer", optimizer)->run.tell(value);
+    return PYDFO_OK;
+  });
+}
+
+int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error) {
+  return guarded([&] {
+    present("optimizer", optimizer)->run.tell(pydfo::Evaluation(value, error));
     return PYDFO_OK;
   });
 }
@@ -124,20 +167,32 @@ int pydfo_get_drift(const pydfo_optimizer* optimizer, double* drift) {
   });
 }
 
+const char* pydfo_get_warning(const pydfo_optimizer* optimizer) {
+  thread_local std::string warning;
+  const int outcome = guarded([&] {
+    warning = present("optimizer", optimizer)->run.result().warning;
+    return PYDFO_OK;
+  });
+  return outcome == PYDFO_OK ? warning.c_str() : nullptr;
+}
+
 int64_t pydfo_load_history(const void* bytes, size_t size, int* n, int64_t capacity, double* x,
                            double* fun) {
-  int64_t count = PYDFO_ERROR;
-  guarded([&] {
-    if (capacity < 0) fail("capacity is ", capacity, ": it must not be negative");
-    const History history = load_history({static_cast<const char*>(present("bytes", bytes)), size});
-    const Index rows = std::min<Count>(capacity, history.x.rows());
+  return with_history(bytes, size, capacity, [&](const History& history, Index rows) {
     if (n) *n = static_cast<int>(history.x.cols());
     if (x) std::copy_n(history.x.data(), rows * history.x.cols(), x);
     if (fun) std::copy_n(history.fun.data(), rows, fun);
-    count = history.x.rows();
-    return PYDFO_OK;
   });
-  return count;
+}
+
+int64_t pydfo_load_history_details(const void* bytes, size_t size, int64_t capacity, int32_t* seed,
+                                   double* error) {
+  return with_history(bytes, size, capacity, [&](const History& history, Index rows) {
+    for (Index row = 0; row < rows; ++row) {
+      if (seed) seed[row] = history.seed.empty() ? -1 : history.seed[row];
+      if (error) error[row] = history.error.empty() ? kNaN : history.error[row];
+    }
+  });
 }
 
 void pydfo_destroy(pydfo_optimizer* optimizer) { delete optimizer; }

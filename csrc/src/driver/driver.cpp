@@ -213,6 +213,8 @@ Estimate Driver::estimate() const {
   return estimate;
 }
 
+std::string Driver::warning() const { return {}; }
+
 Result Driver::result(bool with_history) const {
   Result result;
   report(result);
@@ -226,6 +228,7 @@ void Driver::report(Result& result) const {
   result.status = ended ? gate_.final_status(status_) : done() ? status_ : Status::running;
   result.nfev = gate_.count();
   result.nit = iterations();
+  result.warning = warning();
   result.warm_start = lineage_ == Lineage::warm_start;
   if (replication_.begun())
     return replication_.report(final_estimate_, gate_, options_.noise, ended, result);

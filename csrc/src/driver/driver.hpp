@@ -9,6 +9,7 @@
 #include "driver/gate.hpp"
 #include "driver/saved_run.hpp"
 #include "driver/verdict/supervisor.hpp"
+#include "pydfo/evaluation.hpp"
 #include "pydfo/options.hpp"
 
 namespace pydfo::detail {
@@ -42,22 +43,27 @@ class Driver {
   // As ask_fresh, but offers a pending point again rather than nothing. Throws when done.
   const double* ask();
 
+  // The seed of the point asked for last, in a seeded run.
+  Count seed() const { return last_seed_; }
+
   // The next points that belong together, at most `most` of them. There may be none.
-  Matrix ask_set(Index most, Index width);
+  SeededPoints ask_set(Index most, Index width);
 
   // The evaluation of the point asked for last.
-  void tell(const Evaluation& evaluation) {
+  void tell(Evaluation evaluation) {
     if (held_.slot < 0) return tell_with_care(evaluation);
     const Claim claim = held_;
+    evaluation.seed = claim.seed;
     held_.slot = kNoSlot;
     --in_flight_;
     answer(claim.slot, gate_.record(gate_.point(), evaluation, claim.ticket));
   }
   void tell(double value) { tell(Evaluation{value}); }
 
-  // Any points, in any order. Throws, having changed nothing, if one cannot be taken.
+  // Any points, in any order. One without a seed has that of the pending point. Throws, having
+  // changed nothing, if one cannot be taken.
   void tell(VectorView x, const Evaluation& evaluation);
-  void tell(MatrixView points, VectorView values);
+  void tell(MatrixView points, const Evaluations& evaluations);
 
   // Whether to log the evaluations to come, even if no history was asked for.
   void set_logging(bool logging) { gate_.set_logging(logging); }
@@ -73,7 +79,11 @@ class Driver {
   const MethodSettings& settings() const { return settings_; }
   Call call() const { return {x0_, options_, settings_}; }
   const EvaluationLog& log() const { return gate_.log(); }
-  Matrix pending() const;
+  SeededPoints pending() const;
+  // As in Result. It is new until it has been taken.
+  std::string warning() const;
+  bool has_new_warning() const { return !warned_ && !warning().empty(); }
+  std::string take_warning() { return has_new_warning() ? (warned_ = true, warning()) : ""; }
   Result result(bool with_history = true) const;
   void report(Result& result) const;  // All but the history, reusing the storage of `result`.
 
@@ -91,6 +101,10 @@ class Driver {
 
   // Throws if nothing would ever end the run.
   void require_an_end() const;
+  // Throws unless the caller asks in the way that the run needs: with seeds, or without.
+  void require_seeded(bool seeded) const {
+    if (seeded != options_.seeded) refuse_way_of_asking();
+  }
 
   // Points that were pending are offered again, and may also be told without that. If the snapshot
   // is missing or of another version, a new method starts from the record.
@@ -103,7 +117,9 @@ class Driver {
  private:
   struct Claim {
     Index slot = kNoSlot;
-    Count ticket = 0;
+    Count ticket = 0, seed = kNoSeed;
+
+    bool admits(const Evaluation& told) const { return told.seed == kNoSeed || told.seed == seed; }
   };
   struct Parked {
     Claim claim;
@@ -119,7 +135,7 @@ class Driver {
     if (set_.size == 0) {
       // In place: a copy would stall on the stores that have just made it.
       new (&set_) PointSet(method_->ask({width, options_.maxfev ? room_ : kUnlimited,
-                                         parked_.empty() ? nullptr : gather_late()}));
+                                         parked_.empty() ? nullptr : gather_late(), new_seeds()}));
       answers_.reset(set_.size);
     }
     const double* z = set_.points ? set_.points + issued_ * problem_.n : method_->point(issued_);
@@ -134,9 +150,12 @@ class Driver {
 
   const double* hand_out(Index slot) {
     ++in_flight_;
-    held_ = {slot, tickets_++};
+    held_ = {slot, tickets_, options_.seeded ? choose_seed(slot) : kNoSeed};
+    ++tickets_;
     return gate_.point();
   }
+  Seeds new_seeds() const { return Seeds(options_.seed, tickets_); }
+  Count choose_seed(Index slot);
 
   void answer(Index slot, const Evaluation& evaluation) {
     answers_.set(slot, evaluation);
@@ -162,8 +181,10 @@ class Driver {
   void tell_checked(VectorView x, const Evaluation& evaluation);
   void tell_parked(Index position, const Evaluation& evaluation);
   void tell_claimed(Claim claim, const double* x, Evaluation evaluation);
-  void supersede_nearest(VectorView x);
-  void check_tell(MatrixView points, Index values) const;
+  void supersede_nearest(VectorView x, const Evaluation& evaluation);
+  void check_tell(MatrixView points, const Evaluations& evaluations) const;
+  void check_seeds(MatrixView points, const Evaluations& evaluations) const;
+  [[noreturn]] void refuse_way_of_asking() const;
   void park();
   const double* offer(Parked& point);
   void abandon_set();
@@ -199,7 +220,7 @@ class Driver {
 
   Phase phase_ = Phase::searching;
   Status status_ = Status::running;  // What the run ends as, once the search is over.
-  bool ended_by_budget_ = false, must_end_ = false;
+  bool ended_by_budget_ = false, must_end_ = false, warned_ = false;
   Count reserve_ = 0;  // Evaluations held back for the final replication.
   Count room_ = 0;     // Evaluations the search may still hand out.
   Count in_flight_ = 0, tickets_ = 0;
@@ -215,6 +236,7 @@ class Driver {
   Claim held_;
   std::vector<Parked> parked_;
   Count last_offered_ = -1;  // The ticket of the parked point that was asked for last, if any.
+  Count last_seed_ = kNoSeed;
   Index offer_again_ = 0;
   Matrix late_;  // What Demand::pending points to.
 

@@ -26,8 +26,19 @@ void Driver::park() {
 const double* Driver::offer(Parked& point) {
   offer_again_ -= point.offer_again;
   point.offer_again = false;
-  last_offered_ = point.claim.ticket;
+  last_offered_ = point.claim.ticket, last_seed_ = point.claim.seed;
   return point.x.data();
+}
+
+Count Driver::choose_seed(Index slot) {
+  const Count shared = slot >= 0 ? method_->seed(slot) : kNoSeed;
+  return last_seed_ = shared == kNoSeed ? new_seeds()[0] : shared;
+}
+
+void Driver::refuse_way_of_asking() const {
+  throw std::logic_error(options_.seeded
+                             ? "the run is seeded: use ask_seeded, which gives each point's seed"
+                             : "the run is not seeded: use ask, or make it seeded");
 }
 
 const double* Driver::ask_with_care(Index width) {
@@ -57,28 +68,35 @@ const double* Driver::ask() {
   return offer(parked_.back());
 }
 
-Matrix Driver::ask_set(Index most, Index width) {
+SeededPoints Driver::ask_set(Index most, Index width) {
+  if (width < 1) fail("k is ", width, ": it must be at least 1");
   if (width > kMostEntries / dimension()) {
     fail("k is ", width, ": that many points would hold more than the limit of ", kMostEntries,
          " numbers, so ask for fewer");
   }
   Vector entries;
+  std::vector<int> seeds;
   Index rows = 0;
   while (const double* x = rows < most ? ask_fresh(width) : nullptr) {
     entries.insert(entries.end(), x, x + dimension());
+    if (options_.seeded) seeds.push_back(static_cast<int>(seed()));
     ++rows;
     if (offer_again_ == 0 && phase_ == Phase::searching && (waiting() || room_ <= 0)) break;
   }
-  return {rows, dimension(), std::move(entries)};
+  return {{rows, dimension(), std::move(entries)}, std::move(seeds)};
 }
 
-Matrix Driver::pending() const {
+SeededPoints Driver::pending() const {
   Vector entries;
-  for (const Parked& point : parked_) entries.insert(entries.end(), point.x.begin(), point.x.end());
-  if (held_.slot != kNoSlot)
-    entries.insert(entries.end(), gate_.point(), gate_.point() + dimension());
+  std::vector<int> seeds;
+  const auto add = [&](Claim claim, const double* x) {
+    entries.insert(entries.end(), x, x + dimension());
+    if (options_.seeded) seeds.push_back(static_cast<int>(claim.seed));
+  };
+  for (const Parked& point : parked_) add(point.claim, point.x.data());
+  if (held_.slot != kNoSlot) add(held_, gate_.point());
   const Index rows = static_cast<Index>(entries.size()) / dimension();
-  return {rows, dimension(), std::move(entries)};
+  return {{rows, dimension(), std::move(entries)}, std::move(seeds)};
 }
 
 const Matrix* Driver::gather_late() {
@@ -115,6 +133,7 @@ void Driver::tell_parked(Index position, const Evaluation& evaluation) {
 }
 
 void Driver::tell_claimed(Claim claim, const double* x, Evaluation evaluation) {
+  if (claim.seed != kNoSeed) evaluation.seed = claim.seed;
   evaluation = gate_.record(x, evaluation, claim.ticket);
   if (claim.slot >= 0) return answer(claim.slot, evaluation);
   if (claim.slot == kRepeat) {
@@ -127,14 +146,14 @@ void Driver::tell_claimed(Claim claim, const double* x, Evaluation evaluation) {
 }
 
 // While points are out, one that was not asked for is taken for the nearest of them, altered.
-void Driver::supersede_nearest(VectorView x) {
+void Driver::supersede_nearest(VectorView x, const Evaluation& evaluation) {
   park();
   Parked* nearest = nullptr;
   double least = kInfinity;
   Count known = 0;
   for (Parked& point : parked_) {
     if (point.superseded) continue;
-    double apart = 0;
+    double apart = point.claim.admits(evaluation) ? 0 : kInfinity;
     for (Index j = 0; j < problem_.n; ++j) {
       const Index i = problem_.free[j];
       apart = std::max(apart, std::abs(x[i] - point.x[i]) / problem_.scale[j]);
@@ -147,7 +166,8 @@ void Driver::supersede_nearest(VectorView x) {
   offer_again_ -= std::exchange(nearest->offer_again, false);
 }
 
-void Driver::check_tell(MatrixView points, Index values) const {
+void Driver::check_tell(MatrixView points, const Evaluations& evaluations) const {
+  const Index values = evaluations.size();
   if (points.cols() != dimension()) {
     fail("x has ", points.cols(), " entries per point, but there are ", dimension(), " variables");
   }
@@ -161,6 +181,7 @@ void Driver::check_tell(MatrixView points, Index values) const {
     fail(points.rows(), " values would exceed maxfev = ", *options_.maxfev, ", which counts every ",
          "value told: raise maxfev");
   }
+  check_seeds(points, evaluations);
   if (method_->learns()) {
     for (Index row = 0; row < points.rows(); ++row) {
       if (gate_.contains(points.row(row))) continue;
@@ -168,33 +189,58 @@ void Driver::check_tell(MatrixView points, Index values) const {
     }
     return;
   }
-  const Matrix wanted = pending();
+  const SeededPoints out = pending();
+  const Matrix& wanted = out.x;
   std::vector<bool> taken(wanted.rows());
   for (Index row = 0; row < points.rows(); ++row) {
+    const Count told = evaluations[row].seed;
+    const auto answers = [&](Index k) {
+      return !taken[k] && (told == kNoSeed || told == out.seeds[k]) &&
+             same_point(points.row(row), wanted.row(k).data());
+    };
     Index k = 0;
-    while (k < wanted.rows() && (taken[k] || !same_point(points.row(row), wanted.row(k).data())))
-      ++k;
+    while (k < wanted.rows() && !answers(k)) ++k;
     if (k == wanted.rows()) {
-      fail("x (point ", row, ") is not waiting for a value. This method takes only the points it ",
+      fail("x (point ", row, ") is not waiting for a value",
+           told == kNoSeed ? "" : " with that seed", ". This method takes only the points it ",
            "asked for, unchanged and once each; the methods 'auto' and 'barycenter' take any");
     }
     taken[k] = true;
   }
 }
 
-void Driver::tell(VectorView x, const Evaluation& evaluation) {
-  if (x.size() == dimension() && parked_.empty() && held_.slot != kNoSlot &&
-      same_point(x, gate_.point())) {
-    return tell(evaluation);
+void Driver::check_seeds(MatrixView points, const Evaluations& evaluations) const {
+  for (Index row = 0; row < points.rows(); ++row) {
+    if (evaluations[row].seed != kNoSeed) {
+      if (options_.seeded) continue;
+      fail("seed is given, but the run is not seeded: leave it out, or make the run seeded");
+    }
+    if (!options_.seeded) continue;
+    const SeededPoints out = pending();
+    Count found = kNoSeed;
+    for (Index k = 0; k < out.x.rows(); ++k) {
+      if (!same_point(points.row(row), out.x.row(k).data())) continue;
+      if (found != kNoSeed && found != out.seeds[k]) {
+        fail("x (point ", row, ") is pending with several seeds: tell its seed too");
+      }
+      found = out.seeds[k];
+    }
   }
-  check_tell({x.data(), 1, x.size()}, 1);
-  tell_checked(x, evaluation);
 }
 
-void Driver::tell(MatrixView points, VectorView values) {
-  if (points.rows() == 1 && values.size() == 1) return tell(points.row(0), Evaluation{values[0]});
-  check_tell(points, values.size());
-  for (Index row = 0; row < points.rows(); ++row) tell_checked(points.row(row), {values[row]});
+void Driver::tell(VectorView x, const Evaluation& evaluation) {
+  if (x.size() == dimension() && parked_.empty() && held_.slot != kNoSlot &&
+      held_.admits(evaluation) && same_point(x, gate_.point())) {
+    return tell(evaluation);
+  }
+  Evaluations one;
+  one.push_back(evaluation);
+  tell({x.data(), 1, x.size()}, one);
+}
+
+void Driver::tell(MatrixView points, const Evaluations& evaluations) {
+  check_tell(points, evaluations);
+  for (Index row = 0; row < points.rows(); ++row) tell_checked(points.row(row), evaluations[row]);
 }
 
 void Driver::tell_checked(VectorView x, const Evaluation& evaluation) {
@@ -202,15 +248,17 @@ void Driver::tell_checked(VectorView x, const Evaluation& evaluation) {
   const auto find = [&](bool superseded) {
     return std::find_if(parked_.begin(), parked_.end(),
                         [&](const Parked& point) {
-                          return point.superseded == superseded && same_point(x, point.x.data());
+                          return point.superseded == superseded && point.claim.admits(evaluation) &&
+                                 same_point(x, point.x.data());
                         }) -
            parked_.begin();
   };
   const auto none = static_cast<Index>(parked_.size());
   if (const Index k = find(false); k != none) return tell_parked(k, evaluation);
-  if (held_.slot != kNoSlot && same_point(x, gate_.point())) return tell(evaluation);
+  if (held_.slot != kNoSlot && held_.admits(evaluation) && same_point(x, gate_.point()))
+    return tell(evaluation);
   if (const Index k = find(true); k != none) return tell_parked(k, evaluation);
-  in_flight_ > 0 ? supersede_nearest(x) : void(--room_);
+  in_flight_ > 0 ? supersede_nearest(x, evaluation) : void(--room_);
   tell_claimed({kLate, tickets_++}, x.data(), evaluation);
 }
 

@@ -30,7 +30,7 @@ State Driver::state() const {
   record.replicates = replication_.replicates();
 
   const auto add_pending = [&](Claim claim, const double* x, bool superseded) {
-    record.pending.push_back({claim.ticket, Vector(x, x + dimension()), superseded});
+    record.pending.push_back({claim.ticket, Vector(x, x + dimension()), superseded, claim.seed});
     snapshot.slots.push_back(claim.slot);
   };
   for (const Parked& point : parked_) add_pending(point.claim, point.x.data(), point.superseded);
@@ -94,8 +94,8 @@ void Driver::restore_record(const SavedRun& run) {
   last_offered_ = record.last_offered;
   Count known = 0;
   for (const Record::Pending& point : record.pending) {
-    require_intact(gate_.contains(point.x));
-    parked_.push_back({{kLate, point.ticket}, point.x, false, point.superseded});
+    require_intact(gate_.contains(point.x) && (point.seed != kNoSeed) == options_.seeded);
+    parked_.push_back({{kLate, point.ticket, point.seed}, point.x, false, point.superseded});
     known += !point.superseded;
   }
   require_intact(method_->learns() ? known <= in_flight_ : known == in_flight_);
@@ -146,7 +146,7 @@ bool Driver::replay(const EvaluationLog& later, Index width) {
     while (tickets_ <= ticket && ticket - tickets_ < kMostAhead && ask_fresh(width)) continue;
     park();
     const auto asked = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
-      return point.claim.ticket == ticket &&
+      return point.claim.ticket == ticket && point.claim.admits(later.samples.evaluation(i)) &&
              std::equal(point.x.begin(), point.x.end(), later.samples.point(i));
     });
     if (asked == parked_.end()) return false;
@@ -217,6 +217,7 @@ std::unique_ptr<Driver> Driver::resume(const SavedRun& run, bool any_seed) const
       {"noise", ours.noise == theirs.noise},
       {"tol", ours.tol == theirs.tol},
       {"history", ours.history == theirs.history},
+      {"seeded", ours.seeded == theirs.seeded},
       {"rng", any_seed || ours.seed == theirs.seed},
   };
   for (const auto& [name, agrees] : agreements) {

@@ -26,7 +26,16 @@ History EvaluationLog::history() const {
   History sorted{Matrix(size(), samples.dimension()), Vector(size())};
   for (Index row = 0; row < size(); ++row) {
     std::copy_n(samples.point(order[row]), samples.dimension(), &sorted.x(row, 0));
-    sorted.fun[row] = samples.value(order[row]);
+    const Evaluation evaluation = samples.evaluation(order[row]);
+    sorted.fun[row] = evaluation.value;
+    if (evaluation.seed != kNoSeed) {
+      sorted.seed.resize(size(), kNoSeed);
+      sorted.seed[row] = static_cast<int>(evaluation.seed);
+    }
+    if (!std::isnan(evaluation.error)) {
+      sorted.error.resize(size(), kNaN);
+      sorted.error[row] = evaluation.error;
+    }
   }
   return sorted;
 }

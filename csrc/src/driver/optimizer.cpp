@@ -25,22 +25,52 @@ Optimizer& Optimizer::operator=(Optimizer other) noexcept {
   return *this;
 }
 
-VectorView Optimizer::ask() { return {driver_->ask(), driver_->dimension()}; }
+VectorView Optimizer::ask() {
+  driver_->require_seeded(false);
+  return {driver_->ask(), driver_->dimension()};
+}
 
 Matrix Optimizer::ask(Index k) {
-  if (k < 1) detail::fail("k is ", k, ": it must be at least 1");
+  driver_->require_seeded(false);
+  return driver_->ask_set(k, k).x;
+}
+
+SeededPoint Optimizer::ask_seeded() {
+  driver_->require_seeded(true);
+  return {{driver_->ask(), driver_->dimension()}, seed()};
+}
+
+SeededPoints Optimizer::ask_seeded(Index k) {
+  driver_->require_seeded(true);
   return driver_->ask_set(k, k);
 }
 
 void Optimizer::tell(double value) { driver_->tell(value); }
 
+void Optimizer::tell(const Evaluation& evaluation) {
+  driver_->tell(detail::stated(evaluation.value, evaluation.error));
+}
+
 void Optimizer::tell(VectorView x, double value) { driver_->tell(x, detail::Evaluation{value}); }
 
-void Optimizer::tell(MatrixView points, VectorView values) { driver_->tell(points, values); }
+void Optimizer::tell(VectorView x, const Evaluation& evaluation, std::optional<int> seed) {
+  if (seed < 0 && seed) detail::fail("seed is ", *seed, ": it must not be negative");
+  detail::Evaluation told = detail::stated(evaluation.value, evaluation.error);
+  told.seed = seed.value_or(detail::kNoSeed);
+  driver_->tell(x, told);
+}
+
+void Optimizer::tell(MatrixView points, VectorView values) {
+  if (points.rows() == 1 && values.size() == 1) return tell(points.row(0), values[0]);
+  detail::Evaluations told;
+  for (double value : values) told.push_back({value});
+  driver_->tell(points, told);
+}
 
 bool Optimizer::done() const { return driver_->done(); }
 Vector Optimizer::x() const { return driver_->result(false).x; }
-Matrix Optimizer::pending() const { return driver_->pending(); }
+Matrix Optimizer::pending() const { return driver_->pending().x; }
+std::vector<int> Optimizer::pending_seeds() const { return driver_->pending().seeds; }
 Result Optimizer::result() const { return driver_->result(); }
 std::string Optimizer::save() const { return detail::write_run(*driver_); }
 
@@ -54,7 +84,12 @@ Optimizer Optimizer::load(std::string_view bytes, const MethodSettings& method) 
 
 History load_history(std::string_view bytes) { return detail::read_history(bytes); }
 
-const double* Optimizer::first_point() {
+const double* Optimizer::first_point(bool takes_seed) {
+  if (takes_seed != driver_->options().seeded) {
+    detail::fail(takes_seed ? "the objective needs a seed: set Options::seeded"
+                            : "Options::seeded is set, but the objective takes no seed: make it "
+                              "double(VectorView x, int seed)");
+  }
   driver_->require_an_end();
   return driver_->ask_fresh();
 }
@@ -63,5 +98,12 @@ const double* Optimizer::next_point(double value) {
   driver_->tell(value);
   return driver_->ask_fresh();
 }
+
+const double* Optimizer::next_point(const Evaluation& evaluation) {
+  tell(evaluation);
+  return driver_->ask_fresh();
+}
+
+int Optimizer::seed() const { return static_cast<int>(driver_->seed()); }
 
 }  // namespace pydfo

@@ -48,7 +48,7 @@ class Stretches {
     const double* x = driver.ask_fresh();
     if (!x) return;
     const double idle = seconds_now(), start = seconds_now();
-    const double value = objective(x);
+    const auto value = objective(x);
     const double first_seconds = std::max(0.0, seconds_now() - start - (start - idle));
     driver.tell(value);
 

@@ -21,6 +21,7 @@ void serialize_problem(Archive& archive, Vector& x0, Options& options) {
     archive.resizable(*list);
   }
   archive(options.maxfev, options.tol, options.noise, options.seed, options.history);
+  if (archive.version() >= 3) archive(options.seeded);
 }
 
 void serialize_method(Archive& archive, MethodSettings& settings) {
@@ -85,6 +86,7 @@ void Record::serialize(Archive& archive, Index dimension) {
   pending.resize(archive.length(static_cast<Index>(pending.size()), dimension));
   for (Pending& point : pending) {
     archive(point.ticket, point.superseded);
+    archive.bounded(point.seed, kNoSeed, kSeedLimit - 1);
     serialize_point(archive, point.x, dimension);
   }
   if (archive.loading()) remembered = Samples(dimension);

@@ -38,6 +38,7 @@ struct Record {
     Count ticket = 0;
     Vector x;
     bool superseded = false;  // Whether another point was told in its place.
+    Count seed = kNoSeed;
   };
 
   void serialize(Archive& archive, Index dimension);

@@ -10,6 +10,7 @@
 #include "base/archive.hpp"
 #include "base/constants.hpp"
 #include "numerics/samples.hpp"
+#include "numerics/seeds.hpp"
 #include "pydfo/result.hpp"
 
 namespace pydfo::detail {
@@ -34,6 +35,7 @@ struct Problem {
   bool bounded = false;      // Whether any bound is finite.
   std::optional<double> noise, tol;
   std::uint64_t seed = 0;
+  bool seeded = false;      // Whether the objective takes seeds.
   Index dimension = 0;      // The user's number of variables, fixed ones included.
   std::vector<Index> free;  // Where each free variable stands among the user's.
   std::vector<char>
@@ -52,6 +54,8 @@ struct Demand {
   Count remaining = kUnlimited;  // How many evaluations are left for the method; at least 1.
   // Points of earlier sets whose values are still to come, oldest first; null if there are none.
   const Matrix* pending = nullptr;
+  // seeds[k] has never been used. Point k of the set may take it, and so may any later point.
+  Seeds seeds = {};
 };
 
 // Points to evaluate together, in any order.
@@ -98,6 +102,9 @@ class Method {
 
   // Point i of a set too large to store; valid until the next call. i only increases.
   virtual const double* point(Index /*i*/) { return nullptr; }
+
+  // The seed of point i, if the problem is seeded. A point without one gets a seed of its own.
+  virtual Count seed(Index /*i*/) const { return kNoSeed; }
 
   // The whole set, in its order. Unless the method learns(), a set that the budget cuts short is
   // never told.

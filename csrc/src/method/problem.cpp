@@ -80,7 +80,7 @@ void make_problem(Vector& x0, Options& options, Problem& problem) {
   problem.dimension = dimension;
   problem.noise = options.noise;
   problem.tol = options.tol;
-  problem.seed = options.seed;
+  problem.seed = options.seed, problem.seeded = options.seeded;
   problem.scale_given = !options.scale.empty();
   for (Index i = 0; i < dimension; ++i) {
     check_variable(i, x0, options);

@@ -2,7 +2,18 @@
 
 #include <algorithm>
 
+#include "base/errors.hpp"
+
 namespace pydfo::detail {
+
+Evaluation stated(double value, std::optional<double> error) {
+  if (!error || !std::isfinite(value)) return {value};
+  if (!(*error >= 0 && *error < kInfinity)) {
+    fail("error is ", *error, ": it is the standard error of the value, and must be finite and ",
+         "not negative. Leave it out where it is not known");
+  }
+  return {value, *error};
+}
 
 void Evaluations::set_details(Index i, Evaluation evaluation) {
   if (!detailed_) {

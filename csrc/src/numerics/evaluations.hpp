@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <optional>
 #include <vector>
 
 #include "base/archive.hpp"
@@ -19,6 +20,9 @@ struct Evaluation {
 
   bool plain() const { return std::isnan(error) && seed == kNoSeed && outputs.size() == 0; }
 };
+
+// A value with the error that the user states for it. Throws if that cannot be an error.
+Evaluation stated(double value, std::optional<double> error);
 
 // Stored by column. While every record is plain there are only the values, so that a scalar
 // objective pays nothing for the rest.
