@@ -34,7 +34,7 @@ void answer_sampler(Sampler& sampler, Objective& objective,
     Index unanswered = points.rows();
     try {
       check_signals();
-      objective.evaluate(points, {}, [&](Index row, VectorView answer, double) {
+      objective.evaluate(points, sampler.seeds(), [&](Index row, VectorView answer, double) {
         if (outputs == 0) outputs = answer.size();
         if (static_cast<std::size_t>(answer.size()) != outputs) {
           throw py::value_error("fun returned " + std::to_string(answer.size()) + " values after " +
@@ -58,7 +58,7 @@ void answer_sampler(Sampler& sampler, Objective& objective,
 GradientOptions gradient_options(int method, const Array& noise, const Array& hessian,
                                  const Array& step, const Array& scale, const Array& lower,
                                  const Array& upper, std::optional<Count> maxfev,
-                                 std::uint64_t seed) {
+                                 std::uint64_t seed, bool seeded) {
   return {static_cast<GradientMethod>(method),
           to_vector(noise),
           Matrix(matrix_view(hessian)),
@@ -67,7 +67,7 @@ GradientOptions gradient_options(int method, const Array& noise, const Array& he
           to_vector(lower),
           to_vector(upper),
           maxfev,
-          seed};
+          seed, seeded};
 }
 
 // The callables take the points, the values and x. They are borrowed, so that Python's collector

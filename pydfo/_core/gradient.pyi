@@ -23,6 +23,7 @@ class Options:
         upper: FloatArray,
         maxfev: int | None,
         seed: int,
+        seeded: bool,
         /,
     ) -> None: ...
 

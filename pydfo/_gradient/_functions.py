@@ -32,14 +32,15 @@ def differentiate(
     workers: Any = 1,
     vectorized: bool = False,
     vector_valued: bool = False,
+    seeded: bool = False,
     **options: Any,
 ) -> _Result:
     """Run one differentiation, and `present` its result, whole or partial."""
     point = as_vector("x", x)
-    work = _native.Differentiator(point, native_options(point.size, method, **options))
+    work = _native.Differentiator(point, native_options(point.size, method, seeded=seeded, **options))
     with (
         open_objective(
-            fun, args, workers=workers, vectorized=vectorized, vector_valued=vector_valued
+            fun, args, workers=workers, vectorized=vectorized, vector_valued=vector_valued, seeded=seeded
         ) as objective,
         attaching(lambda: present(read_jacobian(work, point.size)[0])),
     ):
@@ -65,6 +66,7 @@ def gradient(
     rng: Any = None,
     workers: Any = 1,
     vectorized: bool = False,
+    seeded: bool = False,
 ) -> GradientResult:
     """The gradient of a function that may be noisy, with error bars.
 
@@ -100,6 +102,10 @@ def gradient(
         Evaluates each round of points in parallel.
     vectorized : bool
         Whether `fun` takes points in columns, shape (n, S), and returns S values.
+    seeded : bool
+        Whether `fun` is called as ``fun(x, *args, seed=k)``, as for `minimize`. The gradient and
+        its errors are then those of the mean over seeds. "auto", "central" and "forward" take each
+        difference on one seed, and average over as many seeds as `maxfev` allows, or a dozen.
 
     Returns
     -------
@@ -127,6 +133,7 @@ def gradient(
     return differentiate(
         first_output, fun, x, args, method, noise=noise, hessian=hessian, step=step, scale=scale,
         bounds=bounds, maxfev=maxfev, rng=rng, workers=workers, vectorized=vectorized,
+        seeded=seeded,
     )  # fmt: skip
 
 
@@ -145,6 +152,7 @@ def jacobian(
     rng: Any = None,
     workers: Any = 1,
     vectorized: bool = False,
+    seeded: bool = False,
 ) -> JacobianResult:
     """The derivatives of a function with several outputs, from evaluations that they all share.
 
@@ -167,7 +175,7 @@ def jacobian(
     return differentiate(
         lambda result: result, fun, x, args, method, noise=noise, hessian=hessian, step=step,
         scale=scale, bounds=bounds, maxfev=maxfev, rng=rng, workers=workers, vectorized=vectorized,
-        vector_valued=True,
+        seeded=seeded, vector_valued=True,
     )  # fmt: skip
 
 

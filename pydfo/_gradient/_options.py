@@ -9,6 +9,7 @@ from pydfo._validate import (
     FloatArray,
     as_bounds,
     as_count,
+    as_flag,
     as_floats,
     as_matrix,
     as_scale,
@@ -49,6 +50,7 @@ def native_options(
     bounds: Any = None,
     maxfev: object = None,
     rng: Any = None,
+    seeded: bool = False,
 ) -> _native.Options:
     """Options for a function of `n` variables. The core checks their values."""
     matrix = np.empty((0, 0)) if hessian is None else as_hessian("hessian", hessian, n)
@@ -61,4 +63,5 @@ def native_options(
         *as_bounds(bounds, n),
         None if maxfev is None else as_count("maxfev", maxfev),
         as_seed(rng),
+        as_flag("seeded", seeded),
     )

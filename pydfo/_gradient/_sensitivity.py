@@ -116,6 +116,7 @@ def sensitivity(
     rng: Any = None,
     workers: Any = 1,
     vectorized: bool = False,
+    seeded: bool = False,
 ) -> SensitivityResult:
     """Rank a model's parameters by their local effect on its output, with errors.
 
@@ -153,5 +154,5 @@ def sensitivity(
     return differentiate(
         partial(_rank, labels, point, moves), fun, point, args, method, noise=noise,
         hessian=hessian, step=step, scale=scale, bounds=bounds, maxfev=maxfev, rng=rng,
-        workers=workers, vectorized=vectorized,
+        workers=workers, vectorized=vectorized, seeded=seeded,
     )  # fmt: skip

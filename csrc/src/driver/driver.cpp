@@ -213,7 +213,9 @@ Estimate Driver::estimate() const {
   return estimate;
 }
 
-std::string Driver::warning() const { return {}; }
+std::string Driver::warning() const {
+  return gate_.audit().failed() ? gate_.audit().warning() : method_->warning();
+}
 
 Result Driver::result(bool with_history) const {
   Result result;

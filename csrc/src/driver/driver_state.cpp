@@ -54,7 +54,8 @@ State Driver::state() const {
   snapshot.method_iterations = method_->iterations, snapshot.method_status = method_->status;
   snapshot.method_version = method_->snapshot_version();
   Archive archive(kMethodKind);
-  method_->serialize(archive);
+  ErrorAudit audit = gate_.audit();
+  archive(*method_, audit);
   snapshot.method_state = archive.finish_writing();
   return state;
 }
@@ -115,7 +116,7 @@ void Driver::restore_snapshot(const Snapshot& snapshot) {
   Archive archive(kMethodKind, snapshot.method_state);
   const bool bare = snapshot.method_version != method_->snapshot_version();
   bare ? method_->adopt(archive, snapshot.method_iterations, evaluations())
-       : method_->serialize(archive);
+       : archive(*method_, gate_.audit());
   archive.finish_reading();
   method_->iterations = snapshot.method_iterations, method_->status = snapshot.method_status;
   earlier_iterations_ -= method_->iterations;

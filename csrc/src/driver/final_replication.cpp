@@ -6,6 +6,8 @@
 #include <iterator>
 
 #include "numerics/statistics.hpp"
+#include "numerics/noise/stated_errors.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -24,6 +26,8 @@ constexpr double kArithmeticNoise = 1e-12;
 // A value is plainly above the lowest by this share of the fall from the first.
 constexpr double kPlainShare = 1e-3;
 constexpr int kMostRoundedDigits = 10;
+// Repeats weigh the same while their stated errors are within this factor of the typical one.
+constexpr double kEqualErrors = 2;
 
 using Repeats = std::array<double, kMostRepeats>;
 
@@ -53,6 +57,36 @@ double rounding_of(const Level& level, double first_value) {
 
 bool plainly_above_best(double value, const Tally& tally) {
   return value - tally.best > kPlainShare * (tally.first - tally.best);
+}
+
+// The weighted mean, if every repeat has stated its error. Under skewed noise low values come with
+// low errors, so weights that followed them closely would give a mean that is too low.
+std::optional<Level> weigh_repeats(const Evaluations& repeats) {
+  StatedErrors errors;
+  for (Index i = 0; i < repeats.size(); ++i) {
+    if (repeats[i].value != kFailed && std::isnan(repeats[i].error)) return {};
+    errors.add(repeats[i]);
+  }
+  if (!errors.current()) return {};
+  const double floor = kEqualErrors * errors.typical();
+  const auto each = [&](auto visit) {
+    for (Index i = 0; i < repeats.size(); ++i) {
+      if (repeats[i].value != kFailed) visit(repeats[i], square(floor / std::max(repeats[i].error, floor)));
+    }
+  };
+  double count = 0, total = 0, mean = 0, stated = 0, seen = 0, noise = 0;
+  each([&](const Evaluation& repeat, double weight) {
+    ++count, total += weight;
+    mean += weight / total * (repeat.value - mean);
+  });
+  each([&](const Evaluation& repeat, double weight) {
+    stated = std::hypot(stated, weight / total * repeat.error);
+    seen = std::hypot(seen, weight / total * (repeat.value - mean));
+    noise = std::hypot(noise, repeat.error / std::sqrt(count));
+  });
+  // Equal values are one value, however often it is given.
+  if (seen == 0) return Level{mean, noise, noise};
+  return Level{mean, std::max(stated, seen * std::sqrt(count / (count - 1))), noise};
 }
 
 }  // namespace
@@ -144,7 +178,8 @@ FinalReplication::Conclusion FinalReplication::conclude(const Estimate& estimate
       std::remove_copy(all.begin(), all.end(), values.begin(), kFailed) - values.begin();
   bool trust_estimate;
   if (finite > 0) {
-    level = summarize_repeats({values.data(), finite}, estimate, noise);
+    const auto weighed = estimate.drift == 0 ? weigh_repeats(replicates_) : std::nullopt;
+    level = weighed ? *weighed : summarize_repeats({values.data(), finite}, estimate, noise);
     const bool repeatable =
         !random && std::equal(values.begin() + 1, values.begin() + finite, values.begin());
     const bool beaten = repeatable && tally.best < level.fun - 3 * level.noise;

@@ -8,6 +8,7 @@
 #include "driver/evaluation_log.hpp"
 #include "driver/tally.hpp"
 #include "method/method.hpp"
+#include "driver/error_audit.hpp"
 
 namespace pydfo::detail {
 
@@ -42,6 +43,9 @@ class Gate {
     if (logging_) remember(x, evaluation, ticket);
     if (tally_.record(evaluation.value, ticket)) take_best(x);
     if (tally_.is_penalty(evaluation.value)) evaluation.value = kFailed;
+    if (!std::isnan(evaluation.error) && !audit_.review({x, problem_.dimension}, evaluation)) {
+      evaluation.error = kNaN;
+    }
     return screened(evaluation);
   }
   static Evaluation screened(Evaluation evaluation) {
@@ -70,6 +74,8 @@ class Gate {
   Count count() const { return tally_.count; }
   const Vector& best_point() const { return best_point_; }
   const EvaluationLog& log() const { return log_; }
+  const ErrorAudit& audit() const { return audit_; }
+  ErrorAudit& audit() { return audit_; }
 
   void reset(const Vector& x0);
   // Goes on from a tally that was kept elsewhere, with its best point in the free variables.
@@ -96,6 +102,7 @@ class Gate {
   bool watching_ = false, far_ = false;
   bool keep_history_, logging_;
   EvaluationLog log_;
+  ErrorAudit audit_;
 };
 
 }  // namespace pydfo::detail

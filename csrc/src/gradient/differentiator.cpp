@@ -13,6 +13,11 @@ derivative::SequentialEstimator& estimator(derivative::Procedure& procedure) {
   return static_cast<derivative::SequentialEstimator&>(procedure);
 }
 
+const GradientOptions& unseeded(const GradientOptions& options) {
+  if (options.seeded) detail::fail("seeded is true, which only a Differentiator takes: unset it");
+  return options;
+}
+
 }  // namespace
 
 Sampler::Sampler(std::unique_ptr<derivative::Procedure> procedure)
@@ -24,6 +29,12 @@ Sampler::~Sampler() = default;
 void Sampler::set_poll(std::function<void()> poll) { procedure_->poll = std::move(poll); }
 bool Sampler::done() const { return procedure_->gate().done(); }
 MatrixView Sampler::ask() const { return procedure_->gate().ask(); }
+const std::vector<int>& Sampler::seeds() const { return procedure_->gate().seeds(); }
+void Sampler::require_seeded(bool seeded) const {
+  if (done() || seeded != seeds().empty()) return;
+  detail::fail(seeded ? "fun takes a seed, but seeded is false in the options: set it"
+                      : "seeded is true, but fun takes no seed: give it a second parameter, an int");
+}
 void Sampler::tell(VectorView values) { procedure_->gate().tell(values); }
 void Sampler::stop(VectorView values, Index unanswered) {
   procedure_->gate().stop(values, unanswered);
@@ -35,7 +46,7 @@ Differentiator::Differentiator(VectorView x, const GradientOptions& options)
 JacobianResult Differentiator::result() const { return procedure_->result(); }
 
 NoiseEstimator::NoiseEstimator(VectorView x, const GradientOptions& options)
-    : Sampler(std::make_unique<derivative::SingleNoise>(x, options)) {}
+    : Sampler(std::make_unique<derivative::SingleNoise>(x, unseeded(options))) {}
 
 NoiseResult NoiseEstimator::result() const {
   return static_cast<const derivative::SingleNoise&>(*procedure_).noise();
@@ -53,7 +64,7 @@ GradientResult as_gradient(const JacobianResult& result) {
 }
 
 GradientEstimator::GradientEstimator(const GradientOptions& options, const ModelSettings& model)
-    : Sampler(std::make_unique<derivative::SequentialEstimator>(options, model)) {}
+    : Sampler(std::make_unique<derivative::SequentialEstimator>(unseeded(options), model)) {}
 
 GradientEstimator::GradientEstimator(std::in_place_t,
                                      std::unique_ptr<derivative::Procedure> procedure)

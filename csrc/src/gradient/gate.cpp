@@ -22,8 +22,8 @@ void Gate::open(Index n, Index outputs, Count budget) {
   receiver_ = nullptr, review = nullptr;
 }
 
-void Gate::evaluate(Index count, Point point, Receiver receiver) {
-  count_ = count, answered_ = 0;
+void Gate::evaluate(Index count, Point point, Receiver receiver, Leader leader) {
+  count_ = count, answered_ = 0, leader_ = std::move(leader);
   point_ = std::move(point), receiver_ = std::move(receiver);
   values_.clear();
   advance();
@@ -36,6 +36,10 @@ void Gate::advance() {
       static_cast<Index>(std::min<Count>(std::min(count_ - answered_, largest), remaining()));
   batch_.resize(batch_size_ * n_);
   for (Index i = 0; i < batch_size_; ++i) std::copy_n(point_(answered_ + i), n_, &batch_[i * n_]);
+  seeds_.clear();
+  for (Index i = answered_; key_ && i < answered_ + batch_size_; ++i) {
+    seeds_.push_back(static_cast<int>(Seeds(*key_, spent_ - answered_)[leader_ ? leader_(i) : i]));
+  }
   if (batch_size_ > 0) return;
   outputs_ = std::max<Index>(outputs_, 1);
   Vector values = std::exchange(values_, {});

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "pydfo/types.hpp"
+#include "numerics/seeds.hpp"
 
 namespace pydfo::detail::derivative {
 
@@ -16,12 +17,17 @@ class Gate {
   using Point = std::function<const double*(Index)>;
   using Receiver = std::function<void(const double* values)>;  // Point after point.
   using Next = std::function<void()>;
+  // The first point of the set whose seed this one shares.
+  using Leader = std::function<Index(Index)>;
 
   // Forgets any work in hand. If `outputs` is 0, the first answer sets it.
   void open(Index n, Index outputs, Count budget);
 
+  // From now on every point has a seed: its leader's, or else one of its own.
+  void use_seeds(std::uint64_t key) { key_ = key; }
+
   // The procedure's side.
-  void evaluate(Index count, Point point, Receiver receiver);
+  void evaluate(Index count, Point point, Receiver receiver, Leader leader = nullptr);
   // Drives anything with size(), point(i) and tell(values) to its end.
   template <class Machine>
   void run(Machine& machine, Next next) {
@@ -41,6 +47,7 @@ class Gate {
   // The caller's side.
   bool done() const { return !receiver_; }
   MatrixView ask() const { return {batch_.data(), batch_size_, n_}; }
+  const std::vector<int>& seeds() const { return seeds_; }
   void tell(VectorView values);
   // Ends the work. `values`, if any, answer ask(), with NaN for the `unanswered` points.
   void stop(VectorView values, Index unanswered);
@@ -63,6 +70,9 @@ class Gate {
   Point point_;
   Receiver receiver_;
   Vector batch_, values_;
+  std::optional<std::uint64_t> key_;
+  Leader leader_;
+  std::vector<int> seeds_;
 };
 
 }  // namespace pydfo::detail::derivative

@@ -43,6 +43,7 @@ void Procedure::open(VectorView x, Index outputs, Count per_variable) {
   }
   base_ = std::move(base);
   gate_.open(base_->n, outputs, options_.maxfev.value_or(std::numeric_limits<Count>::max()));
+  if (options_.seeded) gate_.use_seeds(options_.seed);
   result_ = {};
   searching_ = false;
 }
@@ -113,6 +114,23 @@ void Procedure::search_axes(SearchBudget budget, VectorView first_steps, Next ne
     write_search(result_);
     shape_ = Shape(*base_, *search_);
     next();
+  });
+}
+
+void Procedure::pair_seeds(PairedAxis::Formula formula, Next otherwise) {
+  if (free_count() == 0 || gate_.remaining() < PairedSearch::least_cost(free_count(), formula.steps) + 2) {
+    return otherwise();
+  }
+  gate_.review = nullptr;  // Many repeats of x follow, which expose a penalty.
+  paired_.emplace(*base_, gate_, formula, options_.maxfev.has_value());
+  paired_->test_seeds([this, otherwise](bool helps) {
+    if (!helps) return otherwise();
+    paired_->run([this] {
+      paired_->write(result_);
+      for (Index k = 0; k < base_->outputs && options_.noise.empty(); ++k) {
+        base_->noise[k] = {base_->centre[k].deviation(), base_->centre[k].count() - 1};
+      }
+    });
   });
 }
 

@@ -9,6 +9,7 @@
 #include "gradient/shape.hpp"
 #include "gradient/simplex_stencil.hpp"
 #include "gradient/stencil.hpp"
+#include "gradient/paired_search.hpp"
 
 namespace pydfo::detail::derivative {
 
@@ -40,6 +41,9 @@ class Procedure {
   void measure_noise(Count points, Count reserve, Next next);
   // Also sets shape_.
   void search_axes(SearchBudget budget, VectorView first_steps, Next next);
+  // Differences on shared seeds, and the noise between seeds. If they turn out not to help, or the
+  // budget is too small, calls `otherwise` in their place.
+  void pair_seeds(PairedAxis::Formula formula, Next otherwise);
   // Takes the bias from shape_, and guesses it if that is empty. Skips the variables in `skipped`.
   void difference(Stencil::Kind kind, const Vector& steps, const std::vector<Index>& skipped,
                   Next next);
@@ -74,6 +78,7 @@ class Procedure {
   void write_differences(Stencil::Kind kind, const std::vector<bool>& wanted);
   std::string explain_failure(const JacobianResult& result) const;
 
+  std::optional<PairedSearch> paired_;
   bool searching_ = false;
   Count least_ = 0;  // The evaluations that the method cannot do without, besides that of x.
 };

@@ -101,6 +101,10 @@ void ScaleSearch::measure() {
   if (!problem_.noise) noise_.random = centre.differ() || doubted.differ();
   noise_.deviation = problem_.noise.value_or(
       std::max(centre.without_glitches().deviation(), doubted.without_glitches().deviation()));
+  if (survey_.stated().current() && !problem_.noise) {
+    noise_.random = true;
+    noise_.deviation = std::max(noise_.deviation, survey_.stated().quantile(0.5));
+  }
   noise_.gain = 0;
   double sum = 0;
   for (Index i = 0; i < problem_.n; ++i) {
@@ -119,7 +123,7 @@ bool ScaleSearch::loud() const { return noise_.loud() && noise_.gain < kLoud * n
 // Equal repeats prove little if values at different points are equal too, as counts are.
 Index ScaleSearch::repeats_wanted() {
   const Replicates& centre = survey_.site(Survey::centre).values;
-  if (problem_.noise || centre.attempts() >= kRepeats || round_ > 0) return 0;
+  if (knows_noise() || centre.attempts() >= kRepeats || round_ > 0) return 0;
   // One difference may be small by chance.
   if (centre.count() < 2 || (centre.count() == 2 && centre.differ())) return centre.attempts() >= 2;
   bool tie = false, whole = is_count(centre.mean()), tiny = false;
@@ -160,7 +164,7 @@ bool ScaleSearch::doubt_ties() {
 bool ScaleSearch::doubt_glitches() {
   for (Survey::Role role : {Survey::centre, Survey::rival}) {
     const Replicates& values = survey_.site(role).values;
-    const bool doubtful = !problem_.noise && values.without_glitches().count() < values.count() &&
+    const bool doubtful = !knows_noise() && values.without_glitches().count() < values.count() &&
                           values.attempts() < kGlitchRepeats &&
                           noise_.gain < kLoud * values.deviation();
     survey_.plan_repeats(role, doubtful ? 4 : 0);

@@ -41,6 +41,7 @@ class ScaleSearch {
   double guess(Index i) const;
   double visible() const;
   bool descends(Index i) const { return survey_.response(i).low < -visible(); }
+  bool knows_noise() const { return problem_.noise || survey_.stated().current(); }
   bool recentre();
   void measure();
   Index repeats_wanted();

@@ -24,7 +24,7 @@ constexpr Index kLargestSet = Index{1} << 40;
 
 Survey::Survey(const Problem& problem, Vector reach) : problem_(problem), reach_(std::move(reach)) {
   plan_.reserve(2 * problem.n + kMostRepeats);
-  repeats_.reserve(kMostRepeats);
+  repeats_.reserve(kMostRepeats), closed_.reserve(kMostRepeats);
   reset();
 }
 
@@ -33,7 +33,8 @@ void Survey::reset() {
   axes_.assign(problem_.n, Axis{});
   point_ = problem_.x0;
   plan_.clear(), repeats_.clear();
-  first_ = size_ = patience_ = 0, moved_ = -1, rounds_ = 0;
+  first_ = size_ = patience_ = 0, moved_ = -1, rounds_ = 0, home_ = kNoSeed;
+  stated_ = {};
 }
 
 double Survey::longest(Index i) const {
@@ -72,10 +73,32 @@ Survey::Response Survey::response(Index i, double s, double t) const {
   return response;
 }
 
+void Survey::plan_repeat(Role role, Index turn) {
+  if (std::size(repeats_) == kMostRepeats) return;
+  repeats_.push_back({role, turn, kUnanswered, 0});
+  plan_.push_back(-static_cast<Index>(repeats_.size()));
+}
+
 void Survey::plan_repeats(Role role, Index count) {
-  for (; count > 0 && std::size(repeats_) < kMostRepeats; --count) {
-    repeats_.push_back({role, kUnanswered, 0});
-    plan_.push_back(-static_cast<Index>(repeats_.size()));
+  for (; count > 0; --count) plan_repeat(role, kNoTurn);
+}
+
+void Survey::plan_turns(Role role, Index count) {
+  const Index first = std::count_if(repeats_.begin(), repeats_.end(), [&](const Repeat& repeat) {
+    return repeat.role == role && repeat.turn != kNoTurn;
+  });
+  for (Index turn = first; turn < first + count; ++turn) plan_repeat(role, turn);
+}
+
+void Survey::add_leads(Role role, Replicates& leads) const {
+  for (const Repeat& theirs : closed_) {
+    if (theirs.role != role || theirs.turn == kNoTurn) continue;
+    const auto own = std::find_if(closed_.begin(), closed_.end(), [&](const Repeat& repeat) {
+      return repeat.role == centre && repeat.turn == theirs.turn;
+    });
+    if (own != closed_.end() && std::isfinite(theirs.value - own->value)) {
+      leads.add(theirs.value - own->value, theirs.time);
+    }
   }
 }
 
@@ -113,6 +136,7 @@ Index Survey::usual_set_size() const {
 
 PointSet Survey::ask(Demand demand, bool fills) {
   const Index n = problem_.n, left = std::max<Index>(static_cast<Index>(plan_.size()) - first_, 0);
+  if (first_ == 0) seeds_ = demand.seeds;
   if (n > kMostInOneSet && demand.width == 1 && left > 0) {
     const Index before = moved_;
     size_ = 1;
@@ -142,6 +166,10 @@ const double* Survey::point(Index k) {
   return point_.data();
 }
 
+Count Survey::seed(Index k) const {
+  return first_ + k < static_cast<Index>(plan_.size()) ? seed_of(plan_[first_ + k]) : home_;
+}
+
 // A random point about as far out as a probe. It depends on k alone, so it can be made again.
 const double* Survey::filler(Index k) {
   Random random(problem_.seed + (rounds_ << 40) + static_cast<std::uint64_t>(k) + 1);
@@ -159,6 +187,7 @@ bool Survey::tell(const Evaluations& set, Count time) {
     const Code code = plan_[first_ + k];
     if (std::isnan(set.values()[k])) continue;
     value_of(code) = set.values()[k];
+    stated_.add(set[k]);
     if (code < 0) repeats_[-1 - code].time = static_cast<double>(time + k);
   }
   first_ += size_, size_ = 0;
@@ -172,6 +201,7 @@ bool Survey::close_if_complete() {
   const bool hopeful = first_ < patience_ || patience_ == 0;
   if (hopeful && std::any_of(plan_.begin(), plan_.end(), missing)) return false;
   for (const Repeat& repeat : repeats_) sites_[repeat.role].values.add(repeat.value, repeat.time);
+  closed_.swap(repeats_);
   plan_.clear(), repeats_.clear();
   settle_level();
   first_ = patience_ = 0, moved_ = -1;
@@ -190,16 +220,18 @@ double Survey::distance(Code code, const double* x) const {
   return most;
 }
 
-void Survey::learn(const double* x, double value, Count time) {
+void Survey::learn(const double* x, const Evaluation& evaluation, Count time) {
   const Index asked = std::min(first_ + size_, static_cast<Index>(plan_.size()));
   double least = kRounded;
   const Code* nearest = nullptr;
   for (Index k = 0; k < asked && least > 0; ++k) {
     if (!std::isnan(value_of(plan_[k]))) continue;
+    if (const Count seed = seed_of(plan_[k]); seed != kNoSeed && seed != evaluation.seed) continue;
     if (const double away = distance(plan_[k], x); away < least) least = away, nearest = &plan_[k];
   }
   if (!nearest) return;
-  value_of(*nearest) = value;
+  value_of(*nearest) = evaluation.value;
+  stated_.add(evaluation);
   if (*nearest < 0) repeats_[-1 - *nearest].time = static_cast<double>(time);
 }
 
@@ -216,13 +248,15 @@ void Survey::serialize(Archive& archive) {
   repeats_.resize(archive.length(static_cast<Index>(repeats_.size()), 3));
   for (Repeat& repeat : repeats_) {
     archive.bounded(repeat.role, centre, rival);
+    archive.bounded(repeat.turn, kNoTurn, kMostRepeats - 1);
     archive(repeat.value, repeat.time);
   }
   plan_.resize(archive.length(static_cast<Index>(plan_.size())));
   const Index repeats = static_cast<Index>(repeats_.size());
   for (Code& code : plan_) archive.bounded(code, -repeats, 4 * problem_.n - 1);
   for (Index* count : {&first_, &size_, &patience_}) archive.bounded(*count, 0, kLargestSet);
-  archive(rounds_);
+  archive(rounds_, seeds_, stated_);
+  archive.bounded(home_, kNoSeed, kSeedLimit - 1);
   if (archive.loading()) moved_ = -1;
   archive(level_);
 }

@@ -8,6 +8,7 @@
 #include "method/method.hpp"
 #include "method/replicates.hpp"
 #include "numerics/random.hpp"
+#include "numerics/noise/stated_errors.hpp"
 
 namespace pydfo::detail {
 
@@ -21,6 +22,14 @@ class Survey {
     Vector x;
     Replicates values;
   };
+
+  // In a seeded run, the repeats of one round that have the same turn share a new seed.
+  struct Repeat {
+    Role role;
+    Index turn;
+    double value, time;
+  };
+  static constexpr Index kNoTurn = -1;
 
   // Probes 0 and 1 lie `length` to either side of the centre, but short of a bound. From a bound
   // they lie one and two lengths away. Probes 2 and 3 are a positive variable times `ratio` and its
@@ -54,6 +63,8 @@ class Survey {
   Index lower_probe(Index i) const { return axes_[i].values[1] < axes_[i].values[0]; }
   // The mean at the centre.
   double level() const { return level_; }
+  // Of the values that surveys have had.
+  const StatedErrors& stated() const { return stated_; }
   Response response(Index i) const;
   // As if the probes lay at s and t lengths.
   Response response(Index i, double s, double t) const;
@@ -61,6 +72,9 @@ class Survey {
   double longest(Index i) const;
 
   void plan_repeats(Role role, Index count);
+  // The same, in the first turns that the site does not have yet.
+  void plan_turns(Role role, Index count);
+  void plan_repeat(Role role, Index turn);
   void plan_probe(Index i, Index probe);
   void plan_pair(Index i, double length);
   // The same, unless the length is too like the last to tell anything new. True if it was planned.
@@ -72,26 +86,34 @@ class Survey {
   // With `fills`, a set has at least demand.width points, and there are always more to be had.
   PointSet ask(Demand demand, bool fills);
   const double* point(Index k);
+  Count seed(Index k) const;
   // `time` counts the evaluations before this set. True if the round is complete, and so closed.
   bool tell(const Evaluations& set, Count time);
   // Takes a value that came late, or from a point that the user rounded, if this round waits for
   // it.
-  void learn(const double* x, double value, Count time);
+  void learn(const double* x, const Evaluation& evaluation, Count time);
   // The size of the set that is out, and the largest that is asked for a single worker.
   Index set_size() const { return size_; }
   Index usual_set_size() const;
+
+  // The seed of every point that has no turn. With kNoSeed each gets its own.
+  Count home() const { return home_; }
+  void set_home(Count seed) { home_ = seed; }
+
+  // Of the round that has just closed: its repeats, the seed of a turn, and by how much a site was
+  // above the centre in each turn that they shared.
+  const std::vector<Repeat>& closed() const { return closed_; }
+  Count seed_of_turn(Index turn) const { return turn == kNoTurn ? home_ : seeds_[turn]; }
+  void add_leads(Role role, Replicates& leads) const;
 
   void serialize(Archive& archive);
 
  private:
   // A probe is 4 i + probe, and a repeat -1 - its place in repeats_.
   using Code = Index;
-  struct Repeat {
-    Role role;
-    double value, time;
-  };
 
   double& value_of(Code code);
+  Count seed_of(Code code) const { return seed_of_turn(code < 0 ? repeats_[-1 - code].turn : kNoTurn); }
   double distance(Code code, const double* x) const;
   const double* filler(Index k);
   bool close_if_complete();
@@ -102,7 +124,10 @@ class Survey {
   std::array<Site, kRoles> sites_;
   std::vector<Axis> axes_;
   std::vector<Code> plan_;
-  std::vector<Repeat> repeats_;
+  std::vector<Repeat> repeats_, closed_;
+  StatedErrors stated_;
+  Seeds seeds_;
+  Count home_ = kNoSeed;
   Index first_ = 0, size_ = 0;  // The set that is out, as places in the plan and beyond it.
   Index patience_ = 0;          // How many points to fill in before a missing value is given up.
   double level_ = kNaN;         // At the centre, as of the last round.

@@ -27,10 +27,11 @@ class Samples {
   void add(const double* x, double value) { add(x, Evaluation{value}); }
 
   // Overwrites sample i: the way to keep memory bounded.
-  void replace(Index i, const double* x, double value) {
+  void replace(Index i, const double* x, const Evaluation& evaluation) {
     std::copy_n(x, n_, points_.begin() + i * n_);
-    evaluations_.set(i, {value});
+    evaluations_.set(i, evaluation);
   }
+  void replace(Index i, const double* x, double value) { replace(i, x, Evaluation{value}); }
 
   void reserve(Index count) { points_.reserve(count * n_), evaluations_.reserve(count); }
 

@@ -1,6 +1,7 @@
 // The seeds that a run gives to its objective.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "numerics/evaluations.hpp"
@@ -9,6 +10,16 @@
 namespace pydfo::detail {
 
 inline constexpr Count kSeedLimit = Count{1} << 31;
+
+inline constexpr const char* kIgnoredSeed =
+    "fun ignores its seed: the same x and seed gave two different values. Draw all of its random "
+    "numbers from the seed, or leave seeded false";
+
+// Whether two values of one point and seed agree, as well as a parallel sum's do. `noise` is the
+// deviation between seeds. A failure agrees with anything.
+inline bool same_for_one_seed(double a, double b, double noise) {
+  return !std::isfinite(a - b) || std::abs(a - b) <= std::max(1e-3 * noise, 1e-9 * std::abs(a));
+}
 
 // A permutation of [0, kSeedLimit), chosen by a key. Each evaluation has a ticket, and a seed that
 // several share is that of the first of them. So no seed comes back by accident, and runs with
@@ -29,6 +40,8 @@ class Seeds {
     }
     return static_cast<Count>(word);
   }
+
+  void serialize(Archive& archive) { archive(key_, first_); }
 
  private:
   std::uint64_t key_ = 0;

@@ -14,6 +14,7 @@
 
 #include "pydfo/gradient/model.hpp"
 #include "pydfo/gradient/options.hpp"
+#include "pydfo/evaluation.hpp"
 
 namespace pydfo {
 
@@ -28,6 +29,8 @@ class Sampler {
 
   // Points to evaluate, one per row, in any order or all at once. Valid until tell() or stop().
   MatrixView ask() const;
+  // Their seeds, one for each row; none unless the options are `seeded`.
+  const std::vector<int>& seeds() const;
 
   // The values at those points, point after point. A value that is not finite is a failure.
   void tell(VectorView values);
@@ -41,17 +44,20 @@ class Sampler {
   void set_poll(std::function<void()> poll);
 
   // Answers every ask() with `fun`, which takes a VectorView and returns a number, or anything
-  // with begin() and end() if it has several outputs.
+  // with begin() and end() if it has several outputs. Seeded work gives it an int seed as well.
   template <class Function>
   void run(Function&& fun) {
+    using Forms = detail::ObjectiveForms<Function>;
+    const bool seeded = Forms::takes_seed(!seeds().empty());
+    require_seeded(seeded);
     for (Vector values; !done(); values.clear()) {
       const MatrixView points = ask();
       for (Index i = 0; i < points.rows(); ++i) {
-        const auto& value = fun(points.row(i));
-        if constexpr (std::is_arithmetic_v<std::decay_t<decltype(value)>>) {
-          values.push_back(static_cast<double>(value));
-        } else {
-          values.insert(values.end(), value.begin(), value.end());
+        if constexpr (Forms::kSeeded) {
+          if (seeded) append(fun(points.row(i), seeds()[i]), values);
+        }
+        if constexpr (Forms::kPlain) {
+          if (!seeded) append(fun(points.row(i)), values);
         }
       }
       tell(values);
@@ -65,6 +71,20 @@ class Sampler {
   ~Sampler();
 
   std::unique_ptr<detail::derivative::Procedure> procedure_;
+
+ private:
+  void require_seeded(bool seeded) const;
+
+  template <class Value>
+  static void append(const Value& value, Vector& values) {
+    if constexpr (std::is_arithmetic_v<Value>) {
+      values.push_back(static_cast<double>(value));
+    } else if constexpr (std::is_same_v<Value, Evaluation>) {
+      values.push_back(value.value);
+    } else {
+      values.insert(values.end(), value.begin(), value.end());
+    }
+  }
 };
 
 // The derivatives at one point. The first answer, which is for x alone, sets the number of outputs.

@@ -29,6 +29,9 @@ struct GradientOptions {
   Vector lower, upper;          // One bound per variable, infinite where open; or empty.
   std::optional<Count> maxfev;  // Never exceeded. The automatic method spends it on accuracy.
   std::uint64_t seed = 0;       // Equal to an integer `rng` in Python.
+  // Whether the function takes a seed with each point. The derivatives are then those of its mean
+  // over seeds. Only a Differentiator takes this.
+  bool seeded = false;
 };
 
 // The derivatives of a function with one or more outputs.

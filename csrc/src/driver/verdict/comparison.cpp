@@ -1,4 +1,5 @@
 #include "driver/verdict/comparison.hpp"
+#include "numerics/statistics.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -12,6 +13,8 @@ constexpr double kDriftRepeats = 4;
 constexpr Index kTailRepeats = 24;
 // A point fails for certain once it has done so this often and never worked.
 constexpr double kAttempts = 4;
+// Differences on shared seeds decide once there are so many, if they cut the error to this share.
+constexpr double kLeastPairs = 4, kPairedShare = 0.6;
 
 }  // namespace
 
@@ -19,9 +22,10 @@ void Comparison::begin(const Terms& terms) {
   terms_ = terms, refreshed_ = false;
   present_[Survey::start] = true;
   present_[Survey::incumbent] = !terms.stays && values(Survey::incumbent).count() > 0;
+  for (Survey::Role role : kOpponents) leads_[role] = {};
   if (earlier_.count() == 0) earlier_ = values(Survey::start);
   survey_.site(Survey::centre).values = {};
-  terms_.random ? review(kUnlimited) : survey_.plan_repeats(Survey::centre, terms.least);
+  terms_.random ? plan_round(kUnlimited) : survey_.plan_repeats(Survey::centre, terms.least);
 }
 
 bool Comparison::takes_part(Survey::Role role) const {
@@ -34,27 +38,40 @@ double Comparison::noise() const {
 
 double Comparison::lead(Survey::Role role) const {
   if (!takes_part(role)) return kNaN;
+  if (const auto paired = paired_lead(role)) return paired->mean;
   const Replicates theirs = values(role), own = values(Survey::centre);
   const double seen = drift(), rate = seen != 0 ? seen : terms_.drift;
   return theirs.mean() - own.mean() - rate * (theirs.time() - own.time());
 }
 
-double Comparison::significance(Survey::Role role) const {
-  if (values(Survey::centre).count() == 0) return lead(role);
+double Comparison::unpaired_error(Survey::Role role) const {
   const double rounding = 100 * kEpsilon * std::abs(values(Survey::centre).mean());
   const double noise = std::max(this->noise(), rounding);
   const double theirs = role == Survey::start ? std::max(noise, earlier_.deviation()) : noise;
+  return std::hypot(values(Survey::centre).error(noise), values(role).error(theirs));
+}
+
+std::optional<Comparison::Lead> Comparison::paired_lead(Survey::Role role) const {
+  const Replicates& leads = leads_[role];
+  if (leads.count() < kLeastPairs) return {};
+  const double rounding = 100 * kEpsilon * std::abs(values(Survey::centre).mean());
+  const double error = student_factor(leads.count() - 1) * leads.error(rounding);
+  return error < kPairedShare * unpaired_error(role) ? std::optional(Lead{leads.mean(), error}) : std::nullopt;
+}
+
+double Comparison::significance(Survey::Role role) const {
   const double lead = this->lead(role);
-  return lead == 0
-             ? 0
-             : lead / std::hypot(values(Survey::centre).error(noise), values(role).error(theirs));
+  if (values(Survey::centre).count() == 0 || lead == 0) return lead;
+  const auto paired = paired_lead(role);
+  return lead / (paired ? paired->error : unpaired_error(role));
 }
 
 Survey::Role Comparison::winner() const {
   Survey::Role winner = Survey::centre;
   for (Survey::Role role : kOpponents) {
-    if (significance(role) < -kSignificant && values(role).mean() < values(winner).mean())
-      winner = role;
+    // Means over different seeds may contradict the lead on shared ones.
+    const bool lower = values(role).mean() < values(winner).mean() || (winner == Survey::centre && paired_lead(role));
+    if (significance(role) < -kSignificant && lower) winner = role;
   }
   return winner;
 }
@@ -62,7 +79,7 @@ Survey::Role Comparison::winner() const {
 // The change at the start, in standard errors.
 double Comparison::shift() const {
   const Replicates& now = values(Survey::start);
-  if (!refreshed_ || now.count() == 0 || earlier_.count() == 0) return 0;
+  if (!refreshed_ || now.count() == 0 || earlier_.count() == 0 || survey_.problem().seeded) return 0;
   if (now.least() <= earlier_.most() && earlier_.least() <= now.most()) return 0;
   // A drift inflates the method's idea of the noise.
   const Replicates centre = values(Survey::centre);
@@ -94,14 +111,24 @@ bool Comparison::gain_at_stake() const {
 // How many repeats could show a heavy tail that would drown the gain.
 Index Comparison::repeats_for_tail() const {
   const Replicates &all = survey_.site(Survey::centre).values, tame = all.without_glitches();
-  if (terms_.glitchy || (all.least() < tame.least() && all.most() > tame.most())) return 0;
+  if (terms_.glitchy || terms_.stated || (all.least() < tame.least() && all.most() > tame.most())) return 0;
   if (!gain_at_stake()) return terms_.heavy ? kTailRepeats : 0;
   // Wild values below the rest are seldom a tail. More often those above have not come yet.
   if (!glitched()) return all.least() < all.fences().low ? Replicates::kTelling : 0;
   return terms_.heavy ? Replicates::kTelling : kTailRepeats;
 }
 
+void Comparison::plan(Survey::Role role, Index count) {
+  const bool pairs = survey_.problem().seeded && survey_.home() == kNoSeed;
+  pairs ? survey_.plan_turns(role, count) : survey_.plan_repeats(role, count);
+}
+
 void Comparison::review(Count remaining) {
+  for (Survey::Role role : kOpponents) survey_.add_leads(role, leads_[role]);
+  plan_round(remaining);
+}
+
+void Comparison::plan_round(Count remaining) {
   const Replicates& centre = survey_.site(Survey::centre).values;
   if (centre.count() == 0 && centre.attempts() >= kAttempts) return;
   terms_.random |= centre.differ();
@@ -123,17 +150,18 @@ void Comparison::review(Count remaining) {
   if ((any || loud) && done < terms_.most) own = std::max(own, batch);
   own = std::max(own, std::min(2 * batch, repeats_for_tail() - done));
   if (remaining < 2 && done > 0) return;
-  survey_.plan_repeats(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
+  plan(Survey::centre, std::min<Index>(own - own / 2, Survey::kMostRepeats / 4));
   for (Index turn = 0; turn < batch; ++turn) {
-    for (Survey::Role role : kOpponents) survey_.plan_repeats(role, undecided(role));
+    for (Survey::Role role : kOpponents) plan(role, undecided(role));
   }
-  survey_.plan_repeats(Survey::centre, own / 2);
+  plan(Survey::centre, own / 2);
 }
 
 void Comparison::serialize(Archive& archive) {
   archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.glitchy,
-          terms_.whole, terms_.stays, refreshed_, earlier_);
+          terms_.stated, terms_.whole, terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
+  for (Survey::Role role : kOpponents) archive(leads_[role]);
   for (bool& present : present_) archive(present);
 }
 

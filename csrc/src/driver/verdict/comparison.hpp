@@ -9,7 +9,8 @@ namespace pydfo::detail {
 inline constexpr double kSignificant = 2, kSuggestive = 1;
 
 // Evaluates the survey's centre and its opponents in turns, until it is plain which is lower or the
-// repeats run out. An objective that repeats itself is not asked twice.
+// repeats run out. An objective that repeats itself is not asked twice. One that takes seeds gets a
+// new one for each turn, unless the survey keeps to one.
 class Comparison {
  public:
   struct Terms {
@@ -19,6 +20,7 @@ class Comparison {
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
     bool heavy = false;         // Whether there are signs of a heavy tail.
     bool glitchy = false;       // As in NoiseModel.
+    bool stated = false;  // Whether the values come with errors, which speak for their tails.
     bool whole = false;         // Whether glitches count too.
     bool stays = false;         // Whether the opponents must make do with their old values.
     double margin = 0;          // The start's lead, in deviations, that needs no more of them.
@@ -54,6 +56,14 @@ class Comparison {
     const Replicates& all = survey_.site(role).values;
     return terms_.whole ? all : all.without_glitches(terms_.glitchy);
   }
+  void plan_round(Count remaining);
+  void plan(Survey::Role role, Index count);
+  // The lead by shared seeds, with its standard error, where that is far below the usual one.
+  struct Lead {
+    double mean, error;
+  };
+  std::optional<Lead> paired_lead(Survey::Role role) const;
+  double unpaired_error(Survey::Role role) const;
   bool takes_part(Survey::Role role) const;
   bool undecided(Survey::Role role) const;
   double shift() const;
@@ -64,6 +74,7 @@ class Comparison {
   Terms terms_;
   bool refreshed_ = false;  // Whether the opponents' old values have been put aside.
   std::array<bool, Survey::kRoles> present_{};
+  std::array<Replicates, Survey::kRoles> leads_;  // In the turns that shared a seed.
   Replicates earlier_;  // The first values at the start.
 };
 

@@ -5,6 +5,8 @@
 
 #include "method/factory.hpp"
 #include "numerics/vectors.hpp"
+#include "methods/auto/lbfgs_adapter.hpp"
+#include "methods/average/sample_average.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -51,6 +53,11 @@ Index Leg::usual_set_size() const {
 std::unique_ptr<Method> Leg::make(Kind kind) const {
   if (problem_.n == 0) return std::make_unique<NothingToMove>();
   if (kind == Kind::surface) return std::make_unique<surface::Search>(inner_);
+  if (kind == Kind::average) {
+    const LBFGS* own = std::get_if<LBFGS>(&settings_);
+    return std::make_unique<automatic::LbfgsAdapter>(
+        inner_, std::make_unique<SampleAverage>(own ? *own : LBFGS{}, inner_));
+  }
   if (kind == Kind::population) {
     BarycenterSearch once;
     once.restarts = 0;
@@ -115,6 +122,7 @@ void Leg::start(Kind kind) {
   std::unique_ptr<Method>& method = methods_[static_cast<int>(maker)];
   inner_.scale_given = problem_.scale_given || maker == Kind::population;
   inner_.noise = kind == Kind::deaf ? 0 : problem_.noise;
+  if (kind == Kind::average) inner_.noise.reset();
   if (!method || !method->restart()) method = make(maker);
   method_ = method.get();
   method_->iterations = 0, method_->status = problem_.n == 0 ? Status::converged : Status::running;
@@ -187,7 +195,7 @@ void Leg::serialize(Archive& archive) {
                     inner_.scale[i] > 0);
   }
   archive.require(all_finite(inner_.x0) && all_finite(inner_.scale) &&
-                  (kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
+                  (kind_ == Kind::average ? problem_.seeded && problem_.n > 0 : kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
   if (archive.loading()) start(kind_);
   archive(*method_, method_->iterations);
   archive.bounded(method_->status, 0, Status::running);

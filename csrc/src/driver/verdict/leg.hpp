@@ -13,9 +13,9 @@ namespace pydfo::detail {
 class Leg {
  public:
   // The user's method; the barycenter search, for kinks, plateaus and the edges of failing regions;
-  // the surface search, for loud or drifting noise; and a barycenter search that is deaf to noise,
-  // and so follows the values that no spike has hit.
-  enum class Kind { chosen, population, surface, deaf };
+  // the surface search, for loud or drifting noise; L-BFGS on the mean over shared
+  // seeds; and a barycenter search that is deaf to noise, and so follows the values that no spike has hit.
+  enum class Kind { chosen, population, surface, average, deaf };
 
   // Both outlive the leg. It begins as the chosen method, on the problem as it is.
   Leg(const MethodSettings& settings, const Problem& problem);
@@ -48,6 +48,7 @@ class Leg {
 
   PointSet ask(Demand demand) { return warped_ ? ask_warped(demand) : method_->ask(demand); }
   const double* point(Index k);
+  Count seed(Index k) const { return method_->seed(k); }
   void learn(const double* x, const Evaluation& evaluation);
   void estimate(Estimate& estimate) const;
   void recall(Samples& samples) const;
@@ -62,7 +63,7 @@ class Leg {
   const MethodSettings& settings_;
   const Problem& problem_;
   Problem inner_;
-  std::array<std::unique_ptr<Method>, 3> methods_;
+  std::array<std::unique_ptr<Method>, 4> methods_;
   Method* method_;
   Kind kind_ = Kind::chosen;
   bool warped_ = false;

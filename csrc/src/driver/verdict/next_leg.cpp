@@ -26,6 +26,10 @@ Leg::Kind Supervisor::leg_for_loud_noise() {
   return Leg::Kind::deaf;
 }
 
+bool Supervisor::has_size(Index i) const {
+  return problem_.x0[i] != 0 && !is_tiny(problem_, problem_.scale[i]);
+}
+
 void Supervisor::hand_over(bool heavy) {
   const Vector& x = centre().x;
   const bool gained = comparison_.significance(Survey::start) > kSignificant;
@@ -38,8 +42,7 @@ void Supervisor::hand_over(bool heavy) {
     double scale = logarithmic ? 0.1 * x[i] : leg_.scale(i, x[i]);
     const double guess = problem_.scale[i];
     if (!logarithmic && noise_.spiked && !was_deaf_) scale = std::max(scale, guess);
-    if (!gained && !logarithmic && problem_.x0[i] != 0 && !is_tiny(problem_, guess))
-      scale = std::min(scale, 4 * guess);
+    if (!gained && !logarithmic && has_size(i)) scale = std::min(scale, kMostGuesses * guess);
     leg_.describe(i, x[i], std::max(kSurfaceScale * scale, kShareOfWay * way), logarithmic);
   }
   const double gain = overruled_ ? 0 : std::fmax(comparison_.lead(Survey::start), 0);
@@ -71,7 +74,7 @@ bool Supervisor::take_logarithms() {
 
 void Supervisor::go_on(Leg::Kind kind) {
   survey_.site(Survey::incumbent) = centre();
-  begin_leg(kind);
+  begin_leg(kind == Leg::Kind::chosen && leg_.kind() == Leg::Kind::average ? leg_.kind() : kind);
   overruled_ = challenging();
 }
 

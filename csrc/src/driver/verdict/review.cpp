@@ -49,6 +49,10 @@ void Supervisor::end_iteration() {
     return begin_review(true);
   }
   if (method.endless()) return;
+  if (on_path() && schedule_.spent() >= next_seed_test_ && schedule_.remaining() > review_cost() + period) {
+    consult_leg();
+    return test_seeds(Question::progress);
+  }
   const bool looks = schedule_.take_look();
   if (schedule_.take_last_call(review_cost() + period)) return last_call();
   if (leg_.kind() == Leg::Kind::surface) {
@@ -72,13 +76,13 @@ bool Supervisor::trial_is_due() const {
   // A population is chosen for what lies beyond the nearest minimum, so it does not wait for long.
   const bool over = leg_.surface().settled() || leg_.surface().quiet() ||
                     (leg_.populous() && schedule_.older_than(kOld));
-  return trial_ == Trial::unheld && over && learns() && !problem_.tol && noise_.drift == 0 &&
+  return trial_ == Trial::unheld && over && (leg_.populous() || !leg_.surface().shares()) && learns() && !problem_.tol && noise_.drift == 0 &&
          schedule_.budgeted() && schedule_.remaining() > kTrialRoom * schedule_.spent() &&
          can_hand_over();
 }
 
 Count Supervisor::review_cost() const {
-  if (leg_.kind() != Leg::Kind::surface) return 4 * problem_.n + 8;
+  if (leg_.kind() != Leg::Kind::surface) return 4 * problem_.n + (problem_.seeded ? 24 : 8);
   return static_cast<Count>(2 * schedule_.budget() / kPerLoudRepeat);
 }
 
@@ -109,7 +113,7 @@ void Supervisor::look() {
                            ? !noise_.quiet || NoiseModel::kQuiet * proposal_.noise > noise_.gain
                            : !problem_.noise && schedule_.looks() % 3 == 1;
   if (overdue() || (suspect && !passed) || level_has_moved() || overruled_ ||
-      (noise_.random && noise_.may_be_heavy())) {
+      (noise_.random && noise_.may_be_heavy() && !survey_.stated().current())) {
     begin_review(false);
   }
 }
@@ -121,11 +125,20 @@ void Supervisor::last_call() {
   if (level_has_moved() || overruled_) begin_review(false);
 }
 
-void Supervisor::begin_review(bool thorough) {
-  thorough_ = thorough;
+void Supervisor::place_centre() {
   for (Index i = 0; i < problem_.n; ++i) {
     centre().x[i] = std::clamp(proposal_.x[i], problem_.lower[i], problem_.upper[i]);
   }
+}
+
+void Supervisor::begin_review(bool thorough) {
+  const bool untested = problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen && can_hand_over();
+  thorough && (on_path() || untested) ? test_seeds(Question::answer) : begin_comparison(thorough);
+}
+
+void Supervisor::begin_comparison(bool thorough) {
+  thorough_ = thorough;
+  place_centre();
   // A tail of losses has no such values below the answer.
   const double depth = proposal_.fun - gate_.tally().best;
   noise_.glitchy |=
@@ -145,7 +158,7 @@ void Supervisor::begin_review(bool thorough) {
     terms.margin = NoiseModel::kQuiet, terms.heavy = noise_.may_be_heavy();
   }
   terms.drift = proposal_.drift != 0 ? proposal_.drift : noise_.drift;
-  terms.glitchy = noise_.glitchy;
+  terms.glitchy = noise_.glitchy, terms.stated = survey_.stated().current();
   terms.stays = !freedom_.reach.empty();
   noise_.highs = noise_.counted = 0;
   stage_ = Stage::comparing;
@@ -247,7 +260,7 @@ void Supervisor::judge_surface() {
   // A quadratic that misses the level at its own minimum is also wrong about where that is.
   const double miss = std::abs(proposal_.fun - survey_.level()) -
                       kSignificant * centre().values.error(noise_.deviation);
-  const double bias = noise_.drift == 0 ? kShareOfMiss * std::fmax(miss, 0) : 0;
+  const double bias = noise_.drift == 0 && !problem_.seeded ? kShareOfMiss * std::fmax(miss, 0) : 0;
   const bool close =
       shortfall + bias <= kShortfall * std::max(shown ? lead : 0, kShareOfNoise * noise_.deviation);
   const Survey::Role winner = comparison_.winner();

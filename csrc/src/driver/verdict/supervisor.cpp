@@ -2,6 +2,7 @@
 
 #include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
+#include "base/errors.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -50,22 +51,24 @@ Supervisor::Supervisor(const MethodSettings& settings, const Problem& problem, c
       scale_search_(survey_, noise_),
       comparison_(survey_),
       check_(survey_, noise_, !freedom_.opens),
+      seed_test_(survey_),
       schedule_(problem.n),
       seen_(problem.n),
-      proposal_{problem.x0, problem.x0} {
+      proposal_{problem.x0, problem.x0},
+      milestone_(problem.seeded ? problem.n : 0) {
   noise_.random = problem.noise > 0.0;
   status = leg_.method().status;
 }
 
 bool Supervisor::restart() {
-  leg_.reset(), survey_.reset(), comparison_.reset(), check_.reset();
+  leg_.reset(), survey_.reset(), comparison_.reset(), check_.reset(), seed_test_.reset();
   schedule_ = Schedule(problem_.n);
   noise_ = {};
   noise_.random = problem_.noise > 0.0;
   seen_.truncate(0);
   stage_ = Stage::fresh, finding_ = Status::maxfev;
   iterations = earlier_iterations_ = legs_ = losses_ = 0;
-  overruled_ = was_deaf_ = stirred_ = false, trial_ = Trial::unheld;
+  overruled_ = was_deaf_ = stirred_ = retested_ = false, trial_ = Trial::unheld;
   status = leg_.method().status;
   return true;
 }
@@ -80,19 +83,24 @@ Index Supervisor::usual_set_size() const {
 
 // Values that were told first stand in for the opening.
 void Supervisor::open() {
+  opens_ = freedom_.opens && schedule_.spent() == 0 && schedule_.affords(kLeastToOpen);
+  if (!test_first_seeds()) begin_search();
+}
+
+void Supervisor::begin_search() {
   schedule_.begin_leg();
-  const bool opens = freedom_.opens && schedule_.spent() == 0 && schedule_.affords(kLeastToOpen);
-  if (!opens) return resume();
+  if (!opens_) return resume();
   stage_ = Stage::opening;
   scale_search_.begin();
 }
 
 PointSet Supervisor::ask_with_care(Demand demand) {
   if (stage_ == Stage::fresh) open();
+  if (stage_ == Stage::refusing) fail(kIgnoredSeed);
   if (surveying()) return survey_.ask(demand, learns());
   PointSet set = leg_.ask(demand);
   set.changed = -1, interrupted_ = false;
-  if (schedule_.spent() == 0 && set.size > 0) {
+  if ((problem_.seeded && legs_ == 0 ? schedule_.age() : schedule_.spent()) == 0 && set.size > 0) {
     const double* first = set.points ? set.points : leg_.point(0);
     const bool at_start = first && std::equal(problem_.x0.begin(), problem_.x0.end(), first);
     if (at_start || !freedom_.reach.empty()) stage_ = Stage::starting;
@@ -104,7 +112,7 @@ void Supervisor::tell_survey(const Evaluations& set) {
   if (stage_ == Stage::starting) {
     survey_.site(Survey::start).values.add(set[0].value, 0);
     stage_ = Stage::searching;
-    return tell(set);
+    return take(set);
   }
   if (!surveying()) return;
   const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
@@ -116,15 +124,19 @@ void Supervisor::tell_survey(const Evaluations& set) {
   if (complete) end_round();
 }
 
-void Supervisor::learn(const double* x, const Evaluation& evaluation) {
+void Supervisor::learn(const double* x, const Evaluation& told) {
+  Evaluation evaluation = told;
+  if (on_path()) evaluation.error = kNaN;
   if (stage_ == Stage::fresh) schedule_.spend(1);
-  if (surveying()) survey_.learn(x, evaluation.value, schedule_.spent());
+  if (surveying()) survey_.learn(x, evaluation, schedule_.spent());
+  if (on_path() && evaluation.seed != survey_.home()) return;
+  if (stage_ == Stage::testing && question_ == Question::first && opens_) return;
   if (stage_ != Stage::opening) {
     leg_.learn(x, evaluation);
   } else if (leg_.chosen().remembers() || seen_.size() == 0) {
     seen_.add(x, evaluation);
   } else if (evaluation.value < seen_.value(0)) {
-    seen_.replace(0, x, evaluation.value);
+    seen_.replace(0, x, evaluation);
   }
 }
 
@@ -139,6 +151,9 @@ void Supervisor::end_round() {
     case Stage::checking:
       check_.review();
       return survey_.planned() ? void() : end_check();
+    case Stage::testing:
+      seed_test_.review(schedule_.remaining());
+      return survey_.planned() ? void() : end_seed_test();
     default:
       return end_contest();
   }
@@ -170,6 +185,7 @@ void Supervisor::begin_leg(Leg::Kind kind) {
   leg_.start(kind);
   schedule_.begin_leg();
   ++legs_;
+  schedule_seed_test();
   noise_.highs = noise_.counted = 0;
   finding_ = Status::maxfev, overruled_ = false;
   resume();
@@ -222,6 +238,11 @@ void Supervisor::estimate(Estimate& estimate) const {
     estimate.fun_error = incumbent.values.error(noise_.deviation);
     estimate.verdict = finding_;
   }
+  if (on_path() && (seed_test_.varies() || seed_test_.interacts())) {
+    estimate.randomness = Randomness::random, estimate.binding = true;
+    estimate.noise = estimate.fun_error = seed_test_.noise(), estimate.noise_freedom = 3;
+    if (seed_test_.interacts()) std::fill(estimate.x_error.begin(), estimate.x_error.end(), kNaN);
+  }
   const double with_bias = leg_.kind() == Leg::Kind::surface ? kSurfaceWithBias : kWithBias;
   scale(with_bias * simultaneous_factor(problem_.n), estimate.x_error);
 }
@@ -272,6 +293,9 @@ void Supervisor::serialize(Archive& archive) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
   archive(thorough_, overruled_, was_deaf_, stirred_);
+  archive(seed_test_, opens_, retested_, next_seed_test_);
+  archive.fixed(milestone_);
+  archive.bounded(question_, Question::first, Question::answer);
   archive.bounded(trial_, Trial::unheld, Trial::over);
   archive.bounded(finding_, Status::converged, Status::uncertain);
   if (archive.loading()) interrupted_ = true;

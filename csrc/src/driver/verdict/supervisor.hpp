@@ -8,6 +8,7 @@
 #include "driver/verdict/schedule.hpp"
 #include "method/noise_model.hpp"
 #include "method/scale_search.hpp"
+#include "driver/verdict/seed_test.hpp"
 
 namespace pydfo::detail {
 
@@ -19,7 +20,7 @@ namespace pydfo::detail {
 // corrected. One that tracks a moving minimum claims nothing, and is not reviewed.
 //
 // supervisor.cpp passes points and values to the stage that has the turn, review.cpp tests an
-// answer, and next_leg.cpp acts on that.
+// answer, and next_leg.cpp acts on that. seeds.cpp decides how a seeded run shares its seeds.
 class Supervisor final : public Method {
  public:
   // All outlive the supervisor.
@@ -36,13 +37,11 @@ class Supervisor final : public Method {
     return stage_ == Stage::searching && !interrupted_ ? leg_.ask(demand) : ask_with_care(demand);
   }
   const double* point(Index k) override { return surveying() ? survey_.point(k) : leg_.point(k); }
+  Count seed(Index k) const override {
+    return surveying() ? survey_.seed(k) : on_path() ? survey_.home() : leg_.seed(k);
+  }
   void tell(const Evaluations& set) override {
-    if (stage_ != Stage::searching) return tell_survey(set);
-    Method& method = leg_.method();
-    method.tell(set);
-    schedule_.spend(set.size());
-    for (double value : set.values()) noise_.count(value);
-    if (earlier_iterations_ + method.iterations != iterations || stopped()) end_iteration();
+    on_path() ? take(without_errors(set)) : take(set);
   }
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
@@ -53,6 +52,9 @@ class Supervisor final : public Method {
   bool endless() const override { return leg_.chosen().endless(); }
   bool detects_stall() const override { return leg_.chosen().detects_stall(); }
   Index usual_set_size() const override;
+
+  // What seems wrong with the objective, as in Result.
+  std::string warning() const;
 
   // Takes over the snapshot of a method that ran alone, as in formats 1 and 2.
   std::string bare_snapshot_version() const { return leg_.chosen().snapshot_version(); }
@@ -81,7 +83,10 @@ class Supervisor final : public Method {
 
  private:
   // A run without an opening is `starting` while a set is out that begins with x0.
-  enum class Stage { fresh, opening, starting, searching, comparing, checking, contesting, ended };
+  enum class Stage { fresh, opening, starting, searching, comparing, checking, contesting, testing, refusing, ended };
+
+  // What a test of the seeds is about: the start, the gain since the last test, or an answer.
+  enum class Question { first, progress, answer };
 
   // The surface search is local, and slow where the noise has died down. If it gets that far early,
   // the chosen method has a trial, once. It keeps the run only by making progress.
@@ -104,7 +109,24 @@ class Supervisor final : public Method {
   bool challenging() const { return leg_.kind() == Leg::Kind::population && noise_.random; }
   Survey::Site& centre() { return survey_.site(Survey::centre); }
 
+  // Whether every point has the same seed, so that the objective is one repeatable function.
+  bool on_path() const { return survey_.home() != kNoSeed; }
+  // Whether the start tells the size of a variable. If so, a scale that noise may have spoilt is kept
+  // within kMostGuesses times the problem's.
+  bool has_size(Index i) const;
+  static constexpr double kMostGuesses = 4;
+
+  void take(const Evaluations& set) {
+    if (stage_ != Stage::searching) return tell_survey(set);
+    Method& method = leg_.method();
+    method.tell(set);
+    schedule_.spend(set.size());
+    for (double value : set.values()) noise_.count(value);
+    if (earlier_iterations_ + method.iterations != iterations || stopped()) end_iteration();
+  }
+
   void open();
+  void begin_search();
   PointSet ask_with_care(Demand demand);
   void tell_survey(const Evaluations& set);
   void end_round();
@@ -121,7 +143,9 @@ class Supervisor final : public Method {
   void last_call();
   void consult_leg();
   bool overdue() const;
+  void place_centre();
   void begin_review(bool thorough);
+  void begin_comparison(bool thorough);
   void revise_noise(bool moves_on);
   void end_comparison();
   void judge_surface();
@@ -140,6 +164,15 @@ class Supervisor final : public Method {
   bool take_logarithms();
   void go_on(Leg::Kind kind);
 
+  bool test_first_seeds();
+  void schedule_seed_test();
+  void test_seeds(Question question);
+  void end_seed_test();
+  void leave_path();
+  void share_many_seeds();
+  double first_radius() const;
+  const Evaluations& without_errors(const Evaluations& set);
+
   const Problem& problem_;
   const Gate& gate_;
   const Freedom freedom_;
@@ -149,6 +182,7 @@ class Supervisor final : public Method {
   ScaleSearch scale_search_;
   Comparison comparison_;
   AxisCheck check_;
+  SeedTest seed_test_;
   Schedule schedule_;
   Samples seen_;       // What the first leg is to learn, while the opening lasts.
   Estimate proposal_;  // The leg's estimate, at the latest look.
@@ -163,6 +197,14 @@ class Supervisor final : public Method {
   Trial trial_ = Trial::unheld;
   bool was_deaf_ = false;
   bool stirred_ = false;  // Whether a population has searched around the incumbent in vain.
+
+  bool opens_ = false;
+
+  Question question_ = Question::first;
+  bool retested_ = false;  // Whether seeds that did not help at the start have been tried again.
+  Vector milestone_;       // Where the path stood at the last test.
+  Count next_seed_test_ = 0;
+  Evaluations plain_;
 };
 
 }  // namespace pydfo::detail

@@ -39,7 +39,7 @@ PointSet LbfgsAdapter::ask(Demand demand) {
   Index count = 0;
   for (; count < width && issued_ < length(values_); ++count, ++issued_) {
     const double* x = stored_.empty() ? method_->point(issued_) : stored_.data() + issued_ * n;
-    Request& request = requests_.emplace_back(Request{Vector(x, x + n), issued_});
+    Request& request = requests_.emplace_back(Request{Vector(x, x + n), issued_, method_->seed(issued_)});
     for (Index i = 0; i < n; ++i)
       request.x[i] = std::clamp(x[i], problem_.lower[i], problem_.upper[i]);
   }
@@ -51,9 +51,10 @@ PointSet LbfgsAdapter::ask(Demand demand) {
     requests_[k].slot = kObsolete;
     ++count;
   }
-  asked_.clear();
+  asked_.clear(), asked_seeds_.clear();
   for (auto request = requests_.end() - count; request != requests_.end(); ++request) {
     asked_.insert(asked_.end(), request->x.begin(), request->x.end());
+    asked_seeds_.push_back(request->seed);
   }
   return {count, asked_.data()};
 }
@@ -75,6 +76,7 @@ void LbfgsAdapter::learn(const double* x, const Evaluation& evaluation) {
   double least = kAlteration;
   for (Index k = 0; k < static_cast<Index>(requests_.size()); ++k) {
     const Request& request = requests_[k];
+    if (request.seed != kNoSeed && request.seed != evaluation.seed) continue;
     double apart = 0;
     for (Index i = 0; i < problem_.n && apart <= least; ++i) {
       apart = std::max(apart, std::abs(x[i] - request.x[i]) / problem_.scale[i]);
@@ -126,9 +128,14 @@ void LbfgsAdapter::serialize(Archive& archive) {
   for (Request& request : requests_) {
     archive.fixed(request.x);
     archive.bounded(request.slot, kObsolete, issued_ - 1);
+    if (problem_.seeded) archive.bounded(request.seed, kNoSeed, kSeedLimit - 1);
     open |= request.slot != kObsolete;
   }
   archive.require(open == !values_.empty() && (started || !open) && length(asked_) % n == 0);
+  asked_seeds_.resize(length(asked_) / n, kNoSeed);
+  for (Count& seed : asked_seeds_) {
+    if (problem_.seeded) archive.bounded(seed, kNoSeed, kSeedLimit - 1);
+  }
   archive.require(stored_.empty() || length(stored_) == n * length(values_));
   if (!started) return;
   if (!method_) method_ = make_method(LBFGS{}, problem_);

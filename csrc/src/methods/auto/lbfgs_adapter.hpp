@@ -11,9 +11,12 @@ namespace pydfo::detail::automatic {
 // that is out, and a point that stays unanswered is asked for again.
 class LbfgsAdapter final : public Method {
  public:
-  explicit LbfgsAdapter(const Problem& problem) : problem_(problem) {}
+  // Without a `method` it makes plain L-BFGS. One that is given keeps its own start.
+  explicit LbfgsAdapter(const Problem& problem, std::unique_ptr<Method> method = nullptr)
+      : problem_(problem), method_(std::move(method)) {}
 
   PointSet ask(Demand demand) override;
+  Count seed(Index k) const override { return asked_seeds_[k]; }
   void tell(const Evaluations& set) override;
   bool learns() const override { return true; }
   void learn(const double* x, const Evaluation& evaluation) override;
@@ -26,6 +29,7 @@ class LbfgsAdapter final : public Method {
   struct Request {
     Vector x;
     Index slot;  // Its place in the open set, or kObsolete.
+    Count seed = kNoSeed;
   };
   static constexpr Index kObsolete = -1;
 
@@ -40,6 +44,7 @@ class LbfgsAdapter final : public Method {
   Index issued_ = 0;
   std::vector<Request> requests_;  // The points that are out, oldest first.
   Vector asked_;
+  std::vector<Count> asked_seeds_;
 };
 
 }  // namespace pydfo::detail::automatic

@@ -39,7 +39,7 @@ constexpr double kRoundedHeight = 1e-15;  // Noise this far below a unit move's 
 constexpr double kDefaultTolerance = 1e-9;  // In units.
 constexpr double kFewestGrains = 1e3;       // Keeps steps well above the spacing of doubles near x.
 
-class QuasiNewton final : public Method {
+class QuasiNewton final : public Solver {
  public:
   QuasiNewton(const LBFGS& settings, const Problem& problem)
       : settings_(settings),
@@ -105,6 +105,14 @@ class QuasiNewton final : public Method {
                            frame.scatter(last_reading_.errors.cwiseQuotient(frame.curvatures));
     std::copy_n(error.data(), error.size(), estimate.x_error.begin());
   }
+
+  void rebase() override {
+    iterate_.value = last_iterate_.value = kFailed;
+    progress_ = Progress(problem_.tol.has_value());
+    averaging_ = {};
+    phase_ = Phase::seeking, status = Status::running, attempts_ = 0;
+  }
+  double value() const override { return iterate_.value; }
 
   void recall(Samples& samples) const override {
     const Samples& modelled = sampler_.modelled();
@@ -175,6 +183,7 @@ class QuasiNewton final : public Method {
   void seek(double value) {
     if (value != kFailed) {
       iterate_.value = value;
+      if (iterations > 0) progress_.start(value);
       return apply(Progress::Remedy::measure_noise);
     }
     if (++attempts_ == 1) return;
@@ -257,11 +266,12 @@ class QuasiNewton final : public Method {
     return result;
   }
 
-  // The first probes' long steps make its gradient too rough for a secant.
+  // The first probes' long steps make its gradient too rough for a secant, and one from before a
+  // rebase is of another function.
   void learn_curvature() {
     const Reading& reading = sampler_.reading();
     if (sampler_.follows_metric()) learn_second_differences(reading, *metric_);
-    if (iterations > 1)
+    if (iterations > 1 && last_iterate_.value != kFailed)
       learn_secant(last_reading_, reading, iterate_.x - last_iterate_.x, *metric_);
   }
 
@@ -373,7 +383,7 @@ class QuasiNewton final : public Method {
 
 }  // namespace
 
-std::unique_ptr<Method> start(const LBFGS& settings, const Problem& problem) {
+std::unique_ptr<Solver> start(const LBFGS& settings, const Problem& problem) {
   return std::make_unique<QuasiNewton>(settings, problem);
 }
 

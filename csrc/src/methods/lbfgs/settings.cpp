@@ -68,6 +68,10 @@ void check(const LBFGS& settings, const Problem& problem) {
 }  // namespace
 
 std::unique_ptr<Method> make_method(const LBFGS& settings, const Problem& problem) {
+  return lbfgs::make_solver(settings, problem);
+}
+
+std::unique_ptr<lbfgs::Solver> lbfgs::make_solver(const LBFGS& settings, const Problem& problem) {
   check(settings, problem);
   LBFGS complete = settings;
   const Index n = problem.n;

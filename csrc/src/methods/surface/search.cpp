@@ -10,18 +10,20 @@ namespace {
 // A budget is spent in this many generations, and as many are remembered.
 constexpr double kGenerations = 30;
 constexpr Index kLargestGeneration = 160;
-// Distances are in radii, which is sqrt(n) in z. This share of the samples lies within kInner of
-// the centre, where it tells the curvature from the level.
-constexpr double kInnerShare = 0.25;
-constexpr double kInner = 0.35;
-// A sample's relevance fades at this distance. A step is no longer than kLongestStep.
-constexpr double kReach = 1.6;
+// With shared seeds a generation is two blocks, or this share of the evaluations so far.
+constexpr double kSeededGeneration = 0.04;
+// Distances are in radii, which is sqrt(n) in z. A sample's relevance fades at kReach, and a step is
+// no longer than kLongestStep.
+constexpr double kReach = 1.6, kSeededReach = 1.3;
 constexpr double kLongestStep = 1.5;
 constexpr double kIrrelevant = 1e-3;
+// With shared seeds, samples from before this share of the search fade too. They would hold the
+// centre back in a flat valley.
+constexpr double kRecent = 0.7;
 // A step assumes a curvature of at least this many of its standard errors.
 constexpr double kCaution = 1.5;
 // The curvature aimed at, in noise / (n samples)^(1/3). More gives less variance and more bias.
-constexpr double kSignal = 2.5;
+constexpr double kSignal = 2.5, kSeededSignal = 3;
 // The share of the remaining budget that is expected to be spent nearby.
 constexpr double kForesight = 0.3;
 // A squared slope counts as this much squared curvature.
@@ -58,10 +60,11 @@ Search::Search(const Problem& problem)
       n_(problem.n),
       largest_generation_(std::max(kLargestGeneration, 2 * (n_ + 3))),
       capacity_(static_cast<Index>(kGenerations) * largest_generation_),
+      design_(problem),
       regression_(n_, capacity_),
       samples_(n_),
       times_(capacity_) {
-  samples_.reserve(capacity_);
+  samples_.reserve(capacity_), pure_error_.reserve(capacity_);
   asked_.reserve(largest_generation_ * n_);
   for (Vector* matrix : {&axes_, &inverse_, &directions_, &matrix_}) matrix->resize(n_ * n_);
   for (Vector* vector : {&curvatures_, &slopes_, &slope_variances_, &moves_, &change_, &z_}) {
@@ -71,7 +74,7 @@ Search::Search(const Problem& problem)
 }
 
 bool Search::restart() {
-  random_ = Random(problem_.seed);
+  design_.restart();
   samples_.truncate(0);
   spent_ = stored_ = generation_ = fresh_ = settled_ = 0;
   centre_ = answer_ = problem_.x0;
@@ -81,7 +84,7 @@ bool Search::restart() {
     axes_[i * n_ + i] = problem_.scale[i], inverse_[i * n_ + i] = 1 / problem_.scale[i];
   }
   drifts_ = false, gain_before_ = tail_ = 0;
-  level_ = noise_ = first_level_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
+  level_ = noise_ = whole_noise_ = first_level_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
   return true;
 }
 
@@ -91,40 +94,21 @@ PointSet Search::ask(Demand demand) {
       static_cast<double>(remaining_ == kUnlimited ? 3 * spent_ : spent_ + remaining_);
   const double share = std::min(planned / kGenerations, static_cast<double>(largest_generation_));
   generation_ = 2 * std::max(n_ + 3, static_cast<Index>(share / 2));
-  const Index missing = std::max<Index>(generation_ - fresh_, 2);
-  const Index filled = (missing + demand.width - 1) / demand.width * demand.width;
+  Index unit = demand.width, least = 2;
+  if (problem_.seeded) {
+    unit = design_.block_size(), least = demand.width;
+    const double wanted = std::min(share, kSeededGeneration * static_cast<double>(spent_));
+    generation_ = unit * std::max<Index>(2, static_cast<Index>(wanted) / unit);
+  }
+  const Index filled = (std::max(generation_ - fresh_, least) + unit - 1) / unit * unit;
   const Index count = static_cast<Index>(std::min<Count>(filled, remaining_));
-  draw(count);
+  seeds_ = demand.seeds;
+  design_.draw({centre_, axes_}, count, asked_);
   spent_ += count;
   return {count, asked_.data()};
 }
 
-// Opposite pairs, along directions that are orthogonal in groups of n.
-void Search::draw(Index count) {
-  asked_.resize(count * n_);
-  for (Index k = 0; k < count; k += 2) {
-    const Index row = k / 2 % n_;
-    double* direction = &matrix_[row * n_];
-    for (Index i = 0; i < n_; ++i) direction[i] = random_.normal();
-    for (Index earlier = 0; earlier < row; ++earlier) {
-      const double* other = &matrix_[earlier * n_];
-      add_scaled(-dot(other, direction, n_), other, n_, direction);
-    }
-    const double size = std::sqrt(dot(direction, direction, n_));
-    for (Index i = 0; i < n_; ++i) direction[i] /= size;
-    const bool inner = random_.uniform() < kInnerShare;
-    const double radius =
-        std::sqrt(n_) * (inner ? random_.uniform(0, kInner) : random_.uniform(0.8, 1.3));
-    for (Index i = 0; i < n_; ++i) {
-      const double move = radius * dot(&axes_[i * n_], direction, n_);
-      for (Index side = 0; side < 2 && k + side < count; ++side) {
-        const double x = side == 0 || inner ? centre_[i] + move : centre_[i] - move;
-        asked_[(k + side) * n_ + i] =
-            std::isfinite(x) ? std::clamp(x, problem_.lower[i], problem_.upper[i]) : centre_[i];
-      }
-    }
-  }
-}
+Count Search::seed(Index k) const { return seeds_[k - k % design_.block_size()]; }
 
 void Search::tell(const Evaluations& set) {
   for (Index k = 0; k * n_ < length(asked_); ++k) {
@@ -135,8 +119,7 @@ void Search::tell(const Evaluations& set) {
 
 void Search::learn(const double* x, const Evaluation& evaluation) {
   const Index place = stored_ % capacity_;
-  stored_ < capacity_ ? samples_.add(x, evaluation.value)
-                      : samples_.replace(place, x, evaluation.value);
+  stored_ < capacity_ ? samples_.add(x, evaluation) : samples_.replace(place, x, evaluation);
   times_[place] = static_cast<double>(++stored_);
   ++fresh_;
 }
@@ -168,29 +151,34 @@ void Search::advance() {
   }
 }
 
+double Search::relevance(Index sample, const double* z) const {
+  const double reach = problem_.seeded ? kSeededReach : kReach;
+  const double nearness = std::exp(-square(dot(z, z, n_) / n_ / square(reach)) / 2);
+  if (!problem_.seeded) return nearness;
+  return nearness * square(std::min(times_[sample] / stored_ / kRecent, 1.0));
+}
+
 bool Search::fit() {
-  regression_.clear();
-  double scatter = 0, pairs = 0;
+  regression_.clear(), pure_error_.clear();
   for (Index k = 0; k < samples_.size(); ++k) {
     for (Index i = 0; i < n_; ++i) change_[i] = samples_.point(k)[i] - centre_[i];
     double* z = regression_.next_point();
     whiten(change_.data(), z);
-    const double relevance = std::exp(-square(dot(z, z, n_) / n_ / square(kReach)) / 2);
+    const double relevance = this->relevance(k, z);
     if (!(relevance > kIrrelevant)) continue;
-    regression_.add(samples_.value(k), times_[k] / stored_ - 1, relevance);
-    if (k == 0 || !std::equal(samples_.point(k - 1), samples_.point(k), samples_.point(k)))
-      continue;
-    const double difference = samples_.value(k) - samples_.value(k - 1) - drift_;
-    if (std::isfinite(difference))
-      scatter = std::hypot(scatter, difference * std::sqrt(relevance / 2)), pairs += relevance;
+    regression_.add(samples_.evaluation(k), times_[k] / stored_ - 1, relevance);
+    pure_error_.add(k, relevance);
   }
   const double tail = tail_ * std::sqrt(kTailSamples / (kTailSamples + stored_));
   if (!regression_.fit({drifts_, tail})) return false;
-  // What the fit misses is noise to it, but repeats tell the two apart.
+  // What the fit misses is noise to it, but repeats tell the two apart, and so do stated errors.
+  const auto [scatter, pairs] = problem_.seeded ? pure_error_.between_seeds(samples_)
+                                                : pure_error_.in_pairs(samples_, drift_);
   const double missed = regression_.unit() * regression_.noise();
   noise_ = std::min(missed, kPure * std::hypot(scatter, std::sqrt(kImaginedPairs) * missed) /
                                 std::sqrt(pairs + kImaginedPairs));
-  noise_ = std::max(noise_, tail);
+  noise_ = std::max(std::fmin(noise_, kPure * regression_.stated_noise()), tail);
+  whole_noise_ = std::hypot(noise_, regression_.unit() * regression_.offset_deviation());
   return true;
 }
 
@@ -318,7 +306,7 @@ void Search::assess() {
 void Search::reshape() {
   const double to_come = remaining_ == kUnlimited ? spent_ : std::min<Count>(remaining_, capacity_);
   const double samples = regression_.relevance() + kForesight * to_come;
-  const double wanted = kSignal * noise_ / regression_.unit() / std::cbrt(n_ * samples);
+  const double wanted = (problem_.seeded ? kSeededSignal : kSignal) * noise_ / regression_.unit() / std::cbrt(n_ * samples);
   const double slope =
       kSlopeAsSignal * std::max(1 - n_ / significance_, 0.0) * dot(slopes_, slopes_) / n_;
   const double sureness = std::max(1 - 2 * n_ / significance_, 0.0);
@@ -357,24 +345,24 @@ void Search::confine() {
 void Search::estimate(Estimate& estimate) const {
   estimate.x = answer_;
   estimate.x_error = answer_error_;
-  estimate.fun = level_, estimate.noise = noise_, estimate.drift = drift_;
+  estimate.fun = level_, estimate.noise = whole_noise_, estimate.drift = drift_;
   estimate.noise_freedom = static_cast<double>(stored_);
   estimate.randomness = Randomness::random;
   estimate.binding = true;
 }
 
 void Search::recall(Samples& samples) const {
-  for (Index k = 0; k < samples_.size(); ++k) samples.add(samples_.point(k), samples_.value(k));
+  for (Index k = 0; k < samples_.size(); ++k) samples.add(samples_.point(k), samples_.evaluation(k));
 }
 
 void Search::serialize(Archive& archive) {
-  archive(random_, drifts_, level_, noise_, drift_, shortfall_, gain_before_, tail_, first_level_);
+  archive(design_, drifts_, level_, noise_, drift_, shortfall_, gain_before_, tail_, first_level_);
   for (Count* count : {&spent_, &stored_}) archive.bounded(*count, 0, kUnlimited / 4);
   archive.bounded(remaining_, 0, kUnlimited);
   archive.bounded(generation_, 0, largest_generation_);
   for (Index* count : {&fresh_, &settled_}) archive.bounded(*count, 0, kUnlimited / 4);
   archive.fixed(centre_, axes_, inverse_, answer_, answer_error_);
-  samples_.serialize_values(archive);
+  archive(samples_, seeds_, whole_noise_);
   archive.resizable(asked_);
   archive.require(samples_.size() == std::min<Count>(stored_, capacity_) &&
                   length(asked_) % n_ == 0 && all_finite(centre_));

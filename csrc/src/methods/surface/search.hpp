@@ -4,15 +4,16 @@
 #include <Eigen/Eigenvalues>
 
 #include "method/noise_model.hpp"
+#include "methods/surface/design.hpp"
+#include "methods/surface/pure_error.hpp"
 #include "methods/surface/regression.hpp"
-#include "numerics/random.hpp"
 #include "numerics/samples.hpp"
 
 namespace pydfo::detail::surface {
 
 inline constexpr Index kMostVariables = 64;
 
-// Each generation samples an ellipsoid about the centre, in opposite pairs. A quadratic is fitted
+// Each generation samples an ellipsoid about the centre. A quadratic is fitted
 // to all samples near it, old and new. The centre takes a Newton step, and the ellipsoid is
 // reshaped so that the curvature can just be seen through the noise of all the samples that the run
 // will have.
@@ -22,6 +23,7 @@ class Search final : public Method {
 
   bool restart() override;
   PointSet ask(Demand demand) override;
+  Count seed(Index k) const override;
   void tell(const Evaluations& set) override;
   bool learns() const override { return true; }
   void learn(const double* x, const Evaluation& evaluation) override;
@@ -42,6 +44,9 @@ class Search final : public Method {
   // Whether that has been small for long enough to end a run with no budget.
   bool settled() const { return settled_ >= 3; }
 
+  // Whether seeds that are shared take out most of the noise.
+  bool shares() const { return whole_noise_ > 1.5 * noise_; }
+
   // Whether it has come to where the noise is small beside the gain.
   bool quiet() const { return gain() > NoiseModel::kQuiet * noise_; }
 
@@ -50,7 +55,7 @@ class Search final : public Method {
       Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostCoupled, kMostCoupled>;
 
   double gain() const { return gain_before_ + std::max(first_level_ - level_, 0.0); }
-  void draw(Index count);
+  double relevance(Index sample, const double* z) const;
   void advance();
   bool fit();
   void decompose();
@@ -63,18 +68,21 @@ class Search final : public Method {
 
   const Problem& problem_;
   Index n_, largest_generation_, capacity_;
-  Random random_;
+  Design design_;
   Regression regression_;
+  PureError pure_error_;
   Samples samples_;  // The latest, in a ring.
   Vector times_, asked_;
   Count spent_ = 0, stored_ = 0, remaining_ = kUnlimited;
   Index generation_ = 0, fresh_ = 0;  // Values that this generation needs, and has.
   bool drifts_ = false;
+  Seeds seeds_;  // Of the set that is out.
 
   // A point is centre_ + axes_ z, and z = inverse_ (point - centre_). Both are stored by rows.
   Vector centre_, axes_, inverse_;
   Vector answer_, answer_error_;
   double level_ = kNaN, noise_ = kNaN, drift_ = 0, shortfall_ = kInfinity;
+  double whole_noise_ = kNaN;  // With the offsets of the seeds, which noise_ leaves out.
   double gain_before_ = 0, tail_ = 0, first_level_ = kNaN;
   Index settled_ = 0;  // Generations in a row after which the run could have ended.
 

@@ -49,9 +49,8 @@ void LocalMethod::tell(const Evaluations& set) {
 }
 
 void LocalMethod::learn(const double* x, const Evaluation& evaluation) {
-  const double value = evaluation.value;
-  if (searching_) return search_.observe(x, value);
-  observations_.record(x, value, false);
+  if (searching_) return search_.observe(x, evaluation);
+  observations_.record(x, evaluation, false);
   observations_.thin();
 }
 
@@ -67,7 +66,7 @@ void LocalMethod::estimate(Estimate& estimate) const {
     estimate.x = problem_.x0;
   }
   estimate.randomness = observations_.randomness();
-  estimate.noise_freedom = observations_.repeats().freedom();
+  estimate.noise_freedom = observations_.freedom();
 }
 
 void LocalMethod::serialize(Archive& archive) {

@@ -42,6 +42,7 @@ std::optional<Vector> Replication::propose(const Situation& now, const Model& mo
 }
 
 bool Replication::noise_is_stale(const Situation& now) const {
+  if (observations_.stated()) return false;
   const RepeatNoise& repeats = observations_.repeats();
   const Count since = now.evaluations - last_repeat_;
   const double change =

@@ -99,14 +99,14 @@ void Search::propose(Index width, const Matrix* pending, Vector& points) {
 }
 
 // Everything that follows from a value, in the order it is done.
-void Search::observe(const double* point, double value) {
+void Search::observe(const double* point, const Evaluation& evaluation) {
   const Vector x(point, point + problem_.n), z = local(x);
   ++evaluations_;
   watch_for_kinks();
-  if (record(x, z, value)) {
-    update_model(x, z, value);
-    update_boundary(x, value);
-    update_trust_region(x, z, value);
+  if (record(x, z, evaluation)) {
+    update_model(x, z, evaluation);
+    update_boundary(x, evaluation.value);
+    update_trust_region(x, z, evaluation);
   }
   if (evaluations_ - last_rebuild_ >= model_.room()) elect_centre(), rebuild();
 }
@@ -174,14 +174,15 @@ void Search::rebuild() {
   stale_ = false, last_rebuild_ = evaluations_;
   level_ = model_.value(Vector(problem_.n));
   if (const Site* site = observations_.find(centre_); site && site->usable()) {
-    const double margin = kClearly * error();
+    const double margin = kClearly * error(site->error);
     level_ = std::fmin(std::fmax(level_, site->value - margin), site->value + margin);
   }
 }
 
 void Search::elect_centre() {
-  const double margin = kClearly * error();
+  const double usual = error();
   for (const Site& site : observations_.sites()) {
+    const double margin = kClearly * (site.error > usual ? error(site.error) : usual);
     if (site.usable() && site.value < level_ - margin) move_centre(site.x, site.value);
   }
 }
@@ -252,21 +253,22 @@ void Search::watch_for_kinks() {
 }
 
 // False if the value means nothing until its point has been evaluated again.
-bool Search::record(const Vector& x, const Vector& z, double value) {
+bool Search::record(const Vector& x, const Vector& z, const Evaluation& evaluation) {
   using Decision = Observations::Decision;
-  const Decision decision = observations_.record(x.data(), value, is_implausible(z, value));
+  const Decision decision = observations_.record(x.data(), evaluation, is_implausible(z, evaluation));
   if (decision == Decision::overruled) {
     stale_ = true;
-    if (x == centre_) level_ = value;
+    if (x == centre_) level_ = evaluation.value;
   }
   return decision != Decision::withheld;
 }
 
-void Search::update_model(const Vector& x, const Vector& z, double value) {
+void Search::update_model(const Vector& x, const Vector& z, const Evaluation& evaluation) {
+  const double value = evaluation.value;
   if (const auto gap = replication_.discrepancy(x, value)) model_.measure_roughness(*gap);
   if (value == kFailed) return;
   const double predicted = observations_.random() ? model_.value(z) : value;
-  model_.add(z, value, observations_.noise_of(value, 1, predicted));
+  model_.add(z, value, observations_.noise_of(evaluation, predicted));
 }
 
 void Search::update_boundary(const Vector& x, double value) {
@@ -278,7 +280,8 @@ void Search::update_boundary(const Vector& x, double value) {
 }
 
 // Moves the centre and the radii by what one value has shown.
-void Search::update_trust_region(const Vector& x, const Vector& z, double value) {
+void Search::update_trust_region(const Vector& x, const Vector& z, const Evaluation& evaluation) {
+  const double value = evaluation.value;
   const bool failed = value == kFailed;
   if (answers_step(x, z)) {
     awaiting_step_ = false;
@@ -286,21 +289,22 @@ void Search::update_trust_region(const Vector& x, const Vector& z, double value)
       trust_radius_ *= kBlockedShrinkage;
       demand_samples(kSamplesAfterBlocked);
     } else {
-      step_is_below_noise() ? judge_step_below_noise(x, value) : judge_visible_step(x, value);
+      const bool hidden = step_.gain < kBelowNoiseGain * error(evaluation.error);
+      hidden ? judge_step_below_noise(x, evaluation) : judge_visible_step(x, evaluation);
     }
   } else if (failed) {
     if (probes_.proposed(x)) return;
     design_.radius *= kFailureShrinkage, design_.least_radius *= kFailureShrinkage;
-  } else if (value < level_ - kClearly * error()) {
+  } else if (value < level_ - kClearly * error(evaluation.error)) {
     const double length = distance(z, local(centre_));
     if (samples_due_ == 0 || length > trust_radius_) move_centre(x, value);
     trust_radius_ = std::max(trust_radius_, length);
   }
 }
 
-bool Search::is_implausible(const Vector& z, double value) const {
-  const double fall = level_ - value;
-  if (!(fall > 2 * kClearly * error())) return false;
+bool Search::is_implausible(const Vector& z, const Evaluation& evaluation) const {
+  const double value = evaluation.value, fall = level_ - value;
+  if (!(fall > 2 * kClearly * error(evaluation.error))) return false;
   const double missed = model_.value(z) - value;
   return missed > kImplausibleShare * fall && missed > kImplausibleDeviations * model_.deviation(z);
 }
@@ -311,8 +315,8 @@ bool Search::answers_step(const Vector& x, const Vector& z) const {
                            distance(z, local(step_.x)) < kAlteration * step_.length));
 }
 
-void Search::judge_visible_step(const Vector& x, double value) {
-  const double length = step_.length, margin = error();
+void Search::judge_visible_step(const Vector& x, const Evaluation& evaluation) {
+  const double value = evaluation.value, length = step_.length, margin = error(evaluation.error);
   const double before = trust_radius_;
   const double ratio = (level_ - value + margin) / (step_.gain + margin);
   kinks_.note_step(ratio < kPoorRatio);
@@ -335,8 +339,8 @@ void Search::judge_visible_step(const Vector& x, double value) {
 }
 
 // The model decides, unless the value clearly objects. It is trusted as far out as it is sampled.
-void Search::judge_step_below_noise(const Vector& x, double value) {
-  if (value < level_ + kClearly * error()) {
+void Search::judge_step_below_noise(const Vector& x, const Evaluation& evaluation) {
+  if (evaluation.value < level_ + kClearly * error(evaluation.error)) {
     move_centre(x, level_ - step_.gain);
     const double sampled = design_.radius;
     trust_radius_ =

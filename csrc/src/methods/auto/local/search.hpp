@@ -21,7 +21,7 @@ class Search {
   void begin(const Start& start);
   // Appends `width` points to `points`, or none if the model has broken down.
   void propose(Index width, const Matrix* pending, Vector& points);
-  void observe(const double* point, double value);
+  void observe(const double* point, const Evaluation& evaluation);
 
   const Vector& centre() const { return centre_; }
   double level() const { return level_; }
@@ -55,10 +55,10 @@ class Search {
 
   // The phases of observe().
   void watch_for_kinks();
-  bool record(const Vector& x, const Vector& z, double value);
-  void update_model(const Vector& x, const Vector& z, double value);
+  bool record(const Vector& x, const Vector& z, const Evaluation& evaluation);
+  void update_model(const Vector& x, const Vector& z, const Evaluation& evaluation);
   void update_boundary(const Vector& x, double value);
-  void update_trust_region(const Vector& x, const Vector& z, double value);
+  void update_trust_region(const Vector& x, const Vector& z, const Evaluation& evaluation);
 
   bool add(Proposals& set, const std::optional<Vector>& x);
   bool rebuild_is_due(Index width) const;
@@ -70,14 +70,18 @@ class Search {
   std::optional<Vector> plan_leap();
   void keep_samples_apart(double length);
   Vector plan_sample(const Vector& around);
-  bool is_implausible(const Vector& z, double value) const;
+  bool is_implausible(const Vector& z, const Evaluation& evaluation) const;
   bool answers_step(const Vector& x, const Vector& z) const;
-  void judge_visible_step(const Vector& x, double value);
-  void judge_step_below_noise(const Vector& x, double value);
+  void judge_visible_step(const Vector& x, const Evaluation& evaluation);
+  void judge_step_below_noise(const Vector& x, const Evaluation& evaluation);
   void demand_samples(double per_variable);
   Vector best_point() const;
   // How far the model lets a value near the centre be off.
   double error() const { return std::hypot(noise(), model_.kink_nugget()); }
+  // The same for a value whose error may have been stated, and be far above the usual one.
+  double error(double stated) const {
+    return observations_.stated() ? std::fmax(error(), stated) : error();
+  }
   bool step_is_below_noise() const;
   Vector local(const Vector& x) const { return model_.frame().to_local(x.data()); }
 

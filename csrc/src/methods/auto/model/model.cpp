@@ -247,7 +247,7 @@ void Model::fit(const std::vector<Placed>& placed, const Observations& observati
     const double outlier_nugget = std::min(site.outlier_nugget / unit_, kHighest);
     bends.push_back(0.5 * quadratic_form(trend_.hessian, p.z));
     const double expected = dot(trend_.gradient, p.z) + bends.back();
-    const double noise = observations.noise_of(site.value, site.count, level_ + unit_ * expected);
+    const double noise = observations.noise_of(site, level_ + unit_ * expected);
     process_.stage(p.z, normalised - expected,
                    nugget(p.z, normalised, noise) + square(outlier_nugget));
   }

@@ -28,6 +28,8 @@ constexpr std::size_t kLowestFew = 6;
 constexpr Index kUnmodelledSites = 250;
 // Waiting re-evaluations beyond this many are dropped: nobody is answering them.
 constexpr std::size_t kMostReevaluations = 64;
+// Stated errors count as this many repeats.
+constexpr double kStatedFreedom = 8;
 
 // A value that needs more decimal digits than this has not been rounded to them.
 constexpr int kMostDigits = 10;
@@ -56,7 +58,8 @@ auto* site_at(Sites& sites, const double* x) {
 void Site::serialize(Archive& archive) {
   archive.fixed(x);
   archive(value, count, conflicting, suspect, outlier_nugget, influence);
-  archive.require(value > -kInfinity && count >= 1 && outlier_nugget >= 0 && influence >= 0);
+  if (archive.version() >= 3) archive(error);
+  archive.require(!(error <= 0) && value > -kInfinity && count >= 1 && outlier_nugget >= 0 && influence >= 0);
   archive.require(all_finite(x) && !std::isinf(conflicting));
 }
 
@@ -110,13 +113,15 @@ double Observations::rounding_error() const {
 }
 
 Randomness Observations::randomness() const {
-  if (repeats_.random()) return Randomness::random;
+  if (repeats_.random() || stated_.typical() > 0) return Randomness::random;
   const bool known = repeats_.freedom() > 0 || problem_.noise == 0.0;
   return known ? Randomness::repeatable : Randomness::unknown;
 }
 
 double Observations::noise(double level) const {
+  if (stated()) return stated_.typical();
   if (problem_.noise > 0.0) return *problem_.noise;
+  if (repeats_.freedom() == 0) return stated_.typical();
   const double by_law = repeats_.at(level);
   if (lowest_repeats_.freedom() < kLocalFreedom || !at_lowest_level(level)) return by_law;
   const double local = lowest_repeats_.at(level);
@@ -133,6 +138,16 @@ double Observations::noise_of(double value, double count, double predicted) cons
   return noise(level) / std::sqrt(count);
 }
 
+double Observations::noise_of(const Site& site, double predicted) const {
+  return stated() && site.error > 0 ? site.error : noise_of(site.value, site.count, predicted);
+}
+
+double Observations::noise_of(const Evaluation& evaluation, double predicted) const {
+  return stated() ? stated_.floored(evaluation.error) : noise_of(evaluation.value, 1, predicted);
+}
+
+double Observations::freedom() const { return stated() ? kStatedFreedom : repeats_.freedom(); }
+
 bool Observations::at_lowest_level(double level) const {
   const double band = kAgreement * repeats_.at(lowest_level_) + 0.5 * std::abs(lowest_level_);
   return lowest_level_ < kInfinity && std::abs(level - lowest_level_) <= band;
@@ -145,16 +160,23 @@ bool Observations::agree(double a, double b) const {
   return counts.evident && apart <= kAgreedSteps * counts.step;
 }
 
-Observations::Decision Observations::record(const double* x, double value, bool implausible) {
+Observations::Decision Observations::record(const double* x, const Evaluation& evaluation, bool implausible) {
+  const double value = evaluation.value;
+  stated_.add(evaluation);
   Site* site = site_at(sites_, x);
   if (value == kFailed) return record_failure(site, x);
-  if (site && site->value != kFailed) return record_repeat(*site, value);
+  if (site && site->value != kFailed) {
+    if (stated() && site->error > 0) return record_stated_repeat(*site, evaluation);
+    site->error = kNaN;
+    return record_repeat(*site, value);
+  }
   if (site) {
     ++recoveries_;
   } else {
     site = &sites_.emplace_back(Site{Vector(x, x + problem_.n)});
   }
   site->value = value, site->count = 1, site->suspect = implausible;
+  site->error = stated() ? stated_.floored(evaluation.error) : kNaN;
   return implausible ? withhold(*site) : Decision::accepted;
 }
 
@@ -184,6 +206,17 @@ Observations::Decision Observations::record_repeat(Site& site, double value) {
   if (!std::isnan(site.conflicting)) return settle_dispute(site, value);
   site.conflicting = value;
   return withhold(site);
+}
+
+// Values that their errors cannot reconcile go to the vote, like any others.
+Observations::Decision Observations::record_stated_repeat(Site& site, const Evaluation& evaluation) {
+  const double error = stated_.floored(evaluation.error), both = std::hypot(site.error, error);
+  const double innovation = evaluation.value - site.value;
+  if (std::abs(innovation) > kAgreement * both) return record_repeat(site, evaluation.value);
+  site.value += square(site.error / both) * innovation;
+  site.error *= error / both;
+  ++site.count, site.conflicting = kNaN, site.suspect = false;
+  return Decision::accepted;
 }
 
 Observations::Decision Observations::settle_dispute(Site& site, double value) {
@@ -246,6 +279,7 @@ void Observations::serialize(Archive& archive) {
   for (Count* count : {&outliers_, &recoveries_, &relapses_})
     archive.bounded(*count, 0, kMostCount);
   archive.bounded(unresolved_, 0, kMostCount);
+  if (archive.version() >= 3) archive(stated_);
 }
 
 }  // namespace pydfo::detail::automatic

@@ -6,6 +6,7 @@
 
 #include "method/method.hpp"
 #include "numerics/noise/repeat_noise.hpp"
+#include "numerics/noise/stated_errors.hpp"
 
 namespace pydfo::detail::automatic {
 
@@ -17,6 +18,7 @@ struct Site {
   Vector x;
   double value = kFailed;  // Their mean.
   double count = 1;
+  double error = kNaN;  // Of that mean, if the objective has stated the errors.
   double conflicting = kNaN;  // A value that disagrees, until a third decides between the two.
   bool suspect = false;       // The only value is implausible, and unused until a repeat agrees.
   double outlier_nugget = 0;  // Error beyond the usual, for a value that its neighbours contradict.
@@ -37,7 +39,7 @@ class Observations {
     withheld,   // It means nothing until its point has been evaluated again.
     overruled,  // It stands, and the earlier value of its point does not.
   };
-  Decision record(const double* x, double value, bool implausible);
+  Decision record(const double* x, const Evaluation& evaluation, bool implausible);
 
   // Whether x has a value that a repeat has borne out. If not, asks for a repeat.
   bool confirm(const Vector& x);
@@ -69,6 +71,13 @@ class Observations {
   double noise(double level) const;
   // The same for `value`, a mean of `count` evaluations where a model gives `predicted`.
   double noise_of(double value, double count, double predicted) const;
+  // The same, but by the error that the objective has stated, if it has.
+  double noise_of(const Site& site, double predicted) const;
+  double noise_of(const Evaluation& evaluation, double predicted) const;
+  // Whether the objective states its errors, so that no repeats are needed to find the noise.
+  bool stated() const { return stated_.current(); }
+  // The degrees of freedom behind noise().
+  double freedom() const;
   const RepeatNoise& repeats() const { return repeats_; }
   Count outliers() const { return outliers_; }
 
@@ -77,6 +86,7 @@ class Observations {
  private:
   Decision record_failure(Site* site, const double* x);
   Decision record_repeat(Site& site, double value);
+  Decision record_stated_repeat(Site& site, const Evaluation& evaluation);
   Decision settle_dispute(Site& site, double value);
   Decision withhold(const Site& site);
   bool fails_by_chance() const { return recoveries_ > 0 && 4 * recoveries_ >= relapses_; }
@@ -87,6 +97,7 @@ class Observations {
   const Problem& problem_;
   std::vector<Site> sites_;
   std::vector<Vector> reevaluations_;
+  StatedErrors stated_;
   RepeatNoise repeats_;
   RepeatNoise lowest_repeats_;  // Those at the lowest level alone, for noise that follows no law.
   double lowest_level_ = kInfinity;

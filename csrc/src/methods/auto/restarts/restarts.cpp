@@ -226,7 +226,7 @@ void Restarts::recall(Samples& samples) const {
   for (const Attempt* attempt : {incumbent_.get(), candidate_.get()}) {
     if (!attempt) continue;
     for (const Site& site : attempt->method.observations().sites()) {
-      if (!site.suspect) samples.add(site.x.data(), site.value);
+      if (!site.suspect) samples.add(site.x.data(), Evaluation{site.value, site.error});
     }
   }
 }
