@@ -4,8 +4,8 @@ python -m bench.seeded_gradient
 
 Each model is differentiated halfway between its start and its best known point. The truth is an
 extrapolated central difference over the scoring replications. An error is the sum of squares over
-the variables, each in units of its size, and "ratio" is the seeded mean error over the unseeded.
-"Share" tells whether seeds help: it is the deviation of a difference over 8% of that size on
+the variables, each in units of its size, and the table has the seeded one over the unseeded, for the
+mean and the median run. "Share" tells whether seeds help: it is the deviation of a difference over 8% of that size on
 one seed, over that on two. Coverage is the share of the entries within two errors of the truth.
 """
 
@@ -65,10 +65,10 @@ def run_one(
 
 
 def score(model: str, runs: Sequence[tuple[np.ndarray, np.ndarray]], seeds: int) -> tuple:
-    """The mean squared error, and for each entry whether its error bar holds."""
+    """Each run's squared error, and for each entry whether its error bar holds."""
     slopes, errors = map(np.array, zip(*runs, strict=True))
     true, doubt, _ = truth(model, seeds)
-    squares = (((slopes - true) * point_and_sizes(model)[1]) ** 2).sum(axis=1).mean()
+    squares = (((slopes - true) * point_and_sizes(model)[1]) ** 2).sum(axis=1)
     return squares, (np.abs(slopes - true) <= 2 * np.hypot(errors, doubt)).ravel().tolist()
 
 
@@ -100,11 +100,11 @@ def main(argv: Sequence[str] | None = None) -> None:
                 scores.append(score(model, runs, options.truth_seeds))
             (error, held), (fresh_error, fresh_held) = scores
             share = truth(model, options.truth_seeds)[2]
-            ratio = f"{error / fresh_error:.2g}"
-            rows.append([model, f"{share:.2f}", ratio, percent(held), percent(fresh_held)])
+            ratios = [f"{of(error) / of(fresh_error):.2g}" for of in (np.mean, np.median)]
+            rows.append([model, f"{share:.2f}", *ratios, percent(held), percent(fresh_held)])
             all_held += held
         print_table(
-            ["Model", "share", "ratio", "coverage", "unseeded"],
+            ["Model", "share", "mean", "median", "coverage", "unseeded"],
             rows,
             f"{effort or 'The usual'} evaluations a variable; coverage {percent(all_held)}:",
         )

@@ -61,6 +61,9 @@ double AxisSearch::limit(Index variable, double side) const {
 double AxisSearch::reach(Index variable) const {
   const double usual = base_.reach[variable];
   if (!axes_[variable].may_outreach || 4 * longest_step(variable) < usual) return usual;
+  // Far out on one side many simulations are straight, and noise hides that they are not so near x.
+  const bool one_sided = std::min(base_.room(variable, -1), base_.room(variable, 1)) < usual;
+  if (one_sided && base_.x[variable] != 0 && base_.any_random()) return usual;
   bool weak = !any_varies_;
   for (Index k = 0; k < base_.outputs; ++k) {
     const LineEstimate& line = estimate(k, variable);

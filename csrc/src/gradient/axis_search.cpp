@@ -141,6 +141,11 @@ void AxisSearch::judge_leap(Index variable) {
     const std::vector<Cluster>& clusters = line.clusters();
     if (!refuted || clusters.size() < 4 || std::abs(clusters[clusters.size() - 2].offset) <= from)
       continue;
+    // Steps beyond the reach that show nothing will be forgotten too, which would leave none.
+    const auto lasts = [&](const Cluster& cluster) {
+      return std::abs(cluster.offset) > from && std::abs(cluster.offset) <= base_.reach[variable];
+    };
+    if (idle && std::none_of(clusters.begin(), clusters.end(), lasts)) continue;
     line.keep_between(from, kInfinity);
     axis.changed = true, axis.leapt_from[k] = 0;
   }

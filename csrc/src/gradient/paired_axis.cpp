@@ -1,9 +1,9 @@
 #include "gradient/paired_axis.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "base/constants.hpp"
-#include "base/tune.hpp"
 #include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
 
@@ -11,15 +11,20 @@ namespace pydfo::detail::derivative {
 namespace {
 
 // The first step, in scales, for each number of steps in the formula.
-constexpr double kFirstStep[] = {0, 0.02, 0.1};
+constexpr double kFirstStep[] = {0, 0.05, 0.3};
 // The bias aimed at, in the standard errors that the whole budget will leave.
-constexpr double kBiasAimedAt = 1;
-// A bias that has been taken off leaves this share of itself in doubt.
-constexpr double kBiasDoubt = 0.5;
+constexpr double kBiasAimedAt = 0.5;
+// No step is longer than the reach over this.
+constexpr double kStepsInReach = 6;
+// In deviations of the slopes. A function is rough if twice the step changes them by more than kRough
+// and leaves their own below kCalm. Above kWilder, the step is too near some cliff.
+constexpr double kRough = 0.4, kCalm = 1.3, kWilder = 2;
 // A step whose bias is this share of the slope may be far too long for that to be all.
 constexpr double kUnresolved = 0.25;
-// A step changes by powers of 2, and by at most these factors at a time.
-constexpr double kMostShrinkage = 256, kMostGrowth = 8;
+// A step changes by powers of 2, and by at most this factor at a time.
+constexpr double kMostChange = 256;
+// Slopes within this many roundings are equal. Rungs within this factor share their deviations.
+constexpr double kRoundings = 100, kNeighbours = 4;
 
 }  // namespace
 
@@ -28,21 +33,23 @@ void PairedAxis::Moments::add(double value) {
   const double surprise = value - mean;
   mean += surprise / ++count;
   scatter = std::hypot(scatter, surprise * std::sqrt((count - 1) / count));
+  least = std::min(least, value), most = std::max(most, value);
 }
 
-PairedAxis::PairedAxis(const BasePoint& base, Index variable, Formula formula)
+PairedAxis::PairedAxis(const BasePoint& base, Index variable, Formula formula, const Vector& surprises)
     : base_(base),
+      surprises_(surprises),
       variable_(variable),
       formula_(formula),
       room_{base.room(variable, -1), base.room(variable, 1)} {
-  choose_step(formula.fixed ? base.reach[variable] : TU(GF,1) * kFirstStep[formula.steps] * base.scale[variable]);
+  choose_step(formula.fixed ? base.reach[variable] : kFirstStep[formula.steps] * base.scale[variable]);
 }
 
 // Where a bound leaves too little room, both steps go to the other side.
 void PairedAxis::choose_step(double step) {
   const double x = base_.x[variable_], least = std::min(room_[0], room_[1]);
   const double side = room_[1] >= std::min(room_[0], 4 * step) ? 1 : -1;
-  step = std::min(step, base_.reach[variable_] / (formula_.fixed ? 1 : 2));
+  step = std::min(step, base_.reach[variable_] / (formula_.fixed ? 1 : kStepsInReach));
   step = std::max(step, 1e3 * kEpsilon * std::abs(x));
   const bool central = formula_.steps == 2 && least >= step / 2;
   step = std::min(step, central ? least / 2 : room_[side > 0] / (2 * formula_.steps));
@@ -73,6 +80,7 @@ void PairedAxis::record(const double* centre, const double* values, Index points
     Record& record = rungs_[current_].records[k];
     const double slope = difference(centre[k], values + k, 1);
     record.slopes.add(slope);
+    record.ties += std::abs(slope - std::exchange(record.latest, slope)) <= kRoundings * rounding(rungs_[current_], k);
     if (points == formula_.steps) continue;
     const double wide = difference(centre[k], values + formula_.steps * outputs + k, 2);
     record.wide.add(wide), record.excess.add(wide - slope);
@@ -97,91 +105,111 @@ bool PairedAxis::avoid_failures() {
   return any;
 }
 
-// A few seeds may all miss a jump. But slopes vary no less with a shorter step than with a longer
-// one, and the deviation falls no faster than the step grows.
+double PairedAxis::rounding(const Rung& rung, Index output) const {
+  return rounding_noise(std::hypot(base_.values[output], base_.centre[output].deviation())) / rung.step();
+}
+
+double PairedAxis::largest_surprise(Index output) const {
+  const Moments& slopes = rungs_[current_].records[output].slopes;
+  if (slopes.count < 2) return 0;
+  return std::max(slopes.most - slopes.mean, slopes.mean - slopes.least) * base_.scale[variable_];
+}
+
+// A variable may matter only in a few seeds, as a task does that is seldom on the critical path, and
+// those seen so far may all have missed that. So one more is imagined, as surprising as any has been
+// along any axis. Where the seeds all differ, it keeps in proportion to what they show.
 PairedAxis::Reading PairedAxis::read(const Rung& rung, Index output) const {
   const Record& record = rung.records[output];
-  const double rounding = rounding_noise(base_.values[output]) / rung.step();
-  double deviation = std::max({record.slopes.deviation(), 0.8 * record.excess.deviation(), rounding});
+  const double rounding = this->rounding(rung, output);
+  double scatter = 0, freedom = 0, ties = 0;
   for (const Rung& other : rungs_) {
-    const Moments& slopes = other.records[output].slopes;
+    const Record& theirs = other.records[output];
     const double ratio = other.step() / rung.step();
-    if (slopes.count > record.slopes.count && ratio <= 4) {
-      deviation = std::max(deviation, slopes.deviation() * std::min(ratio, 1.0));
-    }
+    if (ratio > kNeighbours || ratio < 1 / kNeighbours || theirs.slopes.count == 0) continue;
+    scatter = std::hypot(scatter, theirs.slopes.scatter * std::pow(ratio, 0.25));
+    freedom += theirs.slopes.count - 1, ties += theirs.ties;
   }
+  const double seen = std::abs(record.slopes.mean) + scatter / std::sqrt(std::max(freedom, 1.0));
+  const bool flat = seen <= kRoundings * rounding;
+  double imagined = surprises_[output] / base_.scale[variable_];
+  if (ties == 0) imagined = std::min(imagined, 2 * seen);
+  if (flat) imagined = std::max(imagined, base_.centre[output].deviation() / (2 * rung.step()));
+  const double deviation = std::max(std::hypot(scatter, imagined) / std::sqrt(std::max(freedom, 1.0)), std::max(rounding, record.slopes.deviation()));
+
   const double order = formula_.steps == 1 ? 1 : 3;  // Twice the step adds this many biases.
   const Moments& excess = record.excess;
-  if (excess.count < 2) return {deviation, excess.mean / order, std::max(deviation, std::abs(record.slopes.mean)) / order};
-  const double doubt = std::max(excess.deviation(), rounding) / std::sqrt(excess.count);
-  return {deviation, excess.mean / order, student_factor(excess.count - 1) * doubt / order};
+  const double doubt = excess.count < 2 ? std::max(deviation, std::abs(record.slopes.mean))
+                                        : student_factor(excess.count - 1) * std::max(excess.deviation(), rounding) / std::sqrt(excess.count);
+  return {deviation, excess.mean / order, doubt / order, flat};
 }
 
 // Infinite if the output has nothing to say.
-double PairedAxis::wanted_factor(Index output, double seeds_left, double noise) const {
-  const Record& record = rungs_[current_].records[output];
+double PairedAxis::wanted_factor(Index output, double seeds_left) const {
+  const Rung& rung = rungs_[current_];
+  const Record& record = rung.records[output];
   if (record.slopes.count < 2) return 1;
-  if (record.slopes.mean == 0 && record.wide.mean == 0 && record.slopes.scatter == 0) {
-    return noise > 0 ? kMostGrowth : kInfinity;
+  const Reading reading = read(rung, output);
+  const double noise = base_.centre[output].deviation();
+  if (reading.flat && std::abs(reading.bias) <= kRoundings * rounding(rung, output)) {
+    return noise > 0 ? 4 : kInfinity;
   }
-  const auto [deviation, bias, bias_error] = read(rungs_[current_], output);
-  const double aim = TU(GA,kBiasAimedAt) * deviation / std::sqrt(record.slopes.count + seeds_left);
-  const double power = 1.0 / static_cast<double>(formula_.steps);
-  if (const double sure = std::abs(bias) - TU(GS,2) * bias_error; sure > aim) {
+  const double final_error = reading.deviation / std::sqrt(record.slopes.count + seeds_left);
+  const double aim = kBiasAimedAt * final_error, power = 1.0 / static_cast<double>(formula_.steps);
+  if (const double sure = std::abs(reading.bias) - 2 * reading.bias_error; sure > aim) {
     return std::min(std::pow(aim / sure, power), 0.5);
   }
-  if (record.wide.deviation() > 1.5 * deviation) return 1;
-  const double likely = std::max(std::abs(bias) - TU(GL,1) * bias_error, 0.0);
-  const bool blind = std::abs(record.slopes.mean) < deviation / std::sqrt(record.slopes.count + seeds_left) &&
-                     deviation * rungs_[current_].step() > 0.3 * noise && rungs_[current_].step() < 1e-2 * base_.reach[variable_];
-  return std::clamp(std::pow(aim / likely, power), 1.0, blind ? kMostGrowth : 2);
+  if (record.wide.deviation() > kWilder * reading.deviation) return 0.5;
+  // A scale that was guessed from a tiny x may be far too short.
+  const bool blind = std::abs(record.slopes.mean) < 2 * final_error && rung.step() < 1e-3 * base_.reach[variable_];
+  // A longer step is worth a risk of bias only if it would lower the variance.
+  const bool rough = record.excess.deviation() > kRough * record.slopes.deviation() && record.wide.deviation() < kCalm * record.slopes.deviation();
+  const double likely = std::max(std::abs(reading.bias) + (rough || blind ? -2 : 1) * reading.bias_error, 0.0);
+  return std::clamp(std::pow(aim / likely, power), 1.0, blind ? kMostChange : 2);
 }
 
-void PairedAxis::adapt(double seeds_left, const Vector& noise) {
+void PairedAxis::adapt(double seeds_left) {
   const double step = rungs_[current_].step();
   if (avoid_failures()) return choose_step(step);
   if (formula_.fixed) return;
   double factor = kInfinity;
-  for (Index k = 0; k < base_.outputs; ++k) factor = std::min(factor, wanted_factor(k, seeds_left, noise[k]));
+  for (Index k = 0; k < base_.outputs; ++k) factor = std::min(factor, wanted_factor(k, seeds_left));
   if (!(factor < kInfinity)) return;
-  const double power = std::log2(std::clamp(factor, 1 / kMostShrinkage, kMostGrowth));
-  TRACE("axis %ld step %g factor %g count %g mean %g dev %g bias %g +- %g\n", (long)variable_, step, factor, rungs_[current_].records[0].slopes.count, rungs_[current_].records[0].slopes.mean, read(rungs_[current_],0).deviation, read(rungs_[current_],0).bias, read(rungs_[current_],0).bias_error);
-  if (std::trunc(power) != 0) choose_step(std::ldexp(step, static_cast<int>(power)));
+  const int power = static_cast<int>(std::log2(std::max(factor, 1 / kMostChange)));
+  if (power != 0) choose_step(std::ldexp(step, power));
 }
 
 // The rungs have seeds of their own, so their slopes are weighed as independent.
-PairedAxis::Slope PairedAxis::slope(Index output, double noise) const {
+PairedAxis::Slope PairedAxis::slope(Index output) const {
   const Rung* shortest = nullptr;
-  double trusted = kInfinity;  // The shortest step that was not resolved.
+  double too_long = kInfinity;
   for (const Rung& rung : rungs_) {
     const Moments& slopes = rung.records[output].slopes;
     if (slopes.count == 0) continue;
     if (!shortest || rung.step() < shortest->step()) shortest = &rung;
-    const auto [deviation, bias, bias_error] = read(rung, output);
-    if (std::abs(bias) - 2 * bias_error > kUnresolved * std::abs(slopes.mean) + deviation) trusted = std::min(trusted, rung.step());
+    const Reading reading = read(rung, output);
+    if (std::abs(reading.bias) - 2 * reading.bias_error > kUnresolved * std::abs(slopes.mean) + reading.deviation) {
+      too_long = std::min(too_long, rung.step());
+    }
   }
   if (!shortest) return {kNaN, kInfinity, false};
 
-  Slope sum{0, kInfinity, shortest->step() < trusted};
-  double seeds = 0, longest = 0;
-  bool flat = true;
+  Slope sum{0, kInfinity, shortest->step() < too_long};
+  double freedom = 0;
   for (const Rung& rung : rungs_) {
     const Moments& slopes = rung.records[output].slopes;
-    if (slopes.count == 0 || (rung.step() >= trusted && &rung != shortest)) continue;
-    const auto [deviation, bias, bias_error] = read(rung, output);
-    const double spread = slopes.count > 1 ? student_factor(slopes.count - 1) * deviation : std::max(deviation, noise / rung.step());
-    // A bias is taken off as far as it stands out from its own error.
-    const double share = bias == 0 || formula_.fixed ? 0 : square(bias / std::hypot(bias, bias_error));
-    const double doubt = !sum.resolved ? 3 : formula_.fixed ? 1 : TU(GD,kBiasDoubt);
-    const double error = std::hypot(spread / std::sqrt(slopes.count), bias_error * TU(GE,1), doubt * bias);
-    const double both = std::hypot(sum.error, error), weight = sum.error < kInfinity ? square(sum.error / both) : 1;
-    sum.value += weight * (slopes.mean - share * bias - sum.value);
-    sum.error = sum.error < kInfinity ? sum.error * (error / both) : error;
-    flat &= slopes.mean == 0 && slopes.scatter == 0;
-    if (rung.step() > longest) longest = rung.step(), seeds = slopes.count;
+    if (slopes.count == 0 || (rung.step() >= too_long && &rung != shortest)) continue;
+    const Reading reading = read(rung, output);
+    // A bias is taken off as far as it stands out from its own error, and stays in doubt.
+    const double bias = reading.bias, size = std::hypot(bias, reading.bias_error);
+    const double taken = formula_.fixed ? 0 : bias * square(bias / size);
+    const double doubt = sum.resolved ? 1 : 3;
+    const double error = std::hypot(reading.deviation / std::sqrt(slopes.count), reading.bias_error / 2, doubt * bias);
+    const double both = std::hypot(sum.error, error), weight = freedom > 0 ? square(sum.error / both) : 1;
+    sum.value += weight * (slopes.mean - taken - sum.value);
+    sum.error = freedom > 0 ? sum.error * (error / both) : error;
+    freedom += slopes.count;
   }
-  // If no seed has shown any change, the next might have shown a jump as large as the noise.
-  if (flat) sum.error = std::max(sum.error, noise / (2 * longest * seeds));
+  sum.error *= student_factor(std::max(freedom - 1, 1.0));
   return sum;
 }
 

@@ -23,21 +23,23 @@ class PairedAxis {
     bool resolved;  // Whether the step is short enough for its bias to be judged.
   };
 
-  PairedAxis(const BasePoint& base, Index variable, Formula formula);
+  // `surprises` holds, by output, the largest_surprise of any axis. It outlives this one.
+  PairedAxis(const BasePoint& base, Index variable, Formula formula, const Vector& surprises);
 
   // Points 0 to steps - 1 are the formula's, and as many more are those of twice the step.
   double coordinate(Index point) const;
   // Takes the outputs of one seed at x, and at the first `points` points.
   void record(const double* centre, const double* values, Index points);
-  // Chooses the step for the next seeds, of which the budget has room for so many. `noise` is the
-  // deviation of each output between seeds.
-  void adapt(double seeds_left, const Vector& noise);
+  // Chooses the step for the next seeds, of which the budget has room for so many.
+  void adapt(double seeds_left);
 
-  Slope slope(Index output, double noise) const;
+  Slope slope(Index output) const;
+  // How far the slope of one seed has been from the mean at most, times the variable's scale.
+  double largest_surprise(Index output) const;
 
  private:
   struct Moments {
-    double count = 0, mean = 0, scatter = 0;
+    double count = 0, mean = 0, scatter = 0, least = kInfinity, most = -kInfinity;
 
     void add(double value);
     double deviation() const { return count > 1 ? scatter / std::sqrt(count - 1) : 0; }
@@ -45,6 +47,7 @@ class PairedAxis {
   // Of one output: the slopes, those with twice the step, and by how much the latter are higher.
   struct Record {
     Moments slopes, wide, excess;
+    double latest = kNaN, ties = 0;  // How often a slope has been the same as the one before.
   };
   struct Rung {
     std::array<double, 2> offsets;
@@ -55,15 +58,18 @@ class PairedAxis {
   // What one rung says.
   struct Reading {
     double deviation, bias, bias_error;
+    bool flat;  // Whether no seed has shown any change.
   };
 
   void choose_step(double step);
   bool avoid_failures();
   double difference(double centre, const double* values, double factor) const;
   Reading read(const Rung& rung, Index output) const;
-  double wanted_factor(Index output, double seeds_left, double noise) const;
+  double wanted_factor(Index output, double seeds_left) const;
+  double rounding(const Rung& rung, Index output) const;
 
   const BasePoint& base_;
+  const Vector& surprises_;
   Index variable_;
   Formula formula_;
   std::array<double, 2> room_;  // Down, and up.

@@ -3,14 +3,13 @@
 #include <algorithm>
 
 #include "base/errors.hpp"
-#include "base/tune.hpp"
 #include "numerics/seeds.hpp"
 
 namespace pydfo::detail::derivative {
 namespace {
 
 // A round has this share of the seeds so far, and this share of its own are checked for bias.
-constexpr double kRoundShare = 0.7, kCheckedShare = 0.3;
+constexpr double kRoundShare = 0.5, kCheckedShare = 0.2;
 constexpr Index kFewestSeeds = 3;
 constexpr Count kLargestRound = 1 << 22;  // Values.
 // With no budget: the seeds to take, and how many if some step is still far too long.
@@ -29,8 +28,8 @@ PairedSearch::PairedSearch(BasePoint& base, Gate& gate, PairedAxis::Formula form
       formula_(formula),
       spends_(spends),
       length_(static_cast<Index>(base.free.size())),
-      noise_(base.outputs) {
-  for (const Index i : base.free) axes_.emplace_back(base, i, formula);
+      surprises_(base.outputs) {
+  for (const Index i : base.free) axes_.emplace_back(base, i, formula, surprises_);
 }
 
 // An axis below 0 stands for x itself.
@@ -55,23 +54,19 @@ bool PairedSearch::judge_seeds(const double* values, Index seeds, Index probes) 
   const Index outputs = base_.outputs;
   const auto value = [&](Index seed, Index probe, Index k) { return values[(seed * probes + probe) * outputs + k]; };
   for (Index seed = 0; seed < seeds; ++seed) base_.add_repeat(values + seed * probes * outputs);
-  measure_noise();
   bool helps = probes == 1;
   for (Index k = 0; k < outputs; ++k) {
-    if (!same_for_one_seed(value(0, 0, k), value(seeds, 0, k), noise_[k])) fail(kIgnoredSeed);
+    const double noise = base_.centre[k].deviation();
+    if (!same_for_one_seed(value(0, 0, k), value(seeds, 0, k), noise)) fail(kIgnoredSeed);
     for (Index probe = 1; probe < probes; ++probe) {
       Repeats levels, leads;
       for (Index seed = 0; seed < seeds; ++seed) {
         levels.add(value(seed, probe, k)), leads.add(value(seed, probe, k) - value(seed, 0, k));
       }
-      helps |= leads.deviation() <= kHelpful * std::hypot(noise_[k], levels.deviation());
+      helps |= leads.deviation() <= kHelpful * std::hypot(noise, levels.deviation());
     }
   }
   return helps;
-}
-
-void PairedSearch::measure_noise() {
-  for (Index k = 0; k < base_.outputs; ++k) noise_[k] = base_.centre[k].deviation();
 }
 
 Index PairedSearch::first_point(Index seed) const {
@@ -87,13 +82,12 @@ Index PairedSearch::seed_of(Index point) const {
 bool PairedSearch::plan_round() {
   bool resolved = true;
   for (const PairedAxis& axis : axes_) {
-    for (Index k = 0; k < base_.outputs; ++k) resolved &= axis.slope(k, noise_[k]).resolved;
+    for (Index k = 0; k < base_.outputs; ++k) resolved &= axis.slope(k).resolved;
   }
   if (!spends_ && used_ >= (resolved ? kUsualSeeds : kMostSeeds)) return false;
   const Count room = std::min(gate_.remaining(), std::max<Count>(kLargestRound / base_.outputs, 2 * kFewestSeeds * cost(true)));
-  seeds_ = std::max(kFewestSeeds, static_cast<Index>(TU(GR,kRoundShare) * static_cast<double>(used_)));
-  const auto checked = [&] { return std::max(kFewestSeeds, static_cast<Index>(TU(GC,kCheckedShare) * static_cast<double>(seeds_))); };
-  checked_ = checked();
+  seeds_ = std::max(kFewestSeeds, static_cast<Index>(kRoundShare * static_cast<double>(used_)));
+  checked_ = std::max(kFewestSeeds, static_cast<Index>(kCheckedShare * static_cast<double>(seeds_)));
   if (room < first_point(seeds_) + first_point(seeds_) / 2) {
     checked_ = std::min<Count>(checked_, room / cost(true));
     seeds_ = checked_ + (room - checked_ * cost(true)) / cost(false);
@@ -125,17 +119,20 @@ void PairedSearch::read_round(const double* values) {
     base_.add_repeat(centre);
     for (Index j = 0; j < length_; ++j) axes_[j].record(centre, centre + (1 + j * points) * outputs, points);
   }
-  measure_noise();
+  for (Index k = 0; k < outputs; ++k) {
+    surprises_[k] = 0;
+    for (const PairedAxis& axis : axes_) surprises_[k] = std::max(surprises_[k], axis.largest_surprise(k));
+  }
   used_ += seeds_;
   const Count left = spends_ ? gate_.remaining() / cost(false) : std::max<Count>(kUsualSeeds - used_, 0);
   if (gate_.remaining() < 2 * cost(true)) return;  // Too few seeds would follow to judge a new step.
-  for (PairedAxis& axis : axes_) axis.adapt(static_cast<double>(left), noise_);
+  for (PairedAxis& axis : axes_) axis.adapt(static_cast<double>(left));
 }
 
 void PairedSearch::write(JacobianResult& result) const {
   for (Index k = 0; k < base_.outputs; ++k) {
     for (Index j = 0; j < length_; ++j) {
-      const PairedAxis::Slope slope = axes_[j].slope(k, noise_[k]);
+      const PairedAxis::Slope slope = axes_[j].slope(k);
       result.df(k, base_.free[j]) = slope.value, result.error(k, base_.free[j]) = slope.error;
     }
   }

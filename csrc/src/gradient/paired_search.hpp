@@ -12,6 +12,7 @@ class PairedSearch {
  public:
   // x has been evaluated. Without `spends`, it takes a few seeds and not the gate's whole budget.
   PairedSearch(BasePoint& base, Gate& gate, PairedAxis::Formula formula, bool spends);
+  PairedSearch(const PairedSearch&) = delete;
 
   // The fewest evaluations that are worth a search.
   static Count least_cost(Count variables, Index steps) { return 2 * (1 + 2 * steps * variables); }
@@ -33,7 +34,6 @@ class PairedSearch {
   const double* place(Index axis, Index point);
   bool plan_round();
   void read_round(const double* values);
-  void measure_noise();
   bool judge_seeds(const double* values, Index seeds, Index probes);
 
   BasePoint& base_;
@@ -44,7 +44,7 @@ class PairedSearch {
   std::vector<PairedAxis> axes_;
   Index seeds_ = 0, checked_ = 0;  // In this round: all, and the first ones, which show the bias.
   Count used_ = 0;                 // Seeds in earlier rounds.
-  Vector noise_, point_;
+  Vector surprises_, point_;
 };
 
 }  // namespace pydfo::detail::derivative

@@ -1,5 +1,4 @@
 // How a seeded run spends its seeds: on one at first, and on ever more as its moves grow small.
-#include "base/tune.hpp"
 #include "driver/verdict/supervisor.hpp"
 #include "method/log_scale.hpp"
 
@@ -46,7 +45,6 @@ void Supervisor::test_seeds(Question question) {
 }
 
 void Supervisor::end_seed_test() {
-  TRACE("%ld seed test %d: noise %g diff %g share %g home %g confirms %d\n", (long)schedule_.spent(), (int)question_, seed_test_.noise(), seed_test_.difference_noise(), seed_test_.share(), seed_test_.home_lead(), seed_test_.confirms());
   if (seed_test_.unrepeatable()) return void(stage_ = Stage::refusing);
   const bool helps = seed_test_.share() < kHelpful;
   if (question_ == Question::first) {
@@ -91,8 +89,7 @@ double Supervisor::first_radius() const {
 
 void Supervisor::share_many_seeds() {
   const Vector& x = centre().x;
-  const bool quiet = noise_.gain > TU(QUIET,NoiseModel::kQuiet) * seed_test_.difference_noise() && x != problem_.x0;
-  const bool averages = problem_.n > surface::kMostVariables || (problem_.n > TU(COUPLED,surface::kMostCoupled) && quiet);
+  const bool averages = problem_.n > surface::kMostVariables;
   const double radius = averages ? 1 : first_radius();
   for (Index i = 0; i < problem_.n; ++i) {
     const bool logarithmic = x[i] > 0 && (leg_.logarithmic(i) || (!averages && spans_decades(problem_, i)));

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "base/tune.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
@@ -39,7 +38,7 @@ PointSet SampleAverage::ask(Demand demand) {
 
 // A stage that the budget would cut short is worth less than a smaller one.
 void SampleAverage::begin_stage(Count remaining) {
-  if (lucky_ > 0) size_ = std::min(static_cast<Index>(std::ceil(TU(PG,kGrowth) * size_)), kLargestPanel);
+  if (lucky_ > 0) size_ = std::min(static_cast<Index>(std::ceil(kGrowth * size_)), kLargestPanel);
   if (cost_ > 0) size_ = std::clamp<Count>(remaining / cost_, 1, size_);
   stage_began_ = solver_->iterations, cost_ = 0;
   first_value_ = kNaN, fresh_ = false;
@@ -66,7 +65,7 @@ void SampleAverage::tell(const Evaluations& set) {
   solver_->tell(means_);
   iterations += solver_->iterations - before;
   if (solver_->status == Status::diverged) return void(status = Status::diverged);
-  if (solver_->status != Status::running || solver_->iterations - stage_began_ >= TU(PI,kIterations)) end_stage();
+  if (solver_->status != Status::running || solver_->iterations - stage_began_ >= kIterations) end_stage();
 }
 
 void SampleAverage::end_stage() {
@@ -83,8 +82,7 @@ void SampleAverage::judge_stage(const Vector& values) {
     leads.add(values[2 * k] - values[2 * k + 1], 0), levels.add(values[2 * k + 1], 0);
   }
   noise_ = levels.deviation();
-  const bool real = leads.count() > 0 && gain_ > 0 && leads.mean() > TU(PC,kConfirmed) * gain_;
-  TRACE("stage K %ld own %g fresh %g +- %g noise %g\n", (long)size_, gain_, leads.mean(), leads.error(0), noise_);
+  const bool real = leads.count() > 0 && gain_ > 0 && leads.mean() > kConfirmed * gain_;
   lucky_ = real ? 0 : lucky_ + 1;
   idle_ = real || gain_ > noise_ ? 0 : idle_ + 1;
   average();
