@@ -1,7 +1,7 @@
 """Seeded runs on the simulations, beside fresh random numbers and fixed sets of seeds.
 
 python -m bench.seeded
-python -m bench.seeded --budgets 200 1000 10000 --ways seeded 1 10 30 100
+python -m bench.seeded --budgets 200 1000 3000 10000 --ways seeded 1 10 30 100
 python -m bench.seeded --out-of-step --ways seeded fresh
 
 The way "seeded" is `seeded=True`. With "fresh" every call has new random numbers. With a number,

@@ -87,7 +87,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     rows = []
     for kind in options.kinds:
         for way in options.ways:
-            cases = [(way, options.method, options.suite, k, kind, options.effort, k) for k in places]
+            cases = [
+                (way, options.method, options.suite, k, kind, options.effort, k) for k in places
+            ]
             scores, success, covered = zip(*run_all(way, run_one, cases, options.jobs), strict=True)
             rows.append([kind, way, f"{np.mean(scores):.2f}", percent(success), percent(covered)])
     print_table(["Noise", "way", "digits", "success", "fun"], rows, f"{len(places)} problems:")

@@ -27,7 +27,11 @@ def run_one(
     way: str, method: str, place: int, noise: float, spread: float, effort: int, seed: int
 ) -> tuple[float, bool, bool, bool]:
     """The digits; and whether the run succeeded, its error bar held, and it warned of the errors."""
-    problem, rng, factor = SUITES["standard"].problems()[place], np.random.default_rng(seed), WAYS[way]
+    problem, rng, factor = (
+        SUITES["standard"].problems()[place],
+        np.random.default_rng(seed),
+        WAYS[way],
+    )
 
     def fun(x: np.ndarray) -> float | pydfo.Evaluation:
         error = noise * problem.gap * spread ** rng.uniform(-0.5, 0.5)

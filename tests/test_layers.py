@@ -16,6 +16,7 @@ FAMILIES = {
     "barycenter": [],
     "lbfgs": [],
     "surface": [],
+    "average": ["lbfgs"],
     "auto": ["barycenter", "lbfgs"],
 }
 

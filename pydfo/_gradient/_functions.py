@@ -37,10 +37,17 @@ def differentiate(
 ) -> _Result:
     """Run one differentiation, and `present` its result, whole or partial."""
     point = as_vector("x", x)
-    work = _native.Differentiator(point, native_options(point.size, method, seeded=seeded, **options))
+    work = _native.Differentiator(
+        point, native_options(point.size, method, seeded=seeded, **options)
+    )
     with (
         open_objective(
-            fun, args, workers=workers, vectorized=vectorized, vector_valued=vector_valued, seeded=seeded
+            fun,
+            args,
+            workers=workers,
+            vectorized=vectorized,
+            vector_valued=vector_valued,
+            seeded=seeded,
         ) as objective,
         attaching(lambda: present(read_jacobian(work, point.size)[0])),
     ):

@@ -55,6 +55,41 @@ def stages():
     return copies
 
 
+def simulation(x, seed):
+    """Its mean is least at (1, 1)."""
+    shift = 0.3 * np.random.default_rng(seed).standard_normal(2)
+    return np.sum((x - 1 - shift) ** 2)
+
+
+def measurement(x):
+    error = 1e-3 * (2 + np.sin(1e9 * x[0]))
+    return pydfo.Evaluation(np.sum((x - 1) ** 2) + error * np.sin(1e9 * x.sum()), error=error)
+
+
+def advance(optimizer, seeded, steps):
+    """Goes on with `simulation` if the run is seeded, and else with `measurement`."""
+    for _ in range(steps):
+        if optimizer.done:
+            break
+        if seeded:
+            x, seed = optimizer.ask_seeded()
+            optimizer.tell(x, simulation(x, seed))
+        else:
+            x = optimizer.ask()
+            optimizer.tell(x, measurement(x))
+    return optimizer
+
+
+def simulations():
+    """Runs with seeds and with stated errors, at several stages."""
+    options = {"maxfev": MAXFEV, "rng": 0, "history": True}
+    return [
+        (seeded, advance(pydfo.Optimizer([3.0, -2.0], **options, seeded=seeded), seeded, steps))
+        for seeded in (True, False)
+        for steps in (5, 25, 150)
+    ]
+
+
 if __name__ == "__main__":
     optimizers = {name: stopped_midway(settings) for name, settings in SETTINGS.items()}
     (version,) = struct.unpack_from("<q", optimizers["auto"].__getstate__()[0], 16)
@@ -64,3 +99,4 @@ if __name__ == "__main__":
         optimizer.save(folder / f"{name}.pydfo")
     (folder / "optimizers.pickle").write_bytes(pickle.dumps(optimizers))
     (folder / "stages.pickle").write_bytes(pickle.dumps(stages()))
+    (folder / "simulations.pickle").write_bytes(pickle.dumps(simulations()))

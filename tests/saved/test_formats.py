@@ -62,3 +62,17 @@ def test_the_default_method_hands_on_its_observations(sample, tmp_path):
         assert len(history.fun) >= 5
         wanted = [MADE["awkward"](x) for x in history.x]
         assert_allclose(np.nan_to_num(wanted, nan=np.inf), history.fun, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "sample", sorted(HERE.glob("format*/simulations.pickle")), ids=lambda path: path.parent.name
+)
+def test_runs_with_seeds_or_errors_open_with_them_and_finish(sample):
+    for seeded, optimizer in pickle.loads(sample.read_bytes()):
+        history = optimizer.result().history
+        if seeded:
+            wanted = list(map(MADE["simulation"], history.x, history.seed))
+            assert_allclose(history.fun, wanted, rtol=1e-12)
+        else:
+            assert_allclose(history.error, [MADE["measurement"](x).error for x in history.x])
+        assert_allclose(MADE["advance"](optimizer, seeded, MADE["MAXFEV"]).x, 1, atol=0.15)

@@ -14,10 +14,11 @@ namespace {
 constexpr double kFirstStep[] = {0, 0.05, 0.3};
 // The bias aimed at, in the standard errors that the whole budget will leave.
 constexpr double kBiasAimedAt = 0.5;
-// No step is longer than the reach over this.
-constexpr double kStepsInReach = 6;
-// In deviations of the slopes. A function is rough if twice the step changes them by more than kRough
-// and leaves their own below kCalm. Above kWilder, the step is too near some cliff.
+// No step is longer than the reach over kStepsInReach. One below kShort of it grows fast if it
+// shows no slope, and one below kTiny if it shows nothing else but rounding.
+constexpr double kStepsInReach = 6, kShort = 1e-3, kTiny = 1e-6;
+// In deviations of the slopes. A function is rough if twice the step changes them by more than
+// kRough and leaves their own below kCalm. Above kWilder, the step is too near some cliff.
 constexpr double kRough = 0.4, kCalm = 1.3, kWilder = 2;
 // A step whose bias is this share of the slope may be far too long for that to be all.
 constexpr double kUnresolved = 0.25;
@@ -36,13 +37,15 @@ void PairedAxis::Moments::add(double value) {
   least = std::min(least, value), most = std::max(most, value);
 }
 
-PairedAxis::PairedAxis(const BasePoint& base, Index variable, Formula formula, const Vector& surprises)
+PairedAxis::PairedAxis(const BasePoint& base, Index variable, Formula formula,
+                       const Vector& surprises)
     : base_(base),
       surprises_(surprises),
       variable_(variable),
       formula_(formula),
       room_{base.room(variable, -1), base.room(variable, 1)} {
-  choose_step(formula.fixed ? base.reach[variable] : kFirstStep[formula.steps] * base.scale[variable]);
+  choose_step(formula.fixed ? base.reach[variable]
+                            : kFirstStep[formula.steps] * base.scale[variable]);
 }
 
 // Where a bound leaves too little room, both steps go to the other side.
@@ -80,7 +83,8 @@ void PairedAxis::record(const double* centre, const double* values, Index points
     Record& record = rungs_[current_].records[k];
     const double slope = difference(centre[k], values + k, 1);
     record.slopes.add(slope);
-    record.ties += std::abs(slope - std::exchange(record.latest, slope)) <= kRoundings * rounding(rungs_[current_], k);
+    record.ties += std::abs(slope - std::exchange(record.latest, slope)) <=
+                   kRoundings * rounding(rungs_[current_], k);
     if (points == formula_.steps) continue;
     const double wide = difference(centre[k], values + formula_.steps * outputs + k, 2);
     record.wide.add(wide), record.excess.add(wide - slope);
@@ -99,25 +103,34 @@ bool PairedAxis::avoid_failures() {
   for (Index point = 0; point < 2 * formula_.steps; ++point) {
     if (!(2 * failures_[point] > attempts_[point])) continue;
     const double offset = coordinate(point) - base_.x[variable_];
-    room_[offset > 0] = std::min(room_[offset > 0], std::abs(offset) / (point < formula_.steps ? 8 : 2));
+    room_[offset > 0] =
+        std::min(room_[offset > 0], std::abs(offset) / (point < formula_.steps ? 8 : 2));
     any = true;
   }
   return any;
 }
 
 double PairedAxis::rounding(const Rung& rung, Index output) const {
-  return rounding_noise(std::hypot(base_.values[output], base_.centre[output].deviation())) / rung.step();
+  return rounding_noise(std::hypot(base_.values[output], base_.centre[output].deviation())) /
+         rung.step();
+}
+
+// The scale, unless the steps have outgrown it.
+double PairedAxis::size() const {
+  return std::max(base_.scale[variable_], rungs_[current_].step() / kFirstStep[formula_.steps]);
 }
 
 double PairedAxis::largest_surprise(Index output) const {
   const Moments& slopes = rungs_[current_].records[output].slopes;
-  if (slopes.count < 2) return 0;
-  return std::max(slopes.most - slopes.mean, slopes.mean - slopes.least) * base_.scale[variable_];
+  if (slopes.count < 2 ||
+      slopes.most - slopes.least <= kRoundings * rounding(rungs_[current_], output))
+    return 0;
+  return std::max(slopes.most - slopes.mean, slopes.mean - slopes.least) * size();
 }
 
-// A variable may matter only in a few seeds, as a task does that is seldom on the critical path, and
-// those seen so far may all have missed that. So one more is imagined, as surprising as any has been
-// along any axis. Where the seeds all differ, it keeps in proportion to what they show.
+// A variable may matter only in a few seeds, as a task does that is seldom on the critical path,
+// and those seen so far may all have missed that. So one more is imagined, as surprising as any has
+// been along any axis. Where the seeds all differ, it keeps in proportion to what they show.
 PairedAxis::Reading PairedAxis::read(const Rung& rung, Index output) const {
   const Record& record = rung.records[output];
   const double rounding = this->rounding(rung, output);
@@ -131,15 +144,19 @@ PairedAxis::Reading PairedAxis::read(const Rung& rung, Index output) const {
   }
   const double seen = std::abs(record.slopes.mean) + scatter / std::sqrt(std::max(freedom, 1.0));
   const bool flat = seen <= kRoundings * rounding;
-  double imagined = surprises_[output] / base_.scale[variable_];
+  double imagined = surprises_[output] / size();
   if (ties == 0) imagined = std::min(imagined, 2 * seen);
   if (flat) imagined = std::max(imagined, base_.centre[output].deviation() / (2 * rung.step()));
-  const double deviation = std::max(std::hypot(scatter, imagined) / std::sqrt(std::max(freedom, 1.0)), std::max(rounding, record.slopes.deviation()));
+  const double deviation =
+      std::max(std::hypot(scatter, imagined) / std::sqrt(std::max(freedom, 1.0)),
+               std::max(rounding, record.slopes.deviation()));
 
   const double order = formula_.steps == 1 ? 1 : 3;  // Twice the step adds this many biases.
   const Moments& excess = record.excess;
-  const double doubt = excess.count < 2 ? std::max(deviation, std::abs(record.slopes.mean))
-                                        : student_factor(excess.count - 1) * std::max(excess.deviation(), rounding) / std::sqrt(excess.count);
+  const double doubt = excess.count < 2
+                           ? std::max(deviation, std::abs(record.slopes.mean))
+                           : student_factor(excess.count - 1) *
+                                 std::max(excess.deviation(), rounding) / std::sqrt(excess.count);
   return {deviation, excess.mean / order, doubt / order, flat};
 }
 
@@ -160,10 +177,16 @@ double PairedAxis::wanted_factor(Index output, double seeds_left) const {
   }
   if (record.wide.deviation() > kWilder * reading.deviation) return 0.5;
   // A scale that was guessed from a tiny x may be far too short.
-  const bool blind = std::abs(record.slopes.mean) < 2 * final_error && rung.step() < 1e-3 * base_.reach[variable_];
+  const bool rounded =
+      std::max(reading.deviation, std::abs(reading.bias)) <= kRoundings * rounding(rung, output);
+  const bool blind = (rounded || std::abs(record.slopes.mean) < 2 * final_error) &&
+                     rung.step() < (rounded ? kTiny : kShort) * base_.reach[variable_];
+  if (blind && rounded) return std::min(kMostChange, kTiny * base_.reach[variable_] / rung.step());
   // A longer step is worth a risk of bias only if it would lower the variance.
-  const bool rough = record.excess.deviation() > kRough * record.slopes.deviation() && record.wide.deviation() < kCalm * record.slopes.deviation();
-  const double likely = std::max(std::abs(reading.bias) + (rough || blind ? -2 : 1) * reading.bias_error, 0.0);
+  const bool rough = record.excess.deviation() > kRough * record.slopes.deviation() &&
+                     record.wide.deviation() < kCalm * record.slopes.deviation();
+  const double likely =
+      std::max(std::abs(reading.bias) + (rough || blind ? -2 : 1) * reading.bias_error, 0.0);
   return std::clamp(std::pow(aim / likely, power), 1.0, blind ? kMostChange : 2);
 }
 
@@ -187,7 +210,8 @@ PairedAxis::Slope PairedAxis::slope(Index output) const {
     if (slopes.count == 0) continue;
     if (!shortest || rung.step() < shortest->step()) shortest = &rung;
     const Reading reading = read(rung, output);
-    if (std::abs(reading.bias) - 2 * reading.bias_error > kUnresolved * std::abs(slopes.mean) + reading.deviation) {
+    if (std::abs(reading.bias) - 2 * reading.bias_error >
+        kUnresolved * std::abs(slopes.mean) + reading.deviation) {
       too_long = std::min(too_long, rung.step());
     }
   }
@@ -203,8 +227,10 @@ PairedAxis::Slope PairedAxis::slope(Index output) const {
     const double bias = reading.bias, size = std::hypot(bias, reading.bias_error);
     const double taken = formula_.fixed ? 0 : bias * square(bias / size);
     const double doubt = sum.resolved ? 1 : 3;
-    const double error = std::hypot(reading.deviation / std::sqrt(slopes.count), reading.bias_error / 2, doubt * bias);
-    const double both = std::hypot(sum.error, error), weight = freedom > 0 ? square(sum.error / both) : 1;
+    const double error = std::hypot(reading.deviation / std::sqrt(slopes.count),
+                                    reading.bias_error / 2, doubt * bias);
+    const double both = std::hypot(sum.error, error),
+                 weight = freedom > 0 ? square(sum.error / both) : 1;
     sum.value += weight * (slopes.mean - taken - sum.value);
     sum.error = freedom > 0 ? sum.error * (error / both) : error;
     freedom += slopes.count;

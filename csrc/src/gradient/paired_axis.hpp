@@ -34,7 +34,7 @@ class PairedAxis {
   void adapt(double seeds_left);
 
   Slope slope(Index output) const;
-  // How far the slope of one seed has been from the mean at most, times the variable's scale.
+  // How far the slope of one seed has been from the mean at most, times the variable's size.
   double largest_surprise(Index output) const;
 
  private:
@@ -61,6 +61,7 @@ class PairedAxis {
     bool flat;  // Whether no seed has shown any change.
   };
 
+  double size() const;
   void choose_step(double step);
   bool avoid_failures();
   double difference(double centre, const double* values, double factor) const;

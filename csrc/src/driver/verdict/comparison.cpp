@@ -56,7 +56,8 @@ std::optional<Comparison::Lead> Comparison::paired_lead(Survey::Role role) const
   if (leads.count() < kLeastPairs) return {};
   const double rounding = 100 * kEpsilon * std::abs(values(Survey::centre).mean());
   const double error = student_factor(leads.count() - 1) * leads.error(rounding);
-  return error < kPairedShare * unpaired_error(role) ? std::optional(Lead{leads.mean(), error}) : std::nullopt;
+  return error < kPairedShare * unpaired_error(role) ? std::optional(Lead{leads.mean(), error})
+                                                     : std::nullopt;
 }
 
 double Comparison::significance(Survey::Role role) const {
@@ -70,7 +71,8 @@ Survey::Role Comparison::winner() const {
   Survey::Role winner = Survey::centre;
   for (Survey::Role role : kOpponents) {
     // Means over different seeds may contradict the lead on shared ones.
-    const bool lower = values(role).mean() < values(winner).mean() || (winner == Survey::centre && paired_lead(role));
+    const bool lower = values(role).mean() < values(winner).mean() ||
+                       (winner == Survey::centre && paired_lead(role));
     if (significance(role) < -kSignificant && lower) winner = role;
   }
   return winner;
@@ -79,7 +81,8 @@ Survey::Role Comparison::winner() const {
 // The change at the start, in standard errors.
 double Comparison::shift() const {
   const Replicates& now = values(Survey::start);
-  if (!refreshed_ || now.count() == 0 || earlier_.count() == 0 || survey_.problem().seeded) return 0;
+  if (!refreshed_ || now.count() == 0 || earlier_.count() == 0 || survey_.problem().seeded)
+    return 0;
   if (now.least() <= earlier_.most() && earlier_.least() <= now.most()) return 0;
   // A drift inflates the method's idea of the noise.
   const Replicates centre = values(Survey::centre);
@@ -111,7 +114,8 @@ bool Comparison::gain_at_stake() const {
 // How many repeats could show a heavy tail that would drown the gain.
 Index Comparison::repeats_for_tail() const {
   const Replicates &all = survey_.site(Survey::centre).values, tame = all.without_glitches();
-  if (terms_.glitchy || terms_.stated || (all.least() < tame.least() && all.most() > tame.most())) return 0;
+  if (terms_.glitchy || terms_.stated || (all.least() < tame.least() && all.most() > tame.most()))
+    return 0;
   if (!gain_at_stake()) return terms_.heavy ? kTailRepeats : 0;
   // Wild values below the rest are seldom a tail. More often those above have not come yet.
   if (!glitched()) return all.least() < all.fences().low ? Replicates::kTelling : 0;
@@ -161,7 +165,7 @@ void Comparison::serialize(Archive& archive) {
   archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.glitchy,
           terms_.stated, terms_.whole, terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
-  for (Survey::Role role : kOpponents) archive(leads_[role]);
+  if (survey_.problem().seeded) archive(leads_[Survey::start], leads_[Survey::incumbent]);
   for (bool& present : present_) archive(present);
 }
 

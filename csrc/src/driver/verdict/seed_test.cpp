@@ -9,10 +9,13 @@ constexpr Index kTurns = 4, kMostTurns = 12;
 // kPerEvaluation of those left.
 constexpr double kSurelyShared = 0.1, kSurelyUnshared = 0.8;
 constexpr Count kPerEvaluation = 30;
+// So many seeds must agree on every difference before the answer of one stands for all. They miss
+// an event of one seed in twenty in 4% of runs.
+constexpr double kToTrustOneSeed = 64;
 // Values and differences that vary by less than this many roundings do not vary.
 constexpr double kRoundings = 1000;
-// Shares of the home seed's lead: the most by which other seeds may miss it, and the least that they
-// must see of it.
+// Shares of the home seed's lead: the most by which other seeds may miss it, and the least that
+// they must see of it.
 constexpr double kConfirmed = 0.5, kRefuted = 0.3;
 
 }  // namespace
@@ -39,7 +42,8 @@ void SeedTest::begin_near(const Vector& moves) {
     double move = moves[i] * random.uniform(0.5, 1) * (random.uniform() < 0.5 ? -1 : 1);
     if (x[i] + move < problem.lower[i] || x[i] + move > problem.upper[i]) move = -move;
     survey_.site(Survey::rival).x[i] =
-        std::isfinite(x[i] + move) ? std::clamp(x[i] + move, problem.lower[i], problem.upper[i]) : x[i];
+        std::isfinite(x[i] + move) ? std::clamp(x[i] + move, problem.lower[i], problem.upper[i])
+                                   : x[i];
   }
   begin(true, kTurns);
 }
@@ -83,15 +87,21 @@ void SeedTest::read_centre() {
 }
 
 void SeedTest::review(Count remaining) {
+  const double before = state_.leads.count();
   survey_.add_leads(Survey::rival, state_.leads);
+  state_.seeds += std::max(state_.leads.count() - before, 1.0);
   read_centre();
   state_.varies |= noise() > rounding();
-  state_.interacts |= difference_noise() > rounding() || std::abs(home_lead() - state_.leads.mean()) > 2 * rounding();
+  state_.interacts |= difference_noise() > rounding() ||
+                      std::abs(home_lead() - state_.leads.mean()) > 2 * rounding();
   const double turns = state_.leads.count();
   const bool inert = !varies() && !interacts() && turns < 2 * kTurns;
   const bool doubtful = inert || (share() > kSurelyShared && share() < kSurelyUnshared);
-  const bool affordable = survey_.site(Survey::rival).values.attempts() < kMostTurns && remaining >= kPerEvaluation * 4 * turns;
-  if (!state_.near || unrepeatable() || !doubtful || !affordable) return;
+  const bool affordable = survey_.site(Survey::rival).values.attempts() < kMostTurns &&
+                          remaining >= kPerEvaluation * 4 * turns;
+  const bool unproven = state_.tests > 1 && !interacts() && state_.seeds < kToTrustOneSeed &&
+                        remaining > kPerEvaluation;
+  if (!state_.near || unrepeatable() || !((doubtful && affordable) || unproven)) return;
   survey_.plan_turns(Survey::centre, kTurns), survey_.plan_turns(Survey::rival, kTurns);
 }
 
@@ -102,16 +112,19 @@ double SeedTest::share() const {
 
 bool SeedTest::confirms() const {
   const Replicates& leads = state_.leads;
-  return leads.count() > 1 && std::hypot(leads.mean() - home_lead(), leads.deviation()) < kConfirmed * home_lead();
+  return leads.count() > 1 &&
+         std::hypot(leads.mean() - home_lead(), leads.deviation()) < kConfirmed * home_lead();
 }
 
 bool SeedTest::refutes() const {
   const Replicates& leads = state_.leads;
-  return !state_.near && leads.count() > 1 && leads.mean() < kRefuted * home_lead() + leads.error(0);
+  return !state_.near && leads.count() > 1 &&
+         leads.mean() < kRefuted * home_lead() + leads.error(0);
 }
 
 void SeedTest::serialize(Archive& archive) {
-  archive(state_.levels, state_.leads, state_.home_lead, state_.near, state_.unrepeatable, state_.varies, state_.interacts);
+  archive(state_.levels, state_.leads, state_.home_lead, state_.seeds, state_.near,
+          state_.unrepeatable, state_.varies, state_.interacts);
   archive.bounded(state_.typical, kNoSeed, kSeedLimit - 1);
   archive.bounded(state_.tests, 0, kUnlimited / 4);
 }

@@ -40,14 +40,16 @@ class SeedTest {
   bool unrepeatable() const { return state_.unrepeatable; }
   bool varies() const { return state_.varies; }
   bool interacts() const { return state_.interacts; }
-  bool had_no_effect() const { return state_.tests > 0 && !varies() && !interacts() && state_.leads.count() > 3; }
+  bool had_no_effect() const {
+    return state_.tests > 0 && !varies() && !interacts() && state_.leads.count() > 3;
+  }
 
   void serialize(Archive& archive);
 
  private:
   struct State {
     Replicates levels, leads;
-    double home_lead = kNaN;
+    double home_lead = kNaN, seeds = 0;  // The latter counts those of all tests.
     Count typical = kNoSeed, tests = 0;
     bool near = false, unrepeatable = false, varies = false, interacts = false;
   };

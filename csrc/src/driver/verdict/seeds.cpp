@@ -13,7 +13,8 @@ constexpr double kFirstTest = 4, kTestRatio = 1.6;
 constexpr Count kLeastBetweenTests = 16;
 // Seeds help if they cut the noise of a difference to this share.
 constexpr double kHelpful = 0.3;
-// In scales: the radius of the surface search at most, and after a path that failed its first tests.
+// In scales: the radius of the surface search at most, and after a path that failed its first
+// tests.
 constexpr double kWidestRadius = 3;
 
 }  // namespace
@@ -21,7 +22,7 @@ constexpr double kWidestRadius = 3;
 bool Supervisor::test_first_seeds() {
   if (!problem_.seeded || problem_.n == 0 || schedule_.remaining() < kLeastBudget) return false;
   stage_ = Stage::testing, question_ = Question::first;
-  opens_ && freedom_.steers ? seed_test_.begin_near(problem_.scale) : seed_test_.begin_with_centre();
+  opens_&& freedom_.steers ? seed_test_.begin_near(problem_.scale) : seed_test_.begin_with_centre();
   return true;
 }
 
@@ -34,7 +35,8 @@ void Supervisor::schedule_seed_test() {
 void Supervisor::test_seeds(Question question) {
   place_centre();
   stage_ = Stage::testing, question_ = question;
-  if (question != Question::answer || (on_path() && seed_test_.interacts() && centre().x != milestone_)) {
+  if (question != Question::answer ||
+      (on_path() && seed_test_.interacts() && centre().x != milestone_)) {
     return seed_test_.begin_since(milestone_);
   }
   for (Index i = 0; i < problem_.n; ++i) {
@@ -77,8 +79,6 @@ void Supervisor::leave_path() {
 // The part of the path's last stretch over which it would gain as much as the seeds differ.
 double Supervisor::first_radius() const {
   const Vector &x = survey_.site(Survey::centre).x, &other = survey_.site(Survey::rival).x;
-  const bool young = schedule_.age() < 2 * (kFirstTest * (problem_.n + 1) + kLeastBetweenTests);
-  if (young && !seed_test_.confirms()) return kWidestRadius;
   double way = 0;
   for (Index i = 0; i < problem_.n; ++i) {
     way = std::hypot(way, (x[i] - other[i]) / leg_.scale(i, x[i]) / std::sqrt(problem_.n));
@@ -90,12 +90,15 @@ double Supervisor::first_radius() const {
 void Supervisor::share_many_seeds() {
   const Vector& x = centre().x;
   const bool averages = problem_.n > surface::kMostVariables;
-  const double radius = averages ? 1 : first_radius();
+  // A path that fails its first tests may be all steps, on which no scale could be measured.
+  const bool young = schedule_.age() < 2 * (kFirstTest * (problem_.n + 1) + kLeastBetweenTests);
+  const bool misled = x == problem_.x0 || (young && !seed_test_.confirms());
+  const double radius = averages ? 1 : misled ? kWidestRadius : first_radius();
   for (Index i = 0; i < problem_.n; ++i) {
-    const bool logarithmic = x[i] > 0 && (leg_.logarithmic(i) || (!averages && spans_decades(problem_, i)));
+    const bool logarithmic =
+        x[i] > 0 && (leg_.logarithmic(i) || (!averages && spans_decades(problem_, i)));
     double scale = logarithmic ? 0.1 * x[i] : leg_.scale(i, x[i]);
-    // A path that led nowhere may be all steps, on which the opening could measure nothing.
-    if (x == problem_.x0 && !logarithmic && has_size(i)) {
+    if (misled && !logarithmic && has_size(i)) {
       scale = std::clamp(scale, 2 * problem_.scale[i], kMostGuesses * problem_.scale[i]);
     }
     leg_.describe(i, x[i], radius * scale, logarithmic);
@@ -118,7 +121,8 @@ const Evaluations& Supervisor::without_errors(const Evaluations& set) {
 
 std::string Supervisor::warning() const {
   if (!seed_test_.had_no_effect()) return {};
-  return "Every seed has given the same values, so fun may be ignoring its seed. If it is meant to "
+  return "Every seed so far has given the same values, so fun may be ignoring its seed. If it is "
+         "meant to "
          "be random, draw its random numbers from the seed.";
 }
 

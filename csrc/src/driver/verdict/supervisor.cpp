@@ -1,8 +1,8 @@
 #include "driver/verdict/supervisor.hpp"
 
+#include "base/errors.hpp"
 #include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
-#include "base/errors.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -293,9 +293,13 @@ void Supervisor::serialize(Archive& archive) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
   archive(thorough_, overruled_, was_deaf_, stirred_);
-  archive(seed_test_, opens_, retested_, next_seed_test_);
-  archive.fixed(milestone_);
-  archive.bounded(question_, Question::first, Question::answer);
+  if (problem_.seeded) {
+    archive(seed_test_, opens_, retested_, next_seed_test_);
+    archive.fixed(milestone_);
+    archive.bounded(question_, Question::first, Question::answer);
+  }
+  archive.require(problem_.seeded ||
+                  (stage_ != Stage::testing && stage_ != Stage::refusing && !on_path()));
   archive.bounded(trial_, Trial::unheld, Trial::over);
   archive.bounded(finding_, Status::converged, Status::uncertain);
   if (archive.loading()) interrupted_ = true;

@@ -12,6 +12,8 @@ namespace {
 
 // The slope's noise counts as at most this many times the independent noise.
 constexpr double kSteepest = 1e5;
+// A block costs the cube of its size. Only points that the user adds can make one this large.
+constexpr Index kLargest = 200;
 
 }  // namespace
 
@@ -27,7 +29,8 @@ void Blocks::form(const std::vector<Count>& seeds, Index size, Vector& values) {
   });
   for (Index first = 0, last = 1; first < size; first = last++) {
     const Count seed = seeds[members_[first]];
-    while (last < size && seed != kNoSeed && seeds[members_[last]] == seed) ++last;
+    const Index end = seed == kNoSeed ? last : std::min(size, first + kLargest);
+    while (last < end && seeds[members_[last]] == seed) ++last;
     Block block{first, last - first, kNaN, 0};
     Index finite = 0;
     for (Index p = first; p < last; ++p) {
@@ -110,7 +113,8 @@ void Blocks::explain(Vector& residuals) {
     factorize(block);
     const Index* members = &members_[block.first];
     double mean = 0;
-    for (Index p = 0; p < block.size; ++p) mean += square(roots_[p]) * residuals[members[p]] / weight_;
+    for (Index p = 0; p < block.size; ++p)
+      mean += square(roots_[p]) * residuals[members[p]] / weight_;
     // The last row is the residual, and the others are the moves.
     work.resize(n_ + 1, block.size);
     work.topRows(n_) = moves_;
@@ -120,7 +124,8 @@ void Blocks::explain(Vector& residuals) {
       work.col(p) /= factor_(p, p);
     }
     const Eigen::VectorXd slope = work.topRows(n_) * work.row(n_).transpose();
-    const double deviation = std::min(slope_deviation_, kSteepest * std::sqrt(mean_variance(block)));
+    const double deviation =
+        std::min(slope_deviation_, kSteepest * std::sqrt(mean_variance(block)));
     slopes += square(deviation) * slope.squaredNorm();
     slope_freedom += block.relevance * work.topRows(n_).squaredNorm();
 
@@ -128,7 +133,8 @@ void Blocks::explain(Vector& residuals) {
     const double offset = share * (mean + block.baseline);
     offsets += block.relevance * square(offset), offset_freedom += block.relevance * share;
     for (Index p = 0; p < block.size; ++p) {
-      residuals[members[p]] = mean - (1 - share) * (mean + block.baseline) + moves_.col(p).dot(slope) / roots_[p];
+      residuals[members[p]] =
+          mean - (1 - share) * (mean + block.baseline) + moves_.col(p).dot(slope) / roots_[p];
     }
     relevance += block.relevance;
   }

@@ -10,8 +10,9 @@ namespace {
 // The shares of the samples that lie within kInner radii of the centre: of pairs, and of a block.
 constexpr double kInnerShare = 0.25, kInnerShareOfBlock = 0.15;
 constexpr double kInner = 0.35;
-// One pair of blocks in this many has the same points twice, which shows the noise in differences.
-constexpr Count kPerRepeatedBlock = 3;
+// Pairs of blocks are of three kinds in turn. The same points with two seeds show the noise in
+// differences. Mirror images with two seeds show the slope best, and with one seed the curvature.
+constexpr Count kKindsOfTwins = 3;
 
 }  // namespace
 
@@ -25,9 +26,14 @@ Design::Design(const Problem& problem)
       vertex_(n_) {}
 
 void Design::draw(Ellipsoid ellipsoid, Index count, Vector& points) {
-  points.resize(count * n_);
+  points.resize(count * n_), first_twins_ = twins_;
   problem_.seeded ? draw_blocks(ellipsoid, count, points.data())
                   : draw_pairs(ellipsoid, count, points.data());
+}
+
+Index Design::leader(Index k) const {
+  const bool joined = (first_twins_ + k / (2 * block_size_)) % kKindsOfTwins == kKindsOfTwins - 1;
+  return k - k % (joined ? 2 * block_size_ : block_size_);
 }
 
 // Opposite pairs, along directions that are orthogonal in groups of n. An inner pair is a repeat.
@@ -45,7 +51,7 @@ void Design::draw_pairs(Ellipsoid ellipsoid, Index count, double* points) {
 // few inner points. The next block is its mirror image, or the same again.
 void Design::draw_blocks(Ellipsoid ellipsoid, Index count, double* points) {
   for (Index first = 0; first < count; first += 2 * block_size_) {
-    const double sign = twins_++ % kPerRepeatedBlock == 0 ? 1 : -1;
+    const double sign = twins_++ % kKindsOfTwins == 0 ? 1 : -1;
     sum_.assign(n_, 0);
     for (Index row = 0; row < n_; ++row) add_scaled(1, draw_direction(row), n_, sum_.data());
     for (Index k = 0; k < block_size_ && first + k < count; ++k) {
@@ -75,7 +81,8 @@ const double* Design::draw_direction(Index row) {
 const double* Design::simplex_vertex(Index k) {
   const double root = std::sqrt(n_), top = std::sqrt(n_ + 1.0);
   for (Index i = 0; i < n_; ++i) {
-    vertex_[i] = (k < n_ ? top * directions_[k * n_ + i] - (top + 1) / n_ * sum_[i] : sum_[i]) / root;
+    vertex_[i] =
+        (k < n_ ? top * directions_[k * n_ + i] - (top + 1) / n_ * sum_[i] : sum_[i]) / root;
   }
   return vertex_.data();
 }
@@ -84,7 +91,8 @@ double Design::draw_radius(bool inner) {
   return std::sqrt(n_) * (inner ? random_.uniform(0, kInner) : random_.uniform(0.8, 1.3));
 }
 
-void Design::place(Ellipsoid ellipsoid, const double* direction, double radius, double* point) const {
+void Design::place(Ellipsoid ellipsoid, const double* direction, double radius,
+                   double* point) const {
   for (Index i = 0; i < n_; ++i) {
     const double centre = ellipsoid.centre[i];
     const double x = centre + radius * dot(&ellipsoid.axes[i * n_], direction, n_);
@@ -94,7 +102,7 @@ void Design::place(Ellipsoid ellipsoid, const double* direction, double radius, 
 
 void Design::serialize(Archive& archive) {
   archive(random_);
-  archive.bounded(twins_, 0, kUnlimited / 4);
+  for (Count* count : {&twins_, &first_twins_}) archive.bounded(*count, 0, kUnlimited / 4);
 }
 
 }  // namespace pydfo::detail::surface

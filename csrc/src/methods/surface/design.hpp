@@ -15,10 +15,12 @@ class Design {
   };
 
   explicit Design(const Problem& problem);
-  void restart() { random_ = Random(problem_.seed), twins_ = 0; }
+  void restart() { random_ = Random(problem_.seed), twins_ = first_twins_ = 0; }
 
   // So many points in a row share a seed, in a seeded run.
   Index block_size() const { return block_size_; }
+  // The first of the latest points that has the same seed as point k.
+  Index leader(Index k) const;
   void draw(Ellipsoid ellipsoid, Index count, Vector& points);
 
   void serialize(Archive& archive);
@@ -34,7 +36,7 @@ class Design {
   const Problem& problem_;
   Index n_, block_size_;
   Random random_;
-  Count twins_ = 0;  // The pairs of blocks so far.
+  Count twins_ = 0, first_twins_ = 0;  // The pairs of blocks so far, and before the latest points.
   Vector directions_, sum_, vertex_;
 };
 

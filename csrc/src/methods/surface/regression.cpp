@@ -13,7 +13,7 @@ namespace {
 using Square = Eigen::Map<Eigen::MatrixXd>;
 
 // The fit and the noise model are improved in turn, this many times.
-constexpr int kPasses = 3, kPassesWithBlocks = 4;
+constexpr int kPasses = 3, kPassesWithBlocks = 6;
 // The first pass, which has no noise model yet, caps the values at this quantile. It is also what a
 // failed value counts as.
 constexpr double kHigh = 0.8;
@@ -30,7 +30,7 @@ constexpr double kLowRank = -0.3;
 // Keep the equations regular, and the noise above zero, in units of the values' spread.
 constexpr double kRidge = 1e-4, kLeastNoise = 1e-7;
 constexpr double kMostError = 1e6;  // In typical ones.
-constexpr Index kChunk = 32;  // Samples in one update of the normal equations.
+constexpr Index kChunk = 32;        // Samples in one update of the normal equations.
 
 // The constant, the drift, the slopes, the average curvature, and the deviations from it.
 Index count_terms(Index n) { return 3 + 2 * n + (n <= kMostCoupled ? n * (n - 1) / 2 : 0); }
@@ -47,15 +47,16 @@ Regression::Regression(Index n, Index capacity)
       features_(kChunk * terms_),
       normal_(terms_ * terms_),
       covariance_(terms_ * terms_) {
-  for (Vector* column :
-       {&values_, &times_, &relevances_, &targets_, &weights_, &fitted_, &ranks_, &scratch_, &shared_, &errors_, &spreads_}) {
+  for (Vector* column : {&values_, &times_, &relevances_, &targets_, &weights_, &fitted_, &ranks_,
+                         &scratch_, &shared_, &errors_, &spreads_}) {
     column->resize(capacity);
   }
   for (Vector* column : {&coefficients_, &moments_, &precisions_}) column->resize(terms_);
 }
 
 void Regression::add(const Evaluation& evaluation, double time, double relevance) {
-  seeds_[size_] = evaluation.seed, errors_[size_] = evaluation.value == kFailed ? 0 : evaluation.error;
+  seeds_[size_] = evaluation.seed,
+  errors_[size_] = evaluation.value == kFailed ? 0 : evaluation.error;
   values_[size_] = evaluation.value, times_[size_] = time, relevances_[size_] = relevance;
   ++size_;
 }
@@ -97,7 +98,8 @@ double Regression::curvature_error() const {
 }
 
 double Regression::noise() const {
-  return std::hypot(noise_ * std::exp(noise_growth_ * kLowRank), std::sqrt(n_) * blocks_.slope_deviation());
+  return std::hypot(noise_ * std::exp(noise_growth_ * kLowRank),
+                    std::sqrt(n_) * blocks_.slope_deviation());
 }
 
 // Of the values that did not fail, which order_ lists from the lowest.
@@ -147,7 +149,8 @@ bool Regression::standardise() {
 // Errors count if all values have one, and then as at least their lower quartile.
 void Regression::floor_errors() {
   const auto positive = [](double error) { return error > 0; };
-  const auto end = std::copy_if(errors_.begin(), errors_.begin() + size_, scratch_.begin(), positive);
+  const auto end =
+      std::copy_if(errors_.begin(), errors_.begin() + size_, scratch_.begin(), positive);
   Index missing = 0;
   for (Index k = 0; k < size_; ++k) missing += std::isnan(errors_[k]);
   stated_noise_ = kNaN;
@@ -270,8 +273,9 @@ bool Regression::solve(double deviation, bool drifts) {
 // MacKay's update of a prior's width, with two imagined deviations of the size to be expected.
 double Regression::deviation_of_curvatures(double before) const {
   const Index average = 2 + n_;
-  const double expected =
-      square((blocks_.empty() ? kUneven : kUnevenWithBlocks) * std::max(coefficients_[average], 0.0)) + covariance(average, average);
+  const double expected = square((blocks_.empty() ? kUneven : kUnevenWithBlocks) *
+                                 std::max(coefficients_[average], 0.0)) +
+                          covariance(average, average);
   double sum = 2 * expected / std::max(n_ / 2.0, 1.0), count = 2;
   for (Index a = average + 1; a < terms_; ++a) {
     sum += (a < 3 + 2 * n_ ? 1 : 2) * square(coefficients_[a]);
@@ -297,9 +301,12 @@ void Regression::rank_levels() {
 void Regression::model_noise(double least) {
   double fitted_terms = blocks_.freedom();
   for (Index a = 0; a < terms_; ++a) fitted_terms += 1 - covariance(a, a) * precisions_[a];
-  const double kept = std::sqrt(std::max(1 - fitted_terms / total_relevance_, blocks_.empty() ? kLeastKept : kLeastKeptByBlocks));
+  const double kept = std::sqrt(std::max(1 - fitted_terms / total_relevance_,
+                                         blocks_.empty() ? kLeastKept : kLeastKeptByBlocks));
   spread_errors(misfit(kept));
-  const auto residual = [&](Index k) { return (values_[k] - shared_[k] - fitted_[k]) / kept / spreads_[k]; };
+  const auto residual = [&](Index k) {
+    return (values_[k] - shared_[k] - fitted_[k]) / kept / spreads_[k];
+  };
   const auto largest = [&](Index place) {
     const auto at = scratch_.begin() + std::max<Index>(size_ - 1 - place, 0);
     std::nth_element(scratch_.begin(), at, scratch_.begin() + size_);
@@ -331,7 +338,8 @@ void Regression::model_noise(double least) {
     targets_[k] = shared_[k] + fitted_[k] + standard * weights_[k] * kept * spreads_[k];
   }
   noise_ = std::max(std::sqrt(sum / total_relevance_), least) + kLeastNoise;
-  for (Index k = 0; k < size_; ++k) weights_[k] = relevances_[k] / square(noise_ * weights_[k] * spreads_[k]);
+  for (Index k = 0; k < size_; ++k)
+    weights_[k] = relevances_[k] / square(noise_ * weights_[k] * spreads_[k]);
 }
 
 }  // namespace pydfo::detail::surface

@@ -12,8 +12,8 @@ constexpr double kGenerations = 30;
 constexpr Index kLargestGeneration = 160;
 // With shared seeds a generation is two blocks, or this share of the evaluations so far.
 constexpr double kSeededGeneration = 0.04;
-// Distances are in radii, which is sqrt(n) in z. A sample's relevance fades at kReach, and a step is
-// no longer than kLongestStep.
+// Distances are in radii, which is sqrt(n) in z. A sample's relevance fades at kReach, and a step
+// is no longer than kLongestStep.
 constexpr double kReach = 1.6, kSeededReach = 1.3;
 constexpr double kLongestStep = 1.5;
 constexpr double kIrrelevant = 1e-3;
@@ -108,7 +108,7 @@ PointSet Search::ask(Demand demand) {
   return {count, asked_.data()};
 }
 
-Count Search::seed(Index k) const { return seeds_[k - k % design_.block_size()]; }
+Count Search::seed(Index k) const { return seeds_[design_.leader(k)]; }
 
 void Search::tell(const Evaluations& set) {
   for (Index k = 0; k * n_ < length(asked_); ++k) {
@@ -306,7 +306,8 @@ void Search::assess() {
 void Search::reshape() {
   const double to_come = remaining_ == kUnlimited ? spent_ : std::min<Count>(remaining_, capacity_);
   const double samples = regression_.relevance() + kForesight * to_come;
-  const double wanted = (problem_.seeded ? kSeededSignal : kSignal) * noise_ / regression_.unit() / std::cbrt(n_ * samples);
+  const double wanted = (problem_.seeded ? kSeededSignal : kSignal) * noise_ / regression_.unit() /
+                        std::cbrt(n_ * samples);
   const double slope =
       kSlopeAsSignal * std::max(1 - n_ / significance_, 0.0) * dot(slopes_, slopes_) / n_;
   const double sureness = std::max(1 - 2 * n_ / significance_, 0.0);
@@ -352,7 +353,8 @@ void Search::estimate(Estimate& estimate) const {
 }
 
 void Search::recall(Samples& samples) const {
-  for (Index k = 0; k < samples_.size(); ++k) samples.add(samples_.point(k), samples_.evaluation(k));
+  for (Index k = 0; k < samples_.size(); ++k)
+    samples.add(samples_.point(k), samples_.evaluation(k));
 }
 
 void Search::serialize(Archive& archive) {
