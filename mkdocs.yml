@@ -8,6 +8,7 @@ nav:
   - index.md
   - Using pydfo:
       - minimize.md
+      - simulations.md
       - untidy.md
       - choosing.md
       - gradients.md
@@ -29,6 +30,7 @@ nav:
       - barycenter-estimate.md
   - Theory:
       - theory/verdict.md
+      - theory/seeds.md
       - theory/auto.md
       - theory/restarts.md
       - theory/self-tuning-map.md
@@ -41,6 +43,7 @@ nav:
   - Benchmarks:
       - benchmarks/quality.md
       - benchmarks/untidy.md
+      - benchmarks/seeds.md
       - benchmarks/protocol.md
       - benchmarks/rough.md
       - benchmarks/auto.md

@@ -4,9 +4,10 @@ python -m bench.seeded_gradient
 
 Each model is differentiated halfway between its start and its best known point. The truth is an
 extrapolated central difference over the scoring replications. An error is the sum of squares over
-the variables, each in units of its size, and the table has the seeded one over the unseeded, for the
-mean and the median run. "Share" tells whether seeds help: it is the deviation of a difference over 8% of that size on
-one seed, over that on two. Coverage is the share of the entries within two errors of the truth.
+the variables, each in units of its size. The table has the seeded one over the unseeded, for the
+mean and the median run. "Share" tells whether seeds help: it is the deviation of a difference over
+8% of that size on one seed, divided by that on two. Coverage is the share of the entries within two
+errors of the truth.
 """
 
 import argparse

@@ -26,7 +26,7 @@ WAYS = {"plain": None, "stated": 1.0, "understated": 0.1}
 def run_one(
     way: str, method: str, place: int, noise: float, spread: float, effort: int, seed: int
 ) -> tuple[float, bool, bool, bool]:
-    """The digits; and whether the run succeeded, its error bar held, and it warned of the errors."""
+    """The digits; and whether the run succeeded, its error bar held, and it warned."""
     problem, rng, factor = (
         SUITES["standard"].problems()[place],
         np.random.default_rng(seed),

@@ -57,7 +57,7 @@ def test_the_other_methods_take_a_new_seed_for_each_point(method):
 
 
 def test_jumps_count_towards_the_slope():
-    # Each seed's function is a step, whose slope is 0. The mean is the normal distribution function.
+    # Each seed's function is a step, whose slope is 0. The mean is the normal distribution.
     def fun(x, seed):
         return float(np.random.default_rng(seed).standard_normal() < x[0])
 

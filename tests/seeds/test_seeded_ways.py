@@ -16,7 +16,7 @@ OPTIONS = {"seeded": True, "rng": 3, "maxfev": 400, "history": True}
 
 
 def tilted(x, seed):
-    """Arithmetic alone, so that compiled code agrees to the last digit. The mean is least near 1."""
+    """Arithmetic alone, so that compiled code agrees exactly. The mean is least near 1."""
     u, v = x[0] - 1 - (seed % 1009 - 504) / 1009, x[1] - 1 - (seed % 997 - 498) / 997
     return u * u + 2 * v * v
 
