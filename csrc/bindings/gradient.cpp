@@ -67,7 +67,8 @@ GradientOptions gradient_options(int method, const Array& noise, const Array& he
           to_vector(lower),
           to_vector(upper),
           maxfev,
-          seed, seeded};
+          seed,
+          seeded};
 }
 
 // The callables take the points, the values and x. They are borrowed, so that Python's collector

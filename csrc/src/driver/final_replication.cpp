@@ -5,8 +5,8 @@
 #include <cmath>
 #include <iterator>
 
-#include "numerics/statistics.hpp"
 #include "numerics/noise/stated_errors.hpp"
+#include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
@@ -71,7 +71,8 @@ std::optional<Level> weigh_repeats(const Evaluations& repeats) {
   const double floor = kEqualErrors * errors.typical();
   const auto each = [&](auto visit) {
     for (Index i = 0; i < repeats.size(); ++i) {
-      if (repeats[i].value != kFailed) visit(repeats[i], square(floor / std::max(repeats[i].error, floor)));
+      if (repeats[i].value != kFailed)
+        visit(repeats[i], square(floor / std::max(repeats[i].error, floor)));
     }
   };
   double count = 0, total = 0, mean = 0, stated = 0, seen = 0, noise = 0;

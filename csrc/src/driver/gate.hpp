@@ -5,10 +5,10 @@
 #include <cmath>
 #include <vector>
 
+#include "driver/error_audit.hpp"
 #include "driver/evaluation_log.hpp"
 #include "driver/tally.hpp"
 #include "method/method.hpp"
-#include "driver/error_audit.hpp"
 
 namespace pydfo::detail {
 

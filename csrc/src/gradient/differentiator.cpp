@@ -32,8 +32,9 @@ MatrixView Sampler::ask() const { return procedure_->gate().ask(); }
 const std::vector<int>& Sampler::seeds() const { return procedure_->gate().seeds(); }
 void Sampler::require_seeded(bool seeded) const {
   if (done() || seeded != seeds().empty()) return;
-  detail::fail(seeded ? "fun takes a seed, but seeded is false in the options: set it"
-                      : "seeded is true, but fun takes no seed: give it a second parameter, an int");
+  detail::fail(seeded
+                   ? "fun takes a seed, but seeded is false in the options: set it"
+                   : "seeded is true, but fun takes no seed: give it a second parameter, an int");
 }
 void Sampler::tell(VectorView values) { procedure_->gate().tell(values); }
 void Sampler::stop(VectorView values, Index unanswered) {

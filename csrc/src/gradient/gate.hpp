@@ -4,8 +4,8 @@
 #include <functional>
 #include <utility>
 
-#include "pydfo/types.hpp"
 #include "numerics/seeds.hpp"
+#include "pydfo/types.hpp"
 
 namespace pydfo::detail::derivative {
 

@@ -42,17 +42,24 @@ const double* PairedSearch::place(Index axis, Index point) {
 // Each seed has x and a step along the first and the last axis. Then the first seed has x again.
 void PairedSearch::test_seeds(std::function<void(bool helps)> next) {
   const bool affordable = gate_.remaining() >= kPerTest * 3 * kTestSeeds;
-  const Index seeds = affordable ? kTestSeeds : 1, probes = affordable ? 3 : 1, last = seeds * probes;
+  const Index seeds = affordable ? kTestSeeds : 1, probes = affordable ? 3 : 1,
+              last = seeds * probes;
   gate_.evaluate(
       last + 1,
-      [this, probes](Index k) { return place(k % probes == 0 ? -1 : k % probes == 1 ? 0 : length_ - 1, 0); },
-      [this, seeds, probes, next](const double* values) { next(judge_seeds(values, seeds, probes)); },
+      [this, probes](Index k) {
+        return place(k % probes == 0 ? -1 : k % probes == 1 ? 0 : length_ - 1, 0);
+      },
+      [this, seeds, probes, next](const double* values) {
+        next(judge_seeds(values, seeds, probes));
+      },
       [probes, last](Index k) { return k == last ? 0 : k - k % probes; });
 }
 
 bool PairedSearch::judge_seeds(const double* values, Index seeds, Index probes) {
   const Index outputs = base_.outputs;
-  const auto value = [&](Index seed, Index probe, Index k) { return values[(seed * probes + probe) * outputs + k]; };
+  const auto value = [&](Index seed, Index probe, Index k) {
+    return values[(seed * probes + probe) * outputs + k];
+  };
   for (Index seed = 0; seed < seeds; ++seed) base_.add_repeat(values + seed * probes * outputs);
   bool helps = probes == 1;
   for (Index k = 0; k < outputs; ++k) {
@@ -85,9 +92,11 @@ bool PairedSearch::plan_round() {
     for (Index k = 0; k < base_.outputs; ++k) resolved &= axis.slope(k).resolved;
   }
   if (!spends_ && used_ >= (resolved ? kUsualSeeds : kMostSeeds)) return false;
-  const Count room = std::min(gate_.remaining(), std::max<Count>(kLargestRound / base_.outputs, 2 * kFewestSeeds * cost(true)));
+  const Count room = std::min(gate_.remaining(), std::max<Count>(kLargestRound / base_.outputs,
+                                                                 2 * kFewestSeeds * cost(true)));
   seeds_ = std::max(kFewestSeeds, static_cast<Index>(kRoundShare * static_cast<double>(used_)));
-  checked_ = std::max(kFewestSeeds, static_cast<Index>(kCheckedShare * static_cast<double>(seeds_)));
+  checked_ =
+      std::max(kFewestSeeds, static_cast<Index>(kCheckedShare * static_cast<double>(seeds_)));
   if (room < first_point(seeds_) + first_point(seeds_) / 2) {
     checked_ = std::min<Count>(checked_, room / cost(true));
     seeds_ = checked_ + (room - checked_ * cost(true)) / cost(false);
@@ -117,15 +126,19 @@ void PairedSearch::read_round(const double* values) {
     const double* centre = values + first_point(seed) * outputs;
     const Index points = points_per_axis(seed < checked_);
     base_.add_repeat(centre);
-    for (Index j = 0; j < length_; ++j) axes_[j].record(centre, centre + (1 + j * points) * outputs, points);
+    for (Index j = 0; j < length_; ++j)
+      axes_[j].record(centre, centre + (1 + j * points) * outputs, points);
   }
   for (Index k = 0; k < outputs; ++k) {
     surprises_[k] = 0;
-    for (const PairedAxis& axis : axes_) surprises_[k] = std::max(surprises_[k], axis.largest_surprise(k));
+    for (const PairedAxis& axis : axes_)
+      surprises_[k] = std::max(surprises_[k], axis.largest_surprise(k));
   }
   used_ += seeds_;
-  const Count left = spends_ ? gate_.remaining() / cost(false) : std::max<Count>(kUsualSeeds - used_, 0);
-  if (gate_.remaining() < 2 * cost(true)) return;  // Too few seeds would follow to judge a new step.
+  const Count left =
+      spends_ ? gate_.remaining() / cost(false) : std::max<Count>(kUsualSeeds - used_, 0);
+  if (gate_.remaining() < 2 * cost(true))
+    return;  // Too few seeds would follow to judge a new step.
   for (PairedAxis& axis : axes_) axis.adapt(static_cast<double>(left));
 }
 

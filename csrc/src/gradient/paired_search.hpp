@@ -6,8 +6,8 @@
 
 namespace pydfo::detail::derivative {
 
-// Works in rounds of ever more seeds. Each seed is evaluated at x and along every axis, and the axes
-// adapt their steps between the rounds.
+// Works in rounds of ever more seeds. Each seed is evaluated at x and along every axis, and the
+// axes adapt their steps between the rounds.
 class PairedSearch {
  public:
   // x has been evaluated. Without `spends`, it takes a few seeds and not the gate's whole budget.

@@ -118,7 +118,8 @@ void Procedure::search_axes(SearchBudget budget, VectorView first_steps, Next ne
 }
 
 void Procedure::pair_seeds(PairedAxis::Formula formula, Next otherwise) {
-  if (free_count() == 0 || gate_.remaining() < PairedSearch::least_cost(free_count(), formula.steps) + 2) {
+  if (free_count() == 0 ||
+      gate_.remaining() < PairedSearch::least_cost(free_count(), formula.steps) + 2) {
     return otherwise();
   }
   gate_.review = nullptr;  // Many repeats of x follow, which expose a penalty.

@@ -6,10 +6,10 @@
 #include "gradient/axis_search.hpp"
 #include "gradient/gate.hpp"
 #include "gradient/noise_probe.hpp"
+#include "gradient/paired_search.hpp"
 #include "gradient/shape.hpp"
 #include "gradient/simplex_stencil.hpp"
 #include "gradient/stencil.hpp"
-#include "gradient/paired_search.hpp"
 
 namespace pydfo::detail::derivative {
 

@@ -54,8 +54,10 @@ SingleJacobian::SingleJacobian(VectorView x, GradientOptions options)
     }
     const Next unpaired = [this] { probed_noise([this] { differentiate(); }); };
     const GradientMethod method = options_.method;
-    const bool automatic = method == GradientMethod::automatic, forward = method == GradientMethod::forward;
-    if (!options_.seeded || !(automatic || forward || method == GradientMethod::central)) return unpaired();
+    const bool automatic = method == GradientMethod::automatic,
+               forward = method == GradientMethod::forward;
+    if (!options_.seeded || !(automatic || forward || method == GradientMethod::central))
+      return unpaired();
     pair_seeds({forward ? 1 : 2, !automatic && !options_.step.empty()}, unpaired);
   });
 }

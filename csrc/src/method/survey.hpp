@@ -7,8 +7,8 @@
 
 #include "method/method.hpp"
 #include "method/replicates.hpp"
-#include "numerics/random.hpp"
 #include "numerics/noise/stated_errors.hpp"
+#include "numerics/random.hpp"
 
 namespace pydfo::detail {
 
@@ -113,7 +113,9 @@ class Survey {
   using Code = Index;
 
   double& value_of(Code code);
-  Count seed_of(Code code) const { return seed_of_turn(code < 0 ? repeats_[-1 - code].turn : kNoTurn); }
+  Count seed_of(Code code) const {
+    return seed_of_turn(code < 0 ? repeats_[-1 - code].turn : kNoTurn);
+  }
   double distance(Code code, const double* x) const;
   const double* filler(Index k);
   bool close_if_complete();

@@ -12,9 +12,9 @@
 #include <string_view>
 #include <utility>
 
+#include "pydfo/evaluation.hpp"
 #include "pydfo/gradient/model.hpp"
 #include "pydfo/gradient/options.hpp"
-#include "pydfo/evaluation.hpp"
 
 namespace pydfo {
 

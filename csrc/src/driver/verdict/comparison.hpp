@@ -20,7 +20,7 @@ class Comparison {
     Index least = 2, most = 2;  // Repeats of the centre, if it is random.
     bool heavy = false;         // Whether there are signs of a heavy tail.
     bool glitchy = false;       // As in NoiseModel.
-    bool stated = false;  // Whether the values come with errors, which speak for their tails.
+    bool stated = false;        // Whether the values come with errors, which speak for their tails.
     bool whole = false;         // Whether glitches count too.
     bool stays = false;         // Whether the opponents must make do with their old values.
     double margin = 0;          // The start's lead, in deviations, that needs no more of them.
@@ -75,7 +75,7 @@ class Comparison {
   bool refreshed_ = false;  // Whether the opponents' old values have been put aside.
   std::array<bool, Survey::kRoles> present_{};
   std::array<Replicates, Survey::kRoles> leads_;  // In the turns that shared a seed.
-  Replicates earlier_;  // The first values at the start.
+  Replicates earlier_;                            // The first values at the start.
 };
 
 }  // namespace pydfo::detail

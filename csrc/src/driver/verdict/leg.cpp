@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "method/factory.hpp"
-#include "numerics/vectors.hpp"
 #include "methods/auto/lbfgs_adapter.hpp"
 #include "methods/average/sample_average.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -195,7 +195,9 @@ void Leg::serialize(Archive& archive) {
                     inner_.scale[i] > 0);
   }
   archive.require(all_finite(inner_.x0) && all_finite(inner_.scale) &&
-                  (kind_ == Kind::average ? problem_.seeded && problem_.n > 0 : kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
+                  (kind_ == Kind::average
+                       ? problem_.seeded && problem_.n > 0
+                       : kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
   if (archive.loading()) start(kind_);
   archive(*method_, method_->iterations);
   archive.bounded(method_->status, 0, Status::running);

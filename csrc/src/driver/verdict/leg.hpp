@@ -14,7 +14,8 @@ class Leg {
  public:
   // The user's method; the barycenter search, for kinks, plateaus and the edges of failing regions;
   // the surface search, for loud or drifting noise; L-BFGS on the mean over shared
-  // seeds; and a barycenter search that is deaf to noise, and so follows the values that no spike has hit.
+  // seeds; and a barycenter search that is deaf to noise, and so follows the values that no spike
+  // has hit.
   enum class Kind { chosen, population, surface, average, deaf };
 
   // Both outlive the leg. It begins as the chosen method, on the problem as it is.

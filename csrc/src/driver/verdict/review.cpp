@@ -49,7 +49,8 @@ void Supervisor::end_iteration() {
     return begin_review(true);
   }
   if (method.endless()) return;
-  if (on_path() && schedule_.spent() >= next_seed_test_ && schedule_.remaining() > review_cost() + period) {
+  if (on_path() && schedule_.spent() >= next_seed_test_ &&
+      schedule_.remaining() > review_cost() + period) {
     consult_leg();
     return test_seeds(Question::progress);
   }
@@ -76,9 +77,9 @@ bool Supervisor::trial_is_due() const {
   // A population is chosen for what lies beyond the nearest minimum, so it does not wait for long.
   const bool over = leg_.surface().settled() || leg_.surface().quiet() ||
                     (leg_.populous() && schedule_.older_than(kOld));
-  return trial_ == Trial::unheld && over && (leg_.populous() || !leg_.surface().shares()) && learns() && !problem_.tol && noise_.drift == 0 &&
-         schedule_.budgeted() && schedule_.remaining() > kTrialRoom * schedule_.spent() &&
-         can_hand_over();
+  return trial_ == Trial::unheld && over && (leg_.populous() || !leg_.surface().shares()) &&
+         learns() && !problem_.tol && noise_.drift == 0 && schedule_.budgeted() &&
+         schedule_.remaining() > kTrialRoom * schedule_.spent() && can_hand_over();
 }
 
 Count Supervisor::review_cost() const {
@@ -132,7 +133,8 @@ void Supervisor::place_centre() {
 }
 
 void Supervisor::begin_review(bool thorough) {
-  const bool untested = problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen && can_hand_over();
+  const bool untested =
+      problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen && can_hand_over();
   thorough && (on_path() || untested) ? test_seeds(Question::answer) : begin_comparison(thorough);
 }
 

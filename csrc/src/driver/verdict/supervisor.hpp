@@ -6,9 +6,9 @@
 #include "driver/verdict/comparison.hpp"
 #include "driver/verdict/leg.hpp"
 #include "driver/verdict/schedule.hpp"
+#include "driver/verdict/seed_test.hpp"
 #include "method/noise_model.hpp"
 #include "method/scale_search.hpp"
-#include "driver/verdict/seed_test.hpp"
 
 namespace pydfo::detail {
 
@@ -40,9 +40,7 @@ class Supervisor final : public Method {
   Count seed(Index k) const override {
     return surveying() ? survey_.seed(k) : on_path() ? survey_.home() : leg_.seed(k);
   }
-  void tell(const Evaluations& set) override {
-    on_path() ? take(without_errors(set)) : take(set);
-  }
+  void tell(const Evaluations& set) override { on_path() ? take(without_errors(set)) : take(set); }
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
   std::string snapshot_version() const override;
@@ -83,7 +81,18 @@ class Supervisor final : public Method {
 
  private:
   // A run without an opening is `starting` while a set is out that begins with x0.
-  enum class Stage { fresh, opening, starting, searching, comparing, checking, contesting, testing, refusing, ended };
+  enum class Stage {
+    fresh,
+    opening,
+    starting,
+    searching,
+    comparing,
+    checking,
+    contesting,
+    testing,
+    refusing,
+    ended
+  };
 
   // What a test of the seeds is about: the start, the gain since the last test, or an answer.
   enum class Question { first, progress, answer };
@@ -111,8 +120,8 @@ class Supervisor final : public Method {
 
   // Whether every point has the same seed, so that the objective is one repeatable function.
   bool on_path() const { return survey_.home() != kNoSeed; }
-  // Whether the start tells the size of a variable. If so, a scale that noise may have spoilt is kept
-  // within kMostGuesses times the problem's.
+  // Whether the start tells the size of a variable. If so, a scale that noise may have spoilt is
+  // kept within kMostGuesses times the problem's.
   bool has_size(Index i) const;
   static constexpr double kMostGuesses = 4;
 

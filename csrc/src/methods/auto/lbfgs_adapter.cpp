@@ -39,7 +39,8 @@ PointSet LbfgsAdapter::ask(Demand demand) {
   Index count = 0;
   for (; count < width && issued_ < length(values_); ++count, ++issued_) {
     const double* x = stored_.empty() ? method_->point(issued_) : stored_.data() + issued_ * n;
-    Request& request = requests_.emplace_back(Request{Vector(x, x + n), issued_, method_->seed(issued_)});
+    Request& request =
+        requests_.emplace_back(Request{Vector(x, x + n), issued_, method_->seed(issued_)});
     for (Index i = 0; i < n; ++i)
       request.x[i] = std::clamp(x[i], problem_.lower[i], problem_.upper[i]);
   }

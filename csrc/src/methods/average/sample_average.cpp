@@ -65,7 +65,8 @@ void SampleAverage::tell(const Evaluations& set) {
   solver_->tell(means_);
   iterations += solver_->iterations - before;
   if (solver_->status == Status::diverged) return void(status = Status::diverged);
-  if (solver_->status != Status::running || solver_->iterations - stage_began_ >= kIterations) end_stage();
+  if (solver_->status != Status::running || solver_->iterations - stage_began_ >= kIterations)
+    end_stage();
 }
 
 void SampleAverage::end_stage() {
@@ -100,8 +101,12 @@ void SampleAverage::average() {
   const double size = static_cast<double>(size_);
   weight_ = lucky_ > 1 ? weight_ + size : size;
   for (Index i = 0; i < problem_.n; ++i) {
-    mean_[i] = std::clamp(mean_[i] + size / weight_ * (end_[i] - mean_[i]), problem_.lower[i], problem_.upper[i]);
-    scatter_[i] = lucky_ > 1 ? std::hypot(scatter_[i], (end_[i] - start_[i]) / std::sqrt(1 / size + 1 / last_size_)) : 0;
+    mean_[i] = std::clamp(mean_[i] + size / weight_ * (end_[i] - mean_[i]), problem_.lower[i],
+                          problem_.upper[i]);
+    scatter_[i] =
+        lucky_ > 1
+            ? std::hypot(scatter_[i], (end_[i] - start_[i]) / std::sqrt(1 / size + 1 / last_size_))
+            : 0;
   }
   last_size_ = size;
 }
@@ -129,9 +134,11 @@ std::string SampleAverage::snapshot_version() const {
 void SampleAverage::serialize(Archive& archive) {
   archive.bounded(solver_->iterations, 0, kUnlimited / 4);
   archive.bounded(solver_->status, 0, Status::running);
-  archive(*solver_, seeds_, fresh_, testing_, budgeted_, first_value_, gain_, noise_, weight_, last_size_);
+  archive(*solver_, seeds_, fresh_, testing_, budgeted_, first_value_, gain_, noise_, weight_,
+          last_size_);
   archive.bounded(size_, 1, kLargestPanel);
-  for (Count* count : {&stage_began_, &cost_, &lucky_, &idle_}) archive.bounded(*count, 0, kUnlimited / 4);
+  for (Count* count : {&stage_began_, &cost_, &lucky_, &idle_})
+    archive.bounded(*count, 0, kUnlimited / 4);
   archive.fixed(start_, end_, mean_, scatter_);
   archive.require(all_finite(start_) && all_finite(end_) && all_finite(mean_));
   if (archive.loading()) placed_ = -1;

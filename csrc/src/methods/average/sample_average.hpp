@@ -1,4 +1,5 @@
-// L-BFGS on the mean over a panel of seeds, which is renewed, and grows as its luck comes to matter.
+// L-BFGS on the mean over a panel of seeds, which is renewed, and grows as its luck comes to
+// matter.
 #pragma once
 
 #include "method/replicates.hpp"

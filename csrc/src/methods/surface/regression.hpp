@@ -12,8 +12,9 @@ namespace pydfo::detail::surface {
 inline constexpr Index kMostCoupled = 16;
 
 // Weighted least squares, so that it estimates the mean whatever the noise's distribution. The
-// noise may grow with the fitted level, and follow the errors that the objective states. The curvature is its average over all directions plus
-// deviations from that, which are shrunk by as much as the values fail to show them.
+// noise may grow with the fitted level, and follow the errors that the objective states. The
+// curvature is its average over all directions plus deviations from that, which are shrunk by as
+// much as the values fail to show them.
 class Regression {
  public:
   struct Terms {

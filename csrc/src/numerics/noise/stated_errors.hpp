@@ -13,7 +13,8 @@ class StatedErrors {
  public:
   // A failure says nothing of the noise.
   void add(const Evaluation& evaluation) {
-    if (evaluation.value < kInfinity && (current_ = evaluation.error >= 0 && count_ + evaluation.error > 0)) {
+    if (evaluation.value < kInfinity &&
+        (current_ = evaluation.error >= 0 && count_ + evaluation.error > 0)) {
       keep(evaluation.error);
     }
   }

@@ -255,7 +255,8 @@ void Search::watch_for_kinks() {
 // False if the value means nothing until its point has been evaluated again.
 bool Search::record(const Vector& x, const Vector& z, const Evaluation& evaluation) {
   using Decision = Observations::Decision;
-  const Decision decision = observations_.record(x.data(), evaluation, is_implausible(z, evaluation));
+  const Decision decision =
+      observations_.record(x.data(), evaluation, is_implausible(z, evaluation));
   if (decision == Decision::overruled) {
     stale_ = true;
     if (x == centre_) level_ = evaluation.value;

@@ -59,7 +59,8 @@ void Site::serialize(Archive& archive) {
   archive.fixed(x);
   archive(value, count, conflicting, suspect, outlier_nugget, influence);
   if (archive.version() >= 3) archive(error);
-  archive.require(!(error <= 0) && value > -kInfinity && count >= 1 && outlier_nugget >= 0 && influence >= 0);
+  archive.require(!(error <= 0) && value > -kInfinity && count >= 1 && outlier_nugget >= 0 &&
+                  influence >= 0);
   archive.require(all_finite(x) && !std::isinf(conflicting));
 }
 
@@ -160,7 +161,8 @@ bool Observations::agree(double a, double b) const {
   return counts.evident && apart <= kAgreedSteps * counts.step;
 }
 
-Observations::Decision Observations::record(const double* x, const Evaluation& evaluation, bool implausible) {
+Observations::Decision Observations::record(const double* x, const Evaluation& evaluation,
+                                            bool implausible) {
   const double value = evaluation.value;
   stated_.add(evaluation);
   Site* site = site_at(sites_, x);
@@ -209,7 +211,8 @@ Observations::Decision Observations::record_repeat(Site& site, double value) {
 }
 
 // Values that their errors cannot reconcile go to the vote, like any others.
-Observations::Decision Observations::record_stated_repeat(Site& site, const Evaluation& evaluation) {
+Observations::Decision Observations::record_stated_repeat(Site& site,
+                                                          const Evaluation& evaluation) {
   const double error = stated_.floored(evaluation.error), both = std::hypot(site.error, error);
   const double innovation = evaluation.value - site.value;
   if (std::abs(innovation) > kAgreement * both) return record_repeat(site, evaluation.value);

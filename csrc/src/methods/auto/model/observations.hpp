@@ -18,7 +18,7 @@ struct Site {
   Vector x;
   double value = kFailed;  // Their mean.
   double count = 1;
-  double error = kNaN;  // Of that mean, if the objective has stated the errors.
+  double error = kNaN;        // Of that mean, if the objective has stated the errors.
   double conflicting = kNaN;  // A value that disagrees, until a third decides between the two.
   bool suspect = false;       // The only value is implausible, and unused until a repeat agrees.
   double outlier_nugget = 0;  // Error beyond the usual, for a value that its neighbours contradict.
