@@ -55,7 +55,9 @@ std::optional<Comparison::Lead> Comparison::paired_lead(Survey::Role role) const
   const Replicates& leads = leads_[role];
   if (leads.count() < kLeastPairs) return {};
   const double rounding = 100 * kEpsilon * std::abs(values(Survey::centre).mean());
-  const double error = student_factor(leads.count() - 1) * leads.error(rounding);
+  // A few seeds may all miss a rare event that the search has seen.
+  const double least = std::fmax(rounding, terms_.unshared);
+  const double error = student_factor(leads.count() - 1) * leads.error(least);
   return error < kPairedShare * unpaired_error(role) ? std::optional(Lead{leads.mean(), error})
                                                      : std::nullopt;
 }
@@ -165,7 +167,9 @@ void Comparison::serialize(Archive& archive) {
   archive(terms_.random, terms_.noise, terms_.drift, terms_.margin, terms_.heavy, terms_.glitchy,
           terms_.stated, terms_.whole, terms_.stays, refreshed_, earlier_);
   for (Index* repeats : {&terms_.least, &terms_.most}) archive.bounded(*repeats, 0, kUnlimited);
-  if (survey_.problem().seeded) archive(leads_[Survey::start], leads_[Survey::incumbent]);
+  if (survey_.problem().seeded) {
+    archive(leads_[Survey::start], leads_[Survey::incumbent], terms_.unshared);
+  }
   for (bool& present : present_) archive(present);
 }
 

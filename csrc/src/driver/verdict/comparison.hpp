@@ -24,6 +24,7 @@ class Comparison {
     bool whole = false;         // Whether glitches count too.
     bool stays = false;         // Whether the opponents must make do with their old values.
     double margin = 0;          // The start's lead, in deviations, that needs no more of them.
+    double unshared = 0;        // The noise that a shared seed is known to leave.
   };
 
   explicit Comparison(Survey& survey) : survey_(survey) {}

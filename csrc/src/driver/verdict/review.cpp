@@ -149,6 +149,7 @@ void Supervisor::begin_comparison(bool thorough) {
   Comparison::Terms terms{noise_.random, problem_.noise.value_or(std::fmax(proposal_.noise, 0))};
   if (leg_.kind() == Leg::Kind::surface) {
     terms.least = 4, terms.heavy = terms.whole = true;
+    terms.unshared = leg_.surface().unshared_noise();
     terms.most = static_cast<Index>(std::clamp(schedule_.budget() / kPerLoudRepeat, 4.0, 400.0));
   } else {
     const double repeats = std::clamp(schedule_.budget() / kPerRepeat, 3.0, 12.0);

@@ -122,8 +122,7 @@ const Evaluations& Supervisor::without_errors(const Evaluations& set) {
 std::string Supervisor::warning() const {
   if (!seed_test_.had_no_effect()) return {};
   return "Every seed so far has given the same values, so fun may be ignoring its seed. If it is "
-         "meant to "
-         "be random, draw its random numbers from the seed.";
+         "meant to be random, draw its random numbers from the seed.";
 }
 
 }  // namespace pydfo::detail

@@ -91,9 +91,16 @@ double Regression::average_curvature_error() const {
   return std::sqrt(std::max(variance, 0.0));
 }
 
+// No sample tells the average from what the deviations have in common, so the prior's width stays
+// in this error, as an allowance for a poor fit. The wider prior of blocks would drown all else.
 double Regression::curvature_error() const {
-  double variance = square(average_curvature_error());
-  for (Index a = 3 + n_; a < 3 + 2 * n_ && n_ > 1; ++a) variance += covariance(a, a) / n_;
+  const Index first = 3 + n_;
+  double variance = square(average_curvature_error()), common = 0;
+  for (Index a = first; a < first + n_ && n_ > 1; ++a) {
+    variance += covariance(a, a) / n_;
+    for (Index b = first; b < first + n_; ++b) common += covariance(a, b) / square(n_);
+  }
+  if (!blocks_.empty()) variance -= common * (1 - square(kUneven / kUnevenWithBlocks));
   return std::sqrt(variance);
 }
 

@@ -44,6 +44,8 @@ class Search final : public Method {
   // Whether that has been small for long enough to end a run with no budget.
   bool settled() const { return settled_ >= 3; }
 
+  // The noise that shared seeds leave in a value.
+  double unshared_noise() const { return noise_; }
   // Whether seeds that are shared take out most of the noise.
   bool shares() const { return whole_noise_ > 1.5 * noise_; }
 
