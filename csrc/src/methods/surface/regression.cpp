@@ -91,17 +91,21 @@ double Regression::average_curvature_error() const {
   return std::sqrt(std::max(variance, 0.0));
 }
 
-// No sample tells the average from what the deviations have in common, so the prior's width stays
-// in this error, as an allowance for a poor fit. The wider prior of blocks would drown all else.
 double Regression::curvature_error() const {
-  const Index first = 3 + n_;
-  double variance = square(average_curvature_error()), common = 0;
-  for (Index a = first; a < first + n_ && n_ > 1; ++a) {
-    variance += covariance(a, a) / n_;
-    for (Index b = first; b < first + n_; ++b) common += covariance(a, b) / square(n_);
-  }
-  if (!blocks_.empty()) variance -= common * (1 - square(kUneven / kUnevenWithBlocks));
+  double variance = square(average_curvature_error());
+  for (Index a = 3 + n_; a < 3 + 2 * n_ && n_ > 1; ++a) variance += covariance(a, a) / n_;
   return std::sqrt(variance);
+}
+
+// No sample tells the average from what the deviations have in common, so the prior's width stays
+// in the error. That makes steps wary, but with blocks it would drown any curvature.
+double Regression::curvature_doubt() const {
+  if (blocks_.empty() || n_ == 1) return curvature_error();
+  double common = 0;
+  for (Index a = 3 + n_; a < 3 + 2 * n_; ++a) {
+    for (Index b = 3 + n_; b < 3 + 2 * n_; ++b) common += covariance(a, b) / square(n_);
+  }
+  return std::sqrt(square(curvature_error()) - common * (1 - square(kUneven / kUnevenWithBlocks)));
 }
 
 double Regression::noise() const {

@@ -45,6 +45,7 @@ class Regression {
   // Of the average curvature, and of that in one direction.
   double average_curvature_error() const;
   double curvature_error() const;
+  double curvature_doubt() const;  // The part of that which counts against an answer.
   // The deviation of one value among the lower ones, less the offset of its seed; and that of the
   // offsets.
   double noise() const;

@@ -265,7 +265,7 @@ void Search::bounded_step(double damping) {
 
 // What the fit says of the new centre.
 void Search::assess() {
-  const double unit = regression_.unit(), error = regression_.curvature_error();
+  const double unit = regression_.unit(), error = regression_.curvature_doubt();
   double fall = 0, shortfall = 0;
   for (Index j = 0; j < n_; ++j) {
     fall -= moves_[j] * (slopes_[j] + curvatures_[j] * moves_[j] / 2);
