@@ -1,4 +1,4 @@
-"""What the ways in cost: latency from C++, rounds with parallel workers, and checkpoints.
+"""What the ways in cost: latency from C++, and checkpoints.
 
 python -m bench.driver_speed
 """
@@ -16,7 +16,7 @@ import pydfo
 from bench.timing import duration, print_table
 from pydfo._checkpoint import Checkpoint
 
-WORKERS, SLEEP, DIMENSION = 8, 0.03, 10
+DIMENSION = 10
 
 
 def latency() -> None:
@@ -28,59 +28,6 @@ def latency() -> None:
         flags = ["-std=c++17", "-O2", "-pthread"]
         subprocess.run([compiler, *flags, source, *paths, "-lpydfo", "-o", program], check=True)
         subprocess.run([program], check=True)
-
-
-def _problems() -> dict:
-    """Each name with its function, whose minimum is 0, its noise and the value to reach."""
-    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(DIMENSION, DIMENSION)))[0]
-    weights = np.logspace(0, 2, DIMENSION)
-
-    def ellipsoid(x: np.ndarray) -> float:
-        return float(weights @ (rotation @ (x - 1)) ** 2)
-
-    def log_cosh(x: np.ndarray) -> float:
-        return float(weights @ np.log(np.cosh(rotation @ (x - 1))))
-
-    def valley(x: np.ndarray) -> float:
-        return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
-
-    return {
-        "Ellipsoid, noise 0.01": (ellipsoid, 0.01, 0.01),
-        "Log-cosh, noise 0.01": (log_cosh, 0.01, 0.01),
-        "Rosenbrock, noise 0.001": (valley, 0.001, 0.01),
-        "Log-cosh, no noise": (log_cosh, 0, 1e-6),
-    }
-
-
-def _time_to_reach(fun, noise: float, goal: float, workers: int, seed: int) -> float:
-    def sleepy(x: np.ndarray) -> float:
-        time.sleep(SLEEP)
-        return fun(x) + noise * rng.normal()
-
-    def stop_at_goal(x: np.ndarray) -> None:
-        if fun(x) <= goal:
-            raise StopIteration
-
-    rng = np.random.default_rng(seed)
-    result = pydfo.minimize(
-        sleepy, np.zeros(DIMENSION), maxfev=5000, rng=seed, workers=workers, callback=stop_at_goal
-    )
-    return result.time if fun(result.x) <= goal else np.inf
-
-
-def parallel() -> None:
-    rows = []
-    for name, (fun, noise, goal) in _problems().items():
-        one, many = (
-            float(np.median([_time_to_reach(fun, noise, goal, count, seed) for seed in range(3)]))
-            for count in (1, WORKERS)
-        )
-        rows.append([name, f"{goal:g}", duration(one), duration(many), one / many])
-    print_table(
-        ["Problem", "True value reached", "1 worker", f"{WORKERS} workers", "Times sooner"],
-        rows,
-        f"The default method at n = {DIMENSION}, with an objective that sleeps {duration(SLEEP)}:",
-    )
 
 
 def checkpoints() -> None:
@@ -116,5 +63,4 @@ def checkpoints() -> None:
 
 if __name__ == "__main__":
     latency()
-    parallel()
     checkpoints()

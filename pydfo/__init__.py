@@ -12,6 +12,7 @@ from pydfo._auto._settings import Auto
 from pydfo._batch import BatchResult, minimize_batch
 from pydfo._checkpoint import load_history
 from pydfo._evaluation._outputs import Evaluation
+from pydfo._evaluation._workers import Workers
 from pydfo._gradient import (
     GradientEstimator,
     GradientResult,
@@ -49,6 +50,7 @@ __all__ = [
     "Result",
     "SensitivityResult",
     "Status",
+    "Workers",
     "barycenter",
     "estimate_noise",
     "get_cmake_dir",

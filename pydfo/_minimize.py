@@ -72,9 +72,9 @@ def minimize(
     callback : callable, optional
         Called after each iteration, as ``callback(intermediate_result)`` if its one parameter has
         that name and as ``callback(x)`` otherwise. It may raise `StopIteration` to end the run.
-    workers : int, map-like callable, executor or Dask Client
+    workers : int, map-like callable, executor, Dask Client or Workers
         Where to evaluate points in parallel. A count starts that many processes (threads, for a
-        compiled `fun`), and -1 one per core.
+        compiled `fun`), and -1 one per core. `Workers` adds a timeout and asynchronous runs.
     vectorized : bool
         Whether `fun` takes S points as the columns of an (n, S) array and returns S values.
     history : bool
@@ -127,12 +127,18 @@ def minimize(
         show = (lambda: bar.show(read_result(driver, history=False))) if bar else None
         objective = stack.enter_context(
             open_objective(
-                fun, args, workers=workers, vectorized=vectorized, seeded=seeded, stacklevel=5
+                fun,
+                args,
+                workers=workers,
+                vectorized=vectorized,
+                seeded=seeded,
+                plans=True,
+                stacklevel=5,
             )
         )
         save = None
         if file and not (file.exists and driver.done()):
-            save = partial(file.save, _core.Journal(driver, objective))
+            save = partial(file.save, _core.Journal(driver))
         loop = _core.Loop(
             driver, objective, on_iteration, show, save, partial(pass_on_warning, driver, 2)
         )
@@ -141,6 +147,7 @@ def minimize(
             driver.stop(unless_done)
             seconds = time.perf_counter() - started
             result = read_result(driver, time=seconds, objective_time=loop.objective_seconds())
+            result.update(objective.pool.summary() if objective.pool else {})
             if bar:
                 bar.show(result, end="\n")
             return result
@@ -158,19 +165,23 @@ def minimize(
     return conclude(Status.CALLBACK)
 
 
-def _adapt_callback(callback: Callable[..., object], driver: _core.Driver) -> Callable[[], bool]:
-    """Serves both of SciPy's signatures. The adapter returns whether to stop."""
+def as_result_callback(callback: Callable[..., object]) -> Callable[[Result], object]:
+    """From either of SciPy's signatures."""
     if not callable(callback):
         raise TypeError(f"callback is {callback!r}: it must be callable")
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # Some built-in functions have no signature.
-        wants_result = False
+    with suppress(ValueError):  # Some built-in functions have no signature.
+        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+            return lambda result: callback(intermediate_result=result)
+    return lambda result: callback(result["x"])
+
+
+def _adapt_callback(callback: Callable[..., object], driver: _core.Driver) -> Callable[[], bool]:
+    """The adapter returns whether to stop."""
+    take = as_result_callback(callback)
 
     def on_iteration() -> bool:
-        result = read_result(driver, history=False)
         try:
-            callback(intermediate_result=result) if wants_result else callback(result["x"])
+            take(read_result(driver, history=False))
         except StopIteration:
             return True
         return False

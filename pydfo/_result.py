@@ -119,6 +119,11 @@ class Result(OptimizeResult):
         estimate and evaluations with a method that started afresh. `message` then says so.
     time, objective_time : float
         From `minimize`: the seconds the call took, and how many of them went to the objective.
+    busy : float
+        The share of their time that workers spent in the objective; NaN without workers, or if
+        they do not show it.
+    timeouts, deaths : int
+        How many evaluations passed the `timeout` of `Workers`, and how many workers died.
     """
 
     @property
@@ -133,6 +138,24 @@ class Result(OptimizeResult):
     @property
     def warm_start(self) -> bool:
         return bool(self.get("warm_start"))
+
+    @property
+    def busy(self) -> float:
+        return float(self.get("busy", math.nan))
+
+    @property
+    def timeouts(self) -> int:
+        return int(self.get("timeouts", 0))
+
+    @property
+    def deaths(self) -> int:
+        return int(self.get("deaths", 0))
+
+    def _describe_workers(self) -> str:
+        facts = [f"busy {self.busy:.0%} of the time"] if self.busy >= 0 else []
+        facts += [f"{self.timeouts} timed out"] if self.timeouts else []
+        facts += [f"{self.deaths} died"] if self.deaths else []
+        return ", ".join(facts) + (f". {self['advice']}" if "advice" in self else "")
 
     def __repr__(self) -> str:
         def array(name: str) -> str:
@@ -149,6 +172,7 @@ class Result(OptimizeResult):
         if self.get("time"):
             share = self["objective_time"] / self["time"]
             rows["time"] = f"{self['time']:.3g} s, {share:.0%} of it in the objective"
+        rows["workers"] = self._describe_workers()
         return "\n".join(f"{name:>8}: {text}" for name, text in rows.items() if text)
 
 

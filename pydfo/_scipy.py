@@ -1,14 +1,36 @@
 """Settings objects as methods of `scipy.optimize.minimize`."""
 
+import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pydfo._minimize import minimize
-from pydfo._result import Result
+from pydfo._minimize import as_result_callback, minimize
+from pydfo._result import Result, Status
 from pydfo._settings import MethodSettings
+from pydfo._validate import as_count
+
+
+def _value_alone(with_gradient: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
+    return with_gradient(*args, **keywords)[0]
+
+
+class _IterationLimit:
+    """A callback that passes on to the user's, and ends the run at `maxiter`."""
+
+    def __init__(self, maxiter: float, callback: Callable[..., object] | None) -> None:
+        self._maxiter, self.reached = as_count("maxiter", maxiter), False
+        self._callback = None if callback is None else as_result_callback(callback)
+
+    def __call__(self, intermediate_result: Result) -> None:
+        if self._callback:
+            self._callback(intermediate_result)
+        if intermediate_result.nit >= self._maxiter:
+            self.reached = True
+            raise StopIteration
 
 
 class SciPyMethod(MethodSettings):
@@ -25,13 +47,14 @@ class SciPyMethod(MethodSettings):
         hessp: object = None,
         constraints: Any = (),
         disp: bool = False,
+        maxiter: float | None = None,
         **options: Any,
     ) -> Result:
         """Runs as the `method` of `scipy.optimize.minimize`.
 
-        SciPy's `options` may hold `disp` and any keyword argument of `pydfo.minimize`.
+        SciPy's `options` may hold `disp`, `maxiter` and any keyword argument of `pydfo.minimize`.
         """
-        valid = sorted([*(minimize.__kwdefaults__ or ()), "disp"])
+        valid = sorted([*(minimize.__kwdefaults__ or ()), "disp", "maxiter"])
         for name in options.keys() - valid:
             raise TypeError(f"options has {name!r}: the valid ones are {', '.join(valid)}")
         if constraints:
@@ -39,7 +62,14 @@ class SciPyMethod(MethodSettings):
         for name, given in (("jac", jac), ("hess", hess), ("hessp", hessp)):
             if given is not None:
                 warnings.warn(f"pydfo does not use {name}", RuntimeWarning, stacklevel=3)
+        if type(fun).__name__ == "MemoizeJac":  # It would answer a repeat from its cache.
+            fun = partial(_value_alone, fun.fun)  # type: ignore[attr-defined]
+        limit = None
+        if maxiter is not None and maxiter != math.inf:
+            limit = options["callback"] = _IterationLimit(maxiter, options.get("callback"))
         result = minimize(fun, x0, args, self, **options)
+        if limit and limit.reached and result.status == Status.CALLBACK:
+            result.update(status=Status.MAXFEV, message="The run reached maxiter: raise it.")
         if disp:
             print(result)
         return result

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pydfo._endless import Endless
 from pydfo._optimizer import Optimizer
 from pydfo._result import Result
 from pydfo._settings import MethodSettings
-from pydfo._validate import FloatArray, as_count, as_floats, as_vector
+from pydfo._validate import FloatArray, as_count, as_flag, as_floats, as_vector
 
 try:
     import gest_api
@@ -42,6 +43,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         The most points that ``suggest()`` returns: how many you can evaluate at once.
     method, maxfev, tol, noise, scale, rng, history
         As in `pydfo.minimize`.
+    endless : bool
+        Whether ``suggest(k)`` always gives k points, as frameworks need. While the method waits
+        they repeat the points that it waits for, and once the run is `done` they refine its answer.
 
     Examples
     --------
@@ -67,6 +71,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         scale: ArrayLike | None = None,
         rng: Any = None,
         history: bool = False,
+        endless: bool = False,
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
@@ -75,9 +80,10 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         self._constants = {name: constant.value for name, constant in vocs.constants.items()}
         ((self._objective, goal),) = vocs.objectives.items()
         self._sign = -1.0 if isinstance(goal, _vocs.MaximizeObjective) else 1.0
-        self._optimizer = Optimizer(
+        kind = Endless if as_flag("endless", endless) else Optimizer
+        self._optimizer = kind(
             _start(vocs, x0),
-            method,
+            method=method,
             bounds=vocs.bounds,
             maxfev=maxfev,
             tol=tol,
@@ -112,28 +118,33 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` new points, or ValueError if the method has fewer to offer.
+        """Exactly `num_points` points. Unless it is `endless`, ValueError if there are fewer.
 
-        Without `num_points`, as many as it has, up to `batch_size`: none while it waits for
-        results, and none once it is `done`.
+        Without `num_points`, as many as the method has, up to `batch_size`: none while it waits for
+        results, and none once it is `done` and not `endless`.
         """
         count = self.batch_size if num_points is None else as_count("num_points", num_points, 0)
-        while len(self._unsent) < count and not self.done:
-            if not len(fresh := self._optimizer.ask(count - len(self._unsent))):
-                break
+        endless = self._optimizer if isinstance(self._optimizer, Endless) else None
+        refusals = 0 if num_points is None else -1  # A method that learns gives in if asked twice.
+        while len(self._unsent) < count and refusals < 1:
+            fresh = self._optimizer.ask(count - len(self._unsent))
             self._unsent.extend(fresh)
-        if self.done:
+            refusals += not len(fresh)
+        if self.done and not endless:
             self._unsent.clear()
         if num_points is not None and len(self._unsent) < count:
-            remedy = "the run is done" if self.done else "call suggest() without a number"
-            raise ValueError(
-                f"num_points is {count}, but the method has {len(self._unsent)} to offer: {remedy}"
-            )
+            if not endless:
+                remedy = "the run is done" if self.done else "call suggest() without a number"
+                raise ValueError(
+                    f"num_points is {count}, but the method has {len(self._unsent)} to offer: "
+                    f"{remedy}. With endless=True, a generator always has as many as are asked for"
+                )
+            self._unsent.extend(endless.repeat(count - len(self._unsent)))
         points, self._unsent = self._unsent[:count], self._unsent[count:]
         return [self._as_point(x) for x in points]
 
     def ingest(self, results: Sequence[Mapping[str, Any]]) -> None:
-        """Take evaluated points in any order. An objective of NaN or None marks a failure.
+        """Take evaluated points in any order. An objective that is NaN, None or missing has failed.
 
         An error leaves the generator as it was.
         """
@@ -143,9 +154,18 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             rows = np.array([self._as_row(i, result) for i, result in enumerate(results)])
             self._optimizer.tell(rows[:, :-1], self._sign * rows[:, -1])
 
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """`suggest`, by the name that Xopt's asynchronous runs use."""
+        return self.suggest(n_candidates)
+
+    def add_data(self, new_data: Any) -> None:
+        """`ingest` for the rows of a pandas DataFrame, as ``Xopt(data=...)`` calls it."""
+        if new_data is not None:
+            self.ingest(new_data.to_dict(orient="records"))
+
     @property
     def done(self) -> bool:
-        """Whether the run has ended."""
+        """Whether the run has ended. An `endless` generator goes on all the same."""
         return self._optimizer.done
 
     @property
@@ -169,12 +189,10 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         """A result's variables, then its objective."""
         row = []
         for name in (*self._names, self._objective):
-            if name not in result:
-                raise ValueError(
-                    f"results[{index}] has no {name!r}: give every variable and the objective"
-                )
             where, may_fail = f"results[{index}][{name!r}]", name == self._objective
-            entry = math.nan if may_fail and result[name] is None else result[name]
+            if name not in result and not may_fail:
+                raise ValueError(f"results[{index}] has no {name!r}: give every variable")
+            entry = math.nan if may_fail and result.get(name) is None else result[name]
             number = as_floats(where, entry, finite=not may_fail)
             if number.size != 1:
                 raise ValueError(f"{where} has shape {number.shape}: it must be a single number")

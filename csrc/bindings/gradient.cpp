@@ -35,6 +35,7 @@ void answer_sampler(Sampler& sampler, Objective& objective,
     try {
       check_signals();
       objective.evaluate(points, sampler.seeds(), [&](Index row, VectorView answer, double) {
+        if (answer.size() == 0) return void(--unanswered);
         if (outputs == 0) outputs = answer.size();
         if (static_cast<std::size_t>(answer.size()) != outputs) {
           throw py::value_error("fun returned " + std::to_string(answer.size()) + " values after " +
@@ -44,6 +45,12 @@ void answer_sampler(Sampler& sampler, Objective& objective,
         std::copy(answer.begin(), answer.end(), values.begin() + row * outputs);
         --unanswered;
       });
+      if (outputs == 0 && points.rows() > 0) {
+        throw py::value_error(
+            "none of the first evaluations of fun came back: raise the timeout of workers, or find "
+            "why they die");
+      }
+      values.resize(points.rows() * outputs, std::numeric_limits<double>::quiet_NaN());
     } catch (...) {
       sampler.stop(values, unanswered);
       throw;

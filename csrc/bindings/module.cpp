@@ -5,6 +5,7 @@ namespace pydfo::bindings {
 
 void bind_objective(pybind11::module_ module);
 void bind_driver(pybind11::module_ module);
+void bind_loop(pybind11::module_ module);
 void bind_sequences(pybind11::module_ module);
 void bind_maps(pybind11::module_ module);
 void bind_batch(pybind11::module_ module);
@@ -19,6 +20,7 @@ PYBIND11_MODULE(_core, module) {
   using namespace pydfo::bindings;
   bind_objective(module);
   bind_driver(module);
+  bind_loop(module);
   bind_sequences(module.def_submodule("sequences"));
   bind_maps(module.def_submodule("maps"));
   bind_batch(module.def_submodule("batch"));

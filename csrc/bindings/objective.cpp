@@ -26,8 +26,8 @@ Objective::Objective(py::object function, py::tuple args, py::object convert)
   stack_.push_back(nullptr);
 }
 
-Objective::Objective(py::object evaluate_set, Index width)
-    : evaluate_set_(std::move(evaluate_set)), width_(width) {}
+Objective::Objective(py::object evaluate_set, py::object pool)
+    : evaluate_set_(std::move(evaluate_set)), pool_(std::move(pool)) {}
 
 void Objective::evaluate(MatrixView points, const std::vector<int>& seeds, const Sink& sink) {
   if (points.rows() == 0) return;
@@ -35,9 +35,6 @@ void Objective::evaluate(MatrixView points, const std::vector<int>& seeds, const
   if (!takes_sets()) return evaluate_python(points, seeds, sink);
   const py::cpp_function deliver([&](Index first_row, const Array& outputs, const Array& errors) {
     const MatrixView rows = matrix_view(outputs);
-    if (first_row < 0 || first_row + rows.rows() > points.rows()) {
-      throw py::value_error("workers returned more values than it was given points");
-    }
     const bool stated = errors.size() >= rows.rows();
     for (Index k = 0; k < rows.rows(); ++k) {
       sink(first_row + k, rows.row(k), stated ? errors.data()[k] : detail::kNaN);
@@ -131,7 +128,8 @@ void bind_objective(py::module_ module) {
   py::class_<Objective>(module, "Objective")
       .def(py::init<py::object, py::tuple, py::object>())
       .def(py::init<CompiledFunction>())
-      .def(py::init<py::object, Index>());
+      .def(py::init<py::object, py::object>())
+      .def_property_readonly("pool", &Objective::pool);
 
   // The address, the signature and the user data of a scipy.LowLevelCallable.
   module.def("open_capsule", [](const py::capsule& capsule) {

@@ -54,7 +54,7 @@ struct CompiledFunction {
 class Objective {
  public:
   // Takes the outputs for one row of the points: one number, unless the objective is vector-valued.
-  // The error is that stated for the first, or NaN.
+  // There are none if it was lost to a worker. The error is that stated for the first, or NaN.
   using Sink = std::function<void(Index row, VectorView outputs, double error)>;
 
   // A Python function of one point. `convert` turns what it returns, unless that is a float, into a
@@ -62,8 +62,8 @@ class Objective {
   Objective(py::object function, py::tuple args, py::object convert);
   explicit Objective(CompiledFunction compiled) : compiled_(compiled) {}
   // evaluate_set(points, seeds, deliver) calls deliver(first_row, outputs, errors), with one row
-  // of outputs per point, and one error per point or none.
-  Objective(py::object evaluate_set, Index width);
+  // of outputs per point, and one error per point or none. It runs on `pool`, unless that is None.
+  Objective(py::object evaluate_set, py::object pool);
 
   // Evaluates every row and gives each result to `sink` as it finishes, in any order. Call it with
   // the GIL; `sink` may run without. If it throws, Ctrl-C included, all that finished has been
@@ -75,7 +75,10 @@ class Objective {
 
   // Whether it gains from being given many points at once, and how many run at the same time.
   bool takes_sets() const { return static_cast<bool>(evaluate_set_); }
-  Index width() const { return width_; }
+  Index width() const { return pool_.is_none() ? 1 : pool_.attr("width")().cast<Index>(); }
+  // Whether each worker is to get a point as soon as it is free.
+  bool rolls() const { return !pool_.is_none() && pool_.attr("rolling").cast<bool>(); }
+  const py::object& pool() const { return pool_; }
 
   const CompiledFunction* compiled() const { return compiled_.address ? &compiled_ : nullptr; }
 
@@ -93,7 +96,7 @@ class Objective {
   int fresh_flags_ = 0;
   const PyObject* fresh_dtype_ = nullptr;
   CompiledFunction compiled_;
-  Index width_ = 1;
+  py::object pool_ = py::none();
 };
 
 // How long a compiled loop runs before it takes the GIL to look for Ctrl-C.

@@ -1,6 +1,5 @@
 """Turns a batch's objective, in any of its forms, into a way to run the native batch."""
 
-import os
 import re
 import reprlib
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from pydfo._core.batch import Batch
 from pydfo._evaluation._compiled import Compiled, find_compiled, point_function
+from pydfo._evaluation._workers import count_cores
 from pydfo._validate import FloatArray, as_count, as_floats
 
 _BLOCK_SIGNATURE = re.compile(r"void\(int(32|64),int\1,double\*,double\*,double\*,\w+\*\)")
@@ -61,7 +61,7 @@ def _as_threads(workers: Any) -> int:
         raise TypeError(f"workers is {workers!r}: give a number of threads, or -1 for one per core")
     if workers != -1:
         return as_count("workers", workers)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return count_cores()
 
 
 def _as_values(returned: object, count: int) -> FloatArray:

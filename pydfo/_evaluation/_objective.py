@@ -9,12 +9,13 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from pydfo import _core
 from pydfo._evaluation._compiled import find_compiled, point_function
 from pydfo._evaluation._outputs import Outputs, as_outputs, as_values
-from pydfo._evaluation._workers import Call, Deliver, open_workers
+from pydfo._evaluation._pool import Deliver
+from pydfo._evaluation._workers import is_count, open_workers
 from pydfo._validate import FloatArray, as_args
 
 
@@ -75,9 +76,13 @@ def open_objective(
     vectorized: bool = False,
     vector_valued: bool = False,
     seeded: bool = False,
+    plans: bool = False,
     stacklevel: int = 4,
 ) -> Iterator[_core.Objective]:
-    """The native objective. Any workers started for it last as long as the block."""
+    """The native objective. Any workers started for it last as long as the block.
+
+    A caller that `plans` fits its points to the workers, and may send them one at a time.
+    """
     extra = as_args(args)
     compiled = find_compiled(fun)
     if compiled is None and not callable(fun):
@@ -89,19 +94,25 @@ def open_objective(
     )
     if seeded and not compiled:
         _require_seed_parameter(fun, extra)
-    convert = partial(as_outputs, vector_valued=vector_valued)
 
-    if not (isinstance(workers, int | np.integer) and workers == 1):
+    if not (is_count(workers) and workers == 1):
         if vectorized:
             warnings.warn(
                 "workers overrides vectorized: fun gets one point a call", stacklevel=stacklevel
             )
-        call = Call(function, ()) if function else Call(fun, extra)
-        with open_workers(workers, call, convert, threads=bool(function)) as pool:
-            yield _core.Objective(pool.evaluate, pool.width)
+        work = (function, ()) if function else (fun, extra)
+        with open_workers(workers, *work, vector_valued=vector_valued, may_roll=plans) as pool:
+            if plans and not pool.shows_width():
+                warnings.warn(
+                    "workers does not show how many evaluations it runs at a time, so the run is "
+                    "planned for one: give it as pydfo.Workers(workers, width=...)",
+                    OptimizeWarning,
+                    stacklevel=stacklevel,
+                )
+            yield _core.Objective(pool.evaluate, pool)
     elif function:
         yield _core.Objective(function)
     elif vectorized:
-        yield _core.Objective(partial(_evaluate_vectorized, fun, extra, vector_valued), 1)
+        yield _core.Objective(partial(_evaluate_vectorized, fun, extra, vector_valued), None)
     else:
-        yield _core.Objective(fun, extra, convert)
+        yield _core.Objective(fun, extra, partial(as_outputs, vector_valued=vector_valued))

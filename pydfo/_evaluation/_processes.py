@@ -1,107 +1,132 @@
 """Worker processes that fail one at a time.
 
-The standard library's pool ends every worker when one dies, which would throw away evaluations
-under way, and cannot end them when the user presses Ctrl-C.
+The standard library's pool and loky's end every worker when one dies or is killed, which would
+throw away the evaluations under way.
 """
 
-import gc
-import multiprocessing
-import signal
-import sys
-from collections.abc import Callable, Iterator, Sequence
+import math
+import time
+from collections import deque
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
+from pydfo._evaluation._call import Call, Died, Finished, Task, TimedOut
+from pydfo._evaluation._place import Place
+from pydfo._evaluation._worker_process import Launcher, end_descendants
 
-# A fork hands over lambdas and notebook functions without pickling them. Only Linux forks safely.
-_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _MOST_PROCESSES = 1024
 
 
-def _find_generators() -> list[np.random.BitGenerator]:
-    things = gc.get_objects()
-    kinds = {kind for kind in set(map(type, things)) if issubclass(kind, np.random.BitGenerator)}
-    return [thing for thing in things if type(thing) in kinds]
+@dataclass
+class _Worker:
+    process: Any
+    ready: bool = False  # Its time to start up does not count against a task.
+    key: int = -1
+    task: Task | None = None
+    began: float = math.inf
 
 
-def _serve(
-    task: Callable[[Any], object],
-    inherited: list[np.random.BitGenerator] | None,
-    line: Connection,
-    parent_end: Connection,
-) -> None:
-    parent_end.close()  # So that the line breaks, and this process ends, if the parent is killed.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Copies of a generator would give every worker the same noise.
-    for generator in _find_generators() if inherited is None else inherited:
-        generator.state = type(generator)().state  # type: ignore[call-arg,unused-ignore]
-    with suppress(EOFError, ConnectionError):
-        while (x := line.recv()) is not None:
-            line.send(task(x))
+class Processes(Place):
+    """Up to `count` processes, started as they are needed."""
 
-
-class Processes:
-    """`count` processes that each run `task`, for the length of a `with` block."""
-
-    def __init__(self, task: Callable[[Any], object], count: int) -> None:
+    def __init__(self, call: Call, count: int, timeout: float | None) -> None:
         if count > _MOST_PROCESSES:
             raise ValueError(f"workers is {count}: the limit is {_MOST_PROCESSES} processes")
-        self._task, self._count = task, count
-        # Searching in each fork would make it copy the whole heap.
-        self._inherited = _find_generators() if _START_METHOD == "fork" else None
-        self._workers: dict[Connection, Any] = {}
-        self._busy: dict[Any, int] = {}  # The row that each line is working on.
+        self._launcher, self._count = Launcher(call), count
+        self._timeout = math.inf if timeout is None else timeout
+        self._idle: dict[Connection, _Worker] = {}
+        self._busy: dict[Connection, _Worker] = {}
+        self._waiting: deque[tuple[int, Task]] = deque()
+        self._answered: list[Any] = []  # Lines with something to read.
 
-    def __enter__(self) -> Self:
-        return self
+    def width(self) -> int:
+        return self._count
 
-    def __exit__(self, *_: object) -> None:
-        for line, process in self._workers.items():
-            if line in self._busy:
-                process.kill()
+    def start(self, tasks: dict[int, Task]) -> None:
+        self._waiting.extend(tasks.items())
+        self._hand_out()
+
+    def finished(self, wait: float) -> Finished | None:
+        if wait > 0:
+            self._hand_out()
+        while line := self._next_answer(wait):
+            if found := self._read(line):
+                return found
+        for line, worker in self._busy.items():
+            if time.monotonic() - worker.began >= self._timeout and not line.poll():
+                self._end(line)
+                return Finished(worker.key, TimedOut(), self._timeout)
+        return None
+
+    def withdraw(self) -> list[int]:
+        keys = [key for key, _ in self._waiting]
+        self._waiting.clear()
+        return keys
+
+    def close(self) -> None:
+        for line in list(self._busy):
+            self._end(line)
+        for line in self._idle:
             with suppress(OSError):
                 line.send(None)
-        for line, process in self._workers.items():
-            process.join()
+        for line, worker in self._idle.items():
+            worker.process.join()
             line.close()
 
-    def _start(self) -> None:
-        context: Any = multiprocessing.get_context(_START_METHOD)
-        line, far_end = context.Pipe()
-        process = context.Process(target=_serve, args=(self._task, self._inherited, far_end, line))
-        process.start()
-        far_end.close()
-        self._workers[line] = process
+    def _hand_out(self) -> None:
+        while self._waiting and len(self._busy) < self._count:
+            if not self._idle:
+                line, process = self._launcher.start()
+                self._idle[line] = _Worker(process)
+            line = next(iter(self._idle))
+            worker = self._busy[line] = self._idle.pop(line)
+            worker.key, worker.task = self._waiting.popleft()
+            worker.began = time.monotonic() if worker.ready else math.inf
+            with suppress(OSError):  # A dead worker shows when its answer is read.
+                line.send(worker.task)
 
-    def run(
-        self, points: Sequence[object], on_death: Callable[[Exception], object]
-    ) -> Iterator[tuple[int, object]]:
-        """Each row with its outcome, as it finishes. After a death, no further row is started."""
-        while len(self._workers) < min(self._count, len(points)):
-            self._start()
-        waiting = list(reversed(range(len(points))))
-        while waiting or self._busy:
-            for line in self._workers:
-                if waiting and line not in self._busy:
-                    self._busy[line] = waiting.pop()
-                    with suppress(OSError):  # A dead worker shows when its answer is read.
-                        line.send(points[self._busy[line]])
-            ready: Any = wait(self._busy)[0]
-            try:
-                outcome = ready.recv()
-            except (EOFError, OSError):
-                waiting.clear()
-                outcome = on_death(self._death(ready, points[self._busy[ready]]))
-            yield self._busy.pop(ready), outcome
+    def _next_answer(self, longest: float) -> Connection | None:
+        """None also if a task is overdue, however many others go on answering."""
+        first = min((worker.began for worker in self._busy.values()), default=math.inf)
+        left = first + self._timeout - time.monotonic()
+        if not self._answered and self._busy:
+            self._answered = wait(self._busy, max(min(longest, left), 0))
+            if left <= 0:
+                self._answered = [
+                    line for line in self._answered if self._busy[line].began == first
+                ]
+        return self._answered.pop() if self._answered else None
 
-    def _death(self, line: Connection, x: object) -> Exception:
-        process = self._workers.pop(line)
+    def _read(self, line: Connection) -> Finished | None:
+        worker = self._busy[line]
+        try:
+            answer = line.recv()
+        except (EOFError, OSError):
+            worker.process.join(1)
+            self._end(line)
+            error = BrokenProcessPool(
+                f"a worker died, with exit code {worker.process.exitcode}, while evaluating fun at "
+                f"{worker.task}. Return NaN where the objective fails, or give workers as "
+                "pydfo.Workers(count), and the run will go on"
+            )
+            return Finished(worker.key, Died(error), max(time.monotonic() - worker.began, 0))
+        if answer is None:
+            worker.ready, worker.began = True, time.monotonic()
+            return None
+        self._idle[line] = self._busy.pop(line)
+        return Finished(worker.key, *answer)
+
+    def _end(self, line: Connection) -> None:
+        import psutil
+
+        process = self._busy[line].process
+        if process.is_alive():
+            end_descendants(process.pid)
+            with suppress(psutil.Error):
+                psutil.Process(process.pid).kill()
         process.join()
+        del self._busy[line]
         line.close()
-        return BrokenProcessPool(
-            f"a worker died, with exit code {process.exitcode}, while evaluating fun at {x}. "
-            "Return NaN where the objective fails, and the run will go on"
-        )

@@ -3,6 +3,8 @@
 import dataclasses
 import pickle
 
+import iminuit
+import lmfit
 import numpy as np
 import pytest
 import scipy.optimize
@@ -60,3 +62,46 @@ def test_works_inside_basinhopping(settings):
     local = {"method": settings, "options": {"rng": 0}}
     found = scipy.optimize.basinhopping(double_well, [1.0], 12, 1, 2, local, seed=0)
     assert_allclose(found.x, np.roots([4, 0, -4, 0.3]).min(), atol=1e-7)
+
+
+def test_maxiter_limits_the_iterations_and_the_callback_is_still_called(settings):
+    seen = []
+    options = {"maxiter": 3, "rng": 0}
+    result = scipy.optimize.minimize(
+        scipy.optimize.rosen, [-1.2, 1], method=settings, callback=seen.append, options=options
+    )
+    assert result.nit == 3 == len(seen)
+    assert result.status == pydfo.Status.MAXFEV and "maxiter" in result.message
+
+
+def test_with_jac_true_a_repeat_is_a_real_one(q):
+    rng, values = np.random.default_rng(0), []
+
+    def fun(x):
+        values.append(q(x) + 0.1 * rng.normal())
+        return values[-1], 2 * (x - 1)
+
+    with pytest.warns(RuntimeWarning, match="jac"):
+        result = scipy.optimize.minimize(
+            fun, [0.0, 0.0], method=pydfo.Auto(), jac=True, options={"maxfev": 300, "rng": 0}
+        )
+    assert len(values) == result.nfev == 300
+
+
+def test_iminuit_fits_with_it():
+    minuit = iminuit.Minuit(lambda a, b: ((a - 1) / 0.5) ** 2 + ((b - 2) / 0.1) ** 2, a=0.3, b=0.4)
+    minuit.limits["b"] = (0, 5)
+    minuit.scipy(method=pydfo.Auto())
+    assert minuit.valid
+    np.testing.assert_allclose(minuit.values, [1, 2], atol=1e-4)
+    np.testing.assert_allclose(minuit.errors, [0.5, 0.1], rtol=1e-2)
+
+
+def test_lmfit_fits_with_it():
+    t = np.linspace(0, 1, 20)
+    data = 2 * t + 1 + 0.01 * np.random.default_rng(0).normal(size=20)
+    fit = lmfit.Minimizer(
+        lambda p: p["slope"] * t + p["level"] - data, lmfit.create_params(slope=1, level=0.5)
+    ).scalar_minimize(method=pydfo.Auto())
+    assert fit.success
+    np.testing.assert_allclose(list(fit.params.valuesdict().values()), np.polyfit(t, data, 1), 1e-5)

@@ -4,6 +4,7 @@ import copy
 import importlib
 import pickle
 import sys
+from pathlib import Path
 
 import gest_api
 import numpy as np
@@ -96,7 +97,7 @@ def test_a_refused_request_loses_no_point():
     with pytest.raises(ValueError, match=r"num_points is 40.*without a number"):
         generator.suggest(40)
     drive(generator)
-    with pytest.raises(ValueError, match="the run is done"):
+    with pytest.raises(ValueError, match=r"the run is done.*endless=True"):
         generator.suggest(1)
 
 
@@ -156,8 +157,8 @@ def test_a_start_that_does_not_fit_is_refused():
 def test_bad_results_are_refused_whole():
     generator = Generator(make_vocs(), rng=0)
     good, other = evaluate(generator.suggest(2))
-    with pytest.raises(ValueError, match=r"results\[1\] has no 'f'"):
-        generator.ingest([good, {"a": 0, "b": 1}])
+    with pytest.raises(ValueError, match=r"results\[1\] has no 'b'"):
+        generator.ingest([good, {"a": 0, "f": 1}])
     with pytest.raises(ValueError, match=r"results\[1\]\['f'\] has shape"):
         generator.ingest([good, other | {"f": [1, 2]}])
     with pytest.raises(TypeError, match="list"):
@@ -171,3 +172,80 @@ def test_missing_extra_names_the_remedy(monkeypatch):
     monkeypatch.delitem(sys.modules, "pydfo.gest")
     with pytest.raises(ImportError, match=r"\.\[gest\]"):
         importlib.import_module("pydfo.gest")
+
+
+def test_a_result_without_its_objective_has_failed():
+    generator = Generator(make_vocs(), rng=0, history=True)
+    generator.ingest(generator.suggest(1))
+    assert np.isnan(generator.result().history.fun).tolist() == [True]
+
+
+def test_a_large_problem_gives_as_many_points_as_asked():
+    generator = Generator(make_vocs(variables={f"x{i}": [0, 1] for i in range(65)}), rng=0)
+    for _ in range(40):
+        points = generator.suggest(12)
+        assert len(points) == 12
+        generator.ingest([point | {"f": np.var(list(point.values()))} for point in points])
+
+
+def drive_endless(generator, rounds, k, depth=0, noise=0.0, seed=0):
+    rng, out = np.random.default_rng(seed), []
+    for _ in range(rounds):
+        points = generator.suggest(k)
+        assert len(points) == k
+        out += evaluate(points)
+        rng.shuffle(out)
+        generator.ingest(
+            [result | {"f": result["f"] + noise * rng.normal()} for result in out[depth:]]
+        )
+        del out[depth:]
+    return bowl(generator.best["a"], generator.best["b"]) - 5
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("maxfev", [None, 1, 50])
+@pytest.mark.parametrize(("k", "depth"), [(1, 0), (4, 0), (1, 7), (30, 5)])
+def test_an_endless_generator_always_has_points(method, maxfev, k, depth):
+    generator = Generator(
+        make_vocs(), None, method, maxfev=maxfev, rng=0, history=True, endless=True
+    )
+    assert drive_endless(generator, 1200 if k == 1 else 300, k, depth) < 1e-4
+    result = generator.result()
+    assert result.nfev == len(result.history.x) == (1200 if k == 1 else 300 * k) - depth
+    assert generator.done
+    assert np.all((result.history.x >= [-4, 0]) & (result.history.x <= [4, 6]))
+
+
+@pytest.mark.parametrize("method", ["auto", "barycenter", "lbfgs"])
+@pytest.mark.parametrize("maxfev", [None, 200])
+def test_what_an_endless_generator_suggests_after_its_run_refines_the_answer(method, maxfev):
+    shortfalls = []
+    for seed in range(8):
+        generator = Generator(make_vocs(), method=method, maxfev=maxfev, rng=seed, endless=True)
+        shortfalls.append([drive_endless(generator, n, 4, 0, 0.3, seed + n) for n in (100, 900)])
+    early, late = np.mean(shortfalls, axis=0)
+    assert late < early / 2
+
+
+def test_an_endless_generator_outlives_failures_and_points_of_the_callers_own():
+    generator, rng = (
+        Generator(make_vocs(), maxfev=30, rng=0, endless=True),
+        np.random.default_rng(0),
+    )
+    for _ in range(40):
+        generator.ingest(generator.suggest(4))
+    assert np.isnan(generator.best["f"])
+    for _ in range(200):
+        own = {"a": rng.uniform(-4, 4), "b": rng.uniform(0, 6)}
+        generator.ingest(evaluate([own, *generator.suggest(3)]))
+    assert generator.best["f"] == pytest.approx(5, abs=1e-6)
+
+
+def test_stored_generators_go_on():
+    for path in (Path(__file__).parents[1] / "saved/generators").glob("*.pickle"):
+        for generator in pickle.loads(path.read_bytes()).values():
+            assert generator.result().nfev == 20
+            while not generator.done:
+                generator.ingest(evaluate(generator.suggest()))
+            assert generator.best == pytest.approx({"a": 1, "b": 2, "f": 5}, abs=1e-4)
+    assert path

@@ -164,7 +164,19 @@ def test_an_objective_on_which_seeds_have_no_effect_gets_a_warning_early():
     calls.clear()
     with pytest.raises(UserWarning, match="ignoring its seed"):  # The tests make warnings errors.
         pydfo.minimize(fun, X0, seeded=True, rng=0)
-    assert len(calls) < 40
+    assert len(calls) < 20 * len(X0)
+
+
+def test_a_stock_that_sells_out_at_the_start_gets_no_warning():
+    def loss(x, seed):
+        demand = 400 * np.exp(-x[0] / 2) * np.random.default_rng(seed).lognormal(0, 0.3, size=30)
+        return np.mean(x[1] - x[0] * np.minimum(demand, x[1]))
+
+    for seed in range(10):
+        result = pydfo.minimize(
+            loss, [2, 50], bounds=[(1, 10), (0, 500)], maxfev=300, rng=seed, seeded=True
+        )
+        assert "ignoring" not in result.message
 
 
 def test_asking_in_the_wrong_way_is_refused():

@@ -49,6 +49,21 @@ class Driver {
   // The next points that belong together, at most `most` of them. There may be none.
   SeededPoints ask_set(Index most, Index width);
 
+  // One point for one of `width` workers, each of which tells its value as soon as it has one. Null
+  // if the worker had better wait for the others.
+  const double* ask_rolling(Index width);
+  // Names the point that this gave, for tell_ticket.
+  Count ticket() const { return last_offered_; }
+  void tell_ticket(Count ticket, const Evaluation& evaluation);
+  // How points have been asked for, which it takes to ask for them again.
+  struct Asking {
+    Index width = 1;
+    bool rolling = false;
+    Count changes = 0;  // Of those two.
+    Count rolls = 0;    // Calls of ask_rolling that may have changed the run.
+  };
+  const Asking& asking() const { return asking_; }
+
   // The evaluation of the point asked for last.
   void tell(Evaluation evaluation) {
     if (held_.slot < 0) return tell_with_care(evaluation);
@@ -185,6 +200,8 @@ class Driver {
   void check_tell(MatrixView points, const Evaluations& evaluations) const;
   void check_seeds(MatrixView points, const Evaluations& evaluations) const;
   [[noreturn]] void refuse_way_of_asking() const;
+  void note_asking(Index width, bool rolling);
+  bool had_better_wait();
   void park();
   const double* offer(Parked& point);
   void abandon_set();
@@ -207,7 +224,7 @@ class Driver {
   void offer_pending_again();
   void restore_record(const SavedRun& run);
   void restore_snapshot(const Snapshot& snapshot);
-  bool replay(const EvaluationLog& later, Index width);
+  bool replay(const SavedRun& run);
   void start_warm(const SavedRun& run);
   void replicate_from(const Evaluations& replicates);
 
@@ -238,7 +255,9 @@ class Driver {
   Count last_offered_ = -1;  // The ticket of the parked point that was asked for last, if any.
   Count last_seed_ = kNoSeed;
   Index offer_again_ = 0;
-  Matrix late_;  // What Demand::pending points to.
+  Asking asking_;
+  Count declined_at_ = -1;  // The count of evaluations when a set was last empty by choice.
+  Matrix late_;             // What Demand::pending points to.
 
   FinalReplication replication_;
   Estimate final_estimate_;

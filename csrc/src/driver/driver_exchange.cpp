@@ -68,12 +68,52 @@ const double* Driver::ask() {
   return offer(parked_.back());
 }
 
+void Driver::note_asking(Index width, bool rolling) {
+  asking_.changes += width != asking_.width || rolling != asking_.rolling;
+  asking_.width = width, asking_.rolling = rolling;
+}
+
+// Whether a method that learns could only ask again for what is in flight.
+bool Driver::had_better_wait() {
+  if (phase_ != Phase::searching || offer_again_ > 0 || in_flight_ == 0 || !method_->learns()) {
+    return false;
+  }
+  if (waiting()) abandon_set();
+  return phase_ == Phase::searching && set_.size == 0 && method_->waits();
+}
+
+// At the end of the budget the estimate waits for half of the workers: the rest take far longer.
+const double* Driver::ask_rolling(Index width) {
+  note_asking(width, true);
+  if (offer_again_ == 0) {
+    ++asking_.rolls;
+    if (phase_ == Phase::searching && waiting() && answered_ < method_->quorum() * set_.size) {
+      return nullptr;
+    }
+    if (had_better_wait() || (phase_ == Phase::searching && room_ <= 0 && 2 * in_flight_ > width)) {
+      return nullptr;
+    }
+  }
+  const double quorum = method_->quorum();
+  const double* x = ask_fresh(0 < quorum && quorum < 1 ? width : 1);
+  park();
+  return x;
+}
+
+void Driver::tell_ticket(Count ticket, const Evaluation& evaluation) {
+  last_offered_ = ticket;
+  tell_with_care(evaluation);
+}
+
 SeededPoints Driver::ask_set(Index most, Index width) {
   if (width < 1) fail("k is ", width, ": it must be at least 1");
   if (width > kMostEntries / dimension()) {
     fail("k is ", width, ": that many points would hold more than the limit of ", kMostEntries,
          " numbers, so ask for fewer");
   }
+  note_asking(width, false);
+  // A caller who asks again without telling may have dropped the points, and gets them anew.
+  if (had_better_wait() && std::exchange(declined_at_, evaluations()) != evaluations()) most = 0;
   Vector entries;
   std::vector<int> seeds;
   Index rows = 0;
@@ -259,7 +299,9 @@ void Driver::tell_checked(VectorView x, const Evaluation& evaluation) {
     return tell(evaluation);
   if (const Index k = find(true); k != none) return tell_parked(k, evaluation);
   in_flight_ > 0 ? supersede_nearest(x, evaluation) : void(--room_);
-  tell_claimed({kLate, tickets_++}, x.data(), evaluation);
+  Evaluation own = evaluation;
+  own.altered = true;
+  tell_claimed({kLate, tickets_++}, x.data(), own);
 }
 
 }  // namespace pydfo::detail

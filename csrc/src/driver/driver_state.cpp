@@ -72,7 +72,7 @@ std::unique_ptr<Driver> Driver::restore(const SavedRun& run) {
                             snapshot->method_version == driver->method_->bare_snapshot_version());
   if (exact) {
     driver->restore_snapshot(*snapshot);
-    exact = driver->replay(run.later, run.width);
+    exact = driver->replay(run);
     if (!exact) driver = from_record();
   }
   if (!exact) driver->start_warm(run);
@@ -140,11 +140,15 @@ void Driver::restore_snapshot(const Snapshot& snapshot) {
 
 // Asks for the points of these evaluations again. False if the method now wants others, as it may
 // on a machine that rounds differently.
-bool Driver::replay(const EvaluationLog& later, Index width) {
+bool Driver::replay(const SavedRun& run) {
+  const EvaluationLog& later = run.later;
   set_logging(true);
   for (Index i = 0; i < later.size(); ++i) {
     const Count ticket = later.tickets[i];
-    while (tickets_ <= ticket && ticket - tickets_ < kMostAhead && ask_fresh(width)) continue;
+    if (run.rolls[i] == SavedRun::kInSets) {
+      while (tickets_ <= ticket && ticket - tickets_ < kMostAhead && ask_fresh(run.width)) continue;
+    }
+    for (Count k = std::min(run.rolls[i], kMostAhead); k > 0; --k) ask_rolling(run.width);
     park();
     const auto asked = std::find_if(parked_.begin(), parked_.end(), [&](const Parked& point) {
       return point.claim.ticket == ticket && point.claim.admits(later.samples.evaluation(i)) &&

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "driver/driver.hpp"
 #include "driver/legacy/run.hpp"
 
 namespace pydfo::detail {
@@ -46,14 +45,18 @@ void read_updates(std::string_view bytes, SavedRun& run, std::string& state) {
     EvaluationLog fresh(run.call.dimension());
     std::string newer;
     archive.bounded(run.width, 1, kUnlimited / 2);
+    Count rolls = 0;
+    archive.bounded(rolls, SavedRun::kInSets, kUnlimited);
     archive(fresh);
     archive.resizable(newer);
     archive.finish_reading();
     run.later.extend(fresh);
+    run.rolls.resize(run.later.size(), rolls);
     if (newer.empty()) continue;
     state = std::move(newer);
     run.log.extend(run.later);
     run.later = EvaluationLog(run.call.dimension());
+    run.rolls.clear();
   }
   require_intact(!Archive::any_intact(bytes, kUpdate));
 }
@@ -111,7 +114,9 @@ History read_history(std::string_view bytes) {
   return run.log.history();
 }
 
-void Journal::mark() { logged_ = driver_.log().size(), evaluated_ = driver_.evaluations(); }
+void Journal::mark() {
+  logged_ = driver_.log().size(), evaluated_ = driver_.evaluations(), asking_ = driver_.asking();
+}
 
 std::string Journal::start() {
   std::string state = write_state(driver_);
@@ -126,12 +131,17 @@ std::string Journal::update(bool with_state) {
   EvaluationLog fresh(driver_.dimension());
   fresh.extend(driver_.log(), logged_);
   std::string state;
-  if (with_state || fresh.size() != driver_.evaluations() - evaluated_) {
+  Driver::Asking asking = driver_.asking();
+  Count rolls = asking.rolling ? asking.rolls - asking_.rolls : SavedRun::kInSets;
+  const bool can_replay = fresh.size() == driver_.evaluations() - evaluated_ &&
+                          asking.changes == asking_.changes &&
+                          (!asking.rolling || fresh.size() == 1);
+  if (with_state || !can_replay) {
     state = write_state(driver_);
     outdated_bytes_ += std::exchange(state_bytes_, state.size());
   }
   Archive archive(kUpdate);
-  archive(width_, fresh);
+  archive(asking.width, rolls, fresh);
   archive.resizable(state);
   std::string bytes = archive.finish_writing();
   file_bytes_ += bytes.size();

@@ -4,11 +4,9 @@
 #include <string>
 #include <string_view>
 
-#include "driver/saved_run.hpp"
+#include "driver/driver.hpp"
 
 namespace pydfo::detail {
-
-class Driver;
 
 std::string write_run(const Driver& driver);
 
@@ -21,8 +19,7 @@ History read_history(std::string_view bytes);
 // leaves all before it readable.
 class Journal {
  public:
-  // `width` is how many points are evaluated at the same time.
-  Journal(const Driver& driver, Index width) : driver_(driver), width_(width) {}
+  explicit Journal(const Driver& driver) : driver_(driver) {}
 
   // A new file, with the whole run so far.
   std::string start();
@@ -36,9 +33,9 @@ class Journal {
   void mark();
 
   const Driver& driver_;
-  Index width_;
-  Index logged_ = 0;     // At the last save, the size of the driver's log,
-  Count evaluated_ = 0;  // and the count of its evaluations.
+  Index logged_ = 0;       // At the last save, the size of the driver's log,
+  Count evaluated_ = 0;    // the count of its evaluations,
+  Driver::Asking asking_;  // and how it had asked.
   std::size_t file_bytes_ = 0, state_bytes_ = 0, outdated_bytes_ = 0;
 };
 

@@ -98,6 +98,9 @@ struct SavedRun {
   // Every evaluation that came back after the state was saved, and how many ran at a time.
   EvaluationLog later;
   Index width = 1;
+  // For each of them, how often Driver::ask_rolling had been called since the one before.
+  std::vector<Count> rolls;
+  static constexpr Count kInSets = -1;
 };
 
 void serialize_status(Archive& archive, Status& status);

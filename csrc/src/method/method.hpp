@@ -126,6 +126,13 @@ class Method {
   virtual bool learns() const { return false; }
   virtual void learn(const double* /*x*/, const Evaluation& /*evaluation*/) {}
 
+  // Between sets: whether it has nothing useful to ask until values that are out have come.
+  virtual bool waits() const { return false; }
+
+  // If a caller can wait: the share of a set that should have values before it asks for more. If
+  // that is a part, the set is made as wide as the workers.
+  virtual double quorum() const { return 0; }
+
   // Whether it makes use of every point that it learns, and not only of the best or the nearest.
   virtual bool remembers() const { return false; }
 

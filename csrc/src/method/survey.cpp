@@ -9,8 +9,8 @@ namespace {
 
 // With more variables a single worker gets one probe at a time, each at a cost independent of n.
 constexpr Index kMostInOneSet = 64;
-// A round waits for a late value while this many times the points in flight are filled in.
-constexpr Index kPatience = 2;
+// A round waits for a late value while this many times the points in flight are asked for.
+constexpr Index kPatience = 4;
 // A probe that would cross a bound goes this share of the way to it. With less room than kLeastRoom
 // lengths, the centre counts as on the bound.
 constexpr double kTowardsBound = 0.8, kLeastRoom = 0.05;
@@ -33,7 +33,7 @@ void Survey::reset() {
   axes_.assign(problem_.n, Axis{});
   point_ = problem_.x0;
   plan_.clear(), repeats_.clear();
-  first_ = size_ = patience_ = 0, moved_ = -1, rounds_ = 0, home_ = kNoSeed;
+  first_ = size_ = patience_ = 0, moved_ = again_ = -1, rounds_ = 0, home_ = kNoSeed;
   stated_ = {};
 }
 
@@ -149,12 +149,27 @@ PointSet Survey::ask(Demand demand, bool fills) {
   if (left == 0 && patience_ == 0) {
     patience_ = first_ + 1 + (demand.pending ? kPatience * demand.pending->rows() : 0);
   }
+  if (left == 0) ask_again();
   return {size_};
 }
 
+// Workers that would be idle repeat the late points in turn, and the first value to come counts.
+void Survey::ask_again() {
+  const auto missing = [&](Code code) { return std::isnan(value_of(code)); };
+  const Index count = std::count_if(plan_.begin(), plan_.end(), missing);
+  Index turn = count > 0 ? first_ % count : -1;
+  for (Index place = 0; turn >= 0; ++place) {
+    if (missing(plan_[place]) && turn-- == 0) again_ = place;
+  }
+}
+
+Index Survey::place_of(Index k) const {
+  return first_ + k < static_cast<Index>(plan_.size()) ? first_ + k : k == 0 ? again_ : -1;
+}
+
 const double* Survey::point(Index k) {
-  if (first_ + k >= static_cast<Index>(plan_.size())) return filler(first_ + k);
-  const Code code = plan_[first_ + k];
+  if (place_of(k) < 0) return filler(first_ + k);
+  const Code code = plan_[place_of(k)];
   if (code < 0) {
     point_ = sites_[repeats_[-1 - code].role].x;
     moved_ = -1;
@@ -166,9 +181,7 @@ const double* Survey::point(Index k) {
   return point_.data();
 }
 
-Count Survey::seed(Index k) const {
-  return first_ + k < static_cast<Index>(plan_.size()) ? seed_of(plan_[first_ + k]) : home_;
-}
+Count Survey::seed(Index k) const { return place_of(k) < 0 ? home_ : seed_of(plan_[place_of(k)]); }
 
 // A random point about as far out as a probe. It depends on k alone, so it can be made again.
 const double* Survey::filler(Index k) {
@@ -183,14 +196,14 @@ const double* Survey::filler(Index k) {
 }
 
 bool Survey::tell(const Evaluations& set, Count time) {
-  for (Index k = 0; k < size_ && first_ + k < static_cast<Index>(plan_.size()); ++k) {
-    const Code code = plan_[first_ + k];
+  for (Index k = 0; k < size_ && place_of(k) >= 0; ++k) {
+    const Code code = plan_[place_of(k)];
     if (std::isnan(set.values()[k])) continue;
     value_of(code) = set.values()[k];
     stated_.add(set[k]);
     if (code < 0) repeats_[-1 - code].time = static_cast<double>(time + k);
   }
-  first_ += size_, size_ = 0;
+  first_ += size_, size_ = 0, again_ = -1;
   return close_if_complete();
 }
 
@@ -222,7 +235,7 @@ double Survey::distance(Code code, const double* x) const {
 
 void Survey::learn(const double* x, const Evaluation& evaluation, Count time) {
   const Index asked = std::min(first_ + size_, static_cast<Index>(plan_.size()));
-  double least = kRounded;
+  double least = evaluation.altered ? kRounded : std::numeric_limits<double>::denorm_min();
   const Code* nearest = nullptr;
   for (Index k = 0; k < asked && least > 0; ++k) {
     if (!std::isnan(value_of(plan_[k]))) continue;
@@ -255,6 +268,7 @@ void Survey::serialize(Archive& archive) {
   const Index repeats = static_cast<Index>(repeats_.size());
   for (Code& code : plan_) archive.bounded(code, -repeats, 4 * problem_.n - 1);
   for (Index* count : {&first_, &size_, &patience_}) archive.bounded(*count, 0, kLargestSet);
+  archive.bounded(again_, -1, static_cast<Index>(plan_.size()) - 1);
   archive(rounds_, seeds_, stated_);
   archive.bounded(home_, kNoSeed, kSeedLimit - 1);
   if (archive.loading()) moved_ = -1;

@@ -117,6 +117,9 @@ class Survey {
     return seed_of_turn(code < 0 ? repeats_[-1 - code].turn : kNoTurn);
   }
   double distance(Code code, const double* x) const;
+  // Where in the plan point k of the set stands; -1 for a filler.
+  Index place_of(Index k) const;
+  void ask_again();
   const double* filler(Index k);
   bool close_if_complete();
   void settle_level() { level_ = sites_[centre].values.without_glitches().mean(); }
@@ -132,6 +135,7 @@ class Survey {
   Count home_ = kNoSeed;
   Index first_ = 0, size_ = 0;  // The set that is out, as places in the plan and beyond it.
   Index patience_ = 0;          // How many points to fill in before a missing value is given up.
+  Index again_ = -1;            // The place of a late point with which the set begins.
   double level_ = kNaN;         // At the centre, as of the last round.
   Vector point_;
   Index moved_ = -1;  // The one variable in which point_ is off the centre, if that is so.

@@ -17,6 +17,8 @@ struct Evaluation {
   double error = kNaN;      // The value's standard error, where the objective knows it.
   Count seed = kNoSeed;     // Of the random numbers that the objective was told to use.
   VectorView outputs = {};  // What else the same run measured. Someone else owns them.
+  // For Method::learn: whether the user chose the point, which may be one asked for, rounded.
+  bool altered = false;
 
   bool plain() const { return std::isnan(error) && seed == kNoSeed && outputs.size() == 0; }
 };

@@ -67,11 +67,12 @@ std::unique_ptr<Method> Leg::make(Kind kind) const {
 }
 
 void Leg::reserve() {
-  if (problem_.n > surface::kMostVariables) return;
   for (Kind kind : {Kind::population, Kind::surface}) {
     auto& method = methods_[static_cast<int>(kind)];
-    if (!method) method = make(kind);
+    if (!method && problem_.n <= surface::kMostVariables) method = make(kind);
   }
+  const bool large = problem_.n > surface::kMostVariables && !populous();
+  set_.reserve((large ? 1 : usual_set_size()) * problem_.n);
 }
 
 // A logarithm is measured from the run's x0.
@@ -117,6 +118,7 @@ void Leg::describe_opening(const Survey& survey, const ScaleSearch& search, doub
 
 void Leg::start(Kind kind) {
   kind_ = kind;
+  set_.clear(), late_.clear();
   const Kind maker = kind == Kind::deaf ? Kind::population : kind;
   warped_ = std::count(inner_.logarithmic.begin(), inner_.logarithmic.end(), true) > 0;
   std::unique_ptr<Method>& method = methods_[static_cast<int>(maker)];
@@ -128,31 +130,59 @@ void Leg::start(Kind kind) {
   method_->iterations = 0, method_->status = problem_.n == 0 ? Status::converged : Status::running;
 }
 
+Index Leg::translate(const double* x, double* u, Index from) const {
+  const Index n = problem_.n;
+  for (Index passed = 0; passed < length(late_); passed += 2 * n) {
+    const Index place = (from + passed) % length(late_);
+    if (!std::equal(x, x + n, &late_[place])) continue;
+    std::copy_n(&late_[place + n], n, u);
+    return place;
+  }
+  for (Index i = 0; i < n; ++i) u[i] = inward(i, x[i]);
+  return -1;
+}
+
 PointSet Leg::ask_warped(Demand demand) {
+  const Index n = problem_.n;
+  Vector still_late;
   if (demand.pending) {
     pending_ = *demand.pending;
-    for (Index k = 0; k < pending_.rows(); ++k) {
-      for (Index i = 0; i < problem_.n; ++i) pending_(k, i) = inward(i, pending_(k, i));
+    for (Index k = 0, place = 0; k < pending_.rows(); ++k) {
+      place = translate(demand.pending->row(k).data(), &pending_(k, 0), std::max<Index>(place, 0));
+      if (place >= 0) still_late.insert(still_late.end(), &late_[place], &late_[place] + 2 * n);
     }
     demand.pending = &pending_;
   }
+  late_ = std::move(still_late);
   const PointSet set = method_->ask(demand);
-  stored_ = set.points;
+  set_.assign(set.points, set.points ? set.points + set.size * n : nullptr);
   return {set.size};
 }
 
 const double* Leg::point(Index k) {
-  const double* u = warped_ && stored_ ? stored_ + k * problem_.n : method_->point(k);
+  const bool stored = warped_ && k * problem_.n < length(set_);
+  const double* u = stored ? &set_[k * problem_.n] : method_->point(k);
   if (!warped_ || !u) return u;
   point_.resize(problem_.n);
   for (Index i = 0; i < problem_.n; ++i) point_[i] = outward(i, u[i]);
   return point_.data();
 }
 
+void Leg::keep_late(const Evaluations& set) {
+  const Index n = problem_.n;
+  for (Index k = 0; k < set.size() && k * n < length(set_); ++k) {
+    if (!std::isnan(set.values()[k])) continue;
+    const double* x = point(k);
+    late_.insert(late_.end(), x, x + n);
+    late_.insert(late_.end(), &set_[k * n], &set_[k * n] + n);
+  }
+  set_.clear();
+}
+
 void Leg::learn(const double* x, const Evaluation& evaluation) {
   if (!warped_) return method_->learn(x, evaluation);
   point_.resize(problem_.n);
-  for (Index i = 0; i < problem_.n; ++i) point_[i] = inward(i, x[i]);
+  translate(x, point_.data(), 0);
   method_->learn(point_.data(), evaluation);
 }
 
@@ -199,6 +229,10 @@ void Leg::serialize(Archive& archive) {
                        ? problem_.seeded && problem_.n > 0
                        : kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
   if (archive.loading()) start(kind_);
+  for (Vector* points : {&set_, &late_}) archive.resizable(*points);
+  archive.require(problem_.n == 0 ? set_.empty() && late_.empty()
+                                  : length(set_) % problem_.n == 0 && all_finite(late_) &&
+                                        length(late_) % (2 * problem_.n) == 0);
   archive(*method_, method_->iterations);
   archive.bounded(method_->status, 0, Status::running);
 }

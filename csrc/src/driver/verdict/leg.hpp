@@ -50,6 +50,10 @@ class Leg {
   PointSet ask(Demand demand) { return warped_ ? ask_warped(demand) : method_->ask(demand); }
   const double* point(Index k);
   Count seed(Index k) const { return method_->seed(k); }
+  void tell(const Evaluations& set) {
+    if (warped_) keep_late(set);
+    method_->tell(set);
+  }
   void learn(const double* x, const Evaluation& evaluation);
   void estimate(Estimate& estimate) const;
   void recall(Samples& samples) const;
@@ -58,6 +62,9 @@ class Leg {
  private:
   std::unique_ptr<Method> make(Kind kind) const;
   PointSet ask_warped(Demand demand);
+  void keep_late(const Evaluations& set);
+  // Returns the place in late_, where the search begins at `from`; or -1.
+  Index translate(const double* x, double* u, Index from) const;
   double inward(Index i, double x) const;
   double outward(Index i, double u) const;
 
@@ -69,7 +76,9 @@ class Leg {
   Kind kind_ = Kind::chosen;
   bool warped_ = false;
   Vector point_, set_;  // set_ is the method's set, if it stores that and the leg is warped.
-  const double* stored_ = nullptr;
+  // A logarithm does not give back every digit, and a method knows its points by all of them. So
+  // those that are still out are kept, each in the run's variables and then in the method's.
+  Vector late_;
   Matrix pending_;
 };
 

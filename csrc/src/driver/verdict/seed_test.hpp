@@ -40,8 +40,9 @@ class SeedTest {
   bool unrepeatable() const { return state_.unrepeatable; }
   bool varies() const { return state_.varies; }
   bool interacts() const { return state_.interacts; }
+  // The first test is not enough: at the start a stock may sell out whatever the seed.
   bool had_no_effect() const {
-    return state_.tests > 0 && !varies() && !interacts() && state_.leads.count() > 3;
+    return state_.tests > 1 && state_.leads.count() > 1 && !varies() && !interacts();
   }
 
   void serialize(Archive& archive);

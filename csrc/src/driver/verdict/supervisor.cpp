@@ -81,6 +81,13 @@ Index Supervisor::usual_set_size() const {
   return std::max(leg_.usual_set_size(), survey_.usual_set_size());
 }
 
+// While points are in flight, each round of a review spends about as many again on filling in.
+Count Supervisor::left_for_reviews(Demand demand) {
+  constexpr Count kRounds = 3;
+  if (demand.remaining == kUnlimited) return kUnlimited;
+  return std::max<Count>(demand.remaining - kRounds * demand.pending->rows(), 0);
+}
+
 // Values that were told first stand in for the opening.
 void Supervisor::open() {
   opens_ = freedom_.opens && schedule_.spent() == 0 && schedule_.affords(kLeastToOpen);
@@ -138,6 +145,11 @@ void Supervisor::learn(const double* x, const Evaluation& told) {
   } else if (evaluation.value < seen_.value(0)) {
     seen_.replace(0, x, evaluation);
   }
+}
+
+// The points that fill in for a survey are worth their cost only to a method that remembers them.
+double Supervisor::quorum() const {
+  return surveying() ? !leg_.chosen().remembers() : leg_.method().quorum();
 }
 
 void Supervisor::end_round() {

@@ -33,7 +33,7 @@ class Supervisor final : public Method {
   void reserve();
 
   PointSet ask(Demand demand) override {
-    schedule_.set_remaining(demand.remaining);
+    schedule_.set_remaining(demand.pending ? left_for_reviews(demand) : demand.remaining);
     return stage_ == Stage::searching && !interrupted_ ? leg_.ask(demand) : ask_with_care(demand);
   }
   const double* point(Index k) override { return surveying() ? survey_.point(k) : leg_.point(k); }
@@ -47,6 +47,8 @@ class Supervisor final : public Method {
   void recall(Samples& samples) const override;
   bool learns() const override { return leg_.chosen().learns(); }
   void learn(const double* x, const Evaluation& evaluation) override;
+  bool waits() const override { return stage_ == Stage::searching && leg_.method().waits(); }
+  double quorum() const override;
   bool endless() const override { return leg_.chosen().endless(); }
   bool detects_stall() const override { return leg_.chosen().detects_stall(); }
   Index usual_set_size() const override;
@@ -128,12 +130,13 @@ class Supervisor final : public Method {
   void take(const Evaluations& set) {
     if (stage_ != Stage::searching) return tell_survey(set);
     Method& method = leg_.method();
-    method.tell(set);
+    leg_.tell(set);
     schedule_.spend(set.size());
     for (double value : set.values()) noise_.count(value);
     if (earlier_iterations_ + method.iterations != iterations || stopped()) end_iteration();
   }
 
+  static Count left_for_reviews(Demand demand);
   void open();
   void begin_search();
   PointSet ask_with_care(Demand demand);

@@ -74,7 +74,7 @@ void LbfgsAdapter::learn(const double* x, const Evaluation& evaluation) {
   }
   // Of equally near requests, one that is still needed comes first.
   Index nearest = -1;
-  double least = kAlteration;
+  double least = evaluation.altered ? kAlteration : 0;
   for (Index k = 0; k < static_cast<Index>(requests_.size()); ++k) {
     const Request& request = requests_[k];
     if (request.seed != kNoSeed && request.seed != evaluation.seed) continue;
@@ -82,7 +82,8 @@ void LbfgsAdapter::learn(const double* x, const Evaluation& evaluation) {
     for (Index i = 0; i < problem_.n && apart <= least; ++i) {
       apart = std::max(apart, std::abs(x[i] - request.x[i]) / problem_.scale[i]);
     }
-    if (apart < least || (apart == least && request.slot != kObsolete)) least = apart, nearest = k;
+    const bool preferred = nearest < 0 || request.slot != kObsolete;
+    if (apart < least || (apart == least && preferred)) least = apart, nearest = k;
     if (apart == 0 && request.slot != kObsolete) break;
   }
   if (nearest >= 0) answer(nearest, value);

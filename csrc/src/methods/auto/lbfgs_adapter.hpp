@@ -7,8 +7,8 @@
 
 namespace pydfo::detail::automatic {
 
-// Values told before the first ask choose the start. After that a value answers the nearest point
-// that is out, and a point that stays unanswered is asked for again.
+// Values told before the first ask choose the start. After that a point of the user's answers the
+// nearest that is out, and a point that stays unanswered is asked for again.
 class LbfgsAdapter final : public Method {
  public:
   // Without a `method` it makes plain L-BFGS. One that is given keeps its own start.
@@ -20,6 +20,7 @@ class LbfgsAdapter final : public Method {
   void tell(const Evaluations& set) override;
   bool learns() const override { return true; }
   void learn(const double* x, const Evaluation& evaluation) override;
+  bool waits() const override { return issued_ > 0 && values_.size() == std::size_t(issued_); }
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
   std::string snapshot_version() const override;

@@ -7,6 +7,9 @@
 
 namespace pydfo::detail::barycentric {
 
+// A generation need not wait for its slowest points. They join the next one, which more would bias.
+inline constexpr double kQuorum = 0.8;
+
 class AdaptiveSearch final : public Method {
  public:
   explicit AdaptiveSearch(SearchPlan plan);
@@ -20,6 +23,7 @@ class AdaptiveSearch final : public Method {
   std::string snapshot_version() const override { return "barycenter 2"; }
   bool learns() const override { return true; }
   void learn(const double* x, const Evaluation& evaluation) override;
+  double quorum() const override { return kQuorum; }
   bool endless() const override { return plan_.tracks(); }
   bool detects_stall() const override { return true; }
   Index usual_set_size() const override { return plan_.largest_set(); }

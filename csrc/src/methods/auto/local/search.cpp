@@ -37,6 +37,10 @@ constexpr double kFailureShrinkage = 0.95;
 // A batch also tries a step this many times the radius, and keeps its samples this much closer.
 constexpr double kLeap = 4;
 constexpr double kAheadSampleShare = 0.25;
+// A step may be overtaken once this share of the variables, and of the points in flight, is newer.
+constexpr double kOvertaking = 0.3;
+// Meanwhile samples go where a step of this many times the radius would.
+constexpr double kForesight = 1.5;
 // A point told within this share of a step's length is that step, rounded.
 constexpr double kAlteration = 0.2;
 // Samples per variable after each kind of step: more make the next step better, and later.
@@ -90,7 +94,7 @@ void Search::begin(const Start& start) {
 void Search::propose(Index width, const Matrix* pending, Vector& points) {
   if (!refresh_model(width + (pending ? pending->rows() : 0))) return;
   Proposals set{points, width};
-  if (pending) anticipate(*pending, set);
+  if (pending) anticipate(*pending), set.step_in_flight = waits_for_step(*pending);
   add_reevaluations(set);
   add_replicate(set);
   const Vector around = add_steps(set);
@@ -120,12 +124,25 @@ bool Search::refresh_model(Index width) {
 }
 
 // Samples go where the points in flight will leave the model in doubt.
-void Search::anticipate(const Matrix& pending, Proposals& set) {
+void Search::anticipate(const Matrix& pending) {
   for (Index k = std::max<Index>(pending.rows() - model_.room() / 2, 0); k < pending.rows(); ++k) {
     const Vector x(pending.row(k).begin(), pending.row(k).end());
     model_.anticipate(local(x), observations_.noise(level_));
-    set.step_in_flight |= awaiting_step_ && x == step_.x;
   }
+}
+
+// A slow step is overtaken once the samples around it have moved the centre. It has not failed, so
+// the radius stays, and its value will count as that of a sample.
+bool Search::waits_for_step(const Matrix& pending) {
+  for (Index k = 0; k < pending.rows() && awaiting_step_; ++k) {
+    if (!std::equal(step_.x.begin(), step_.x.end(), pending.row(k).begin())) continue;
+    const Index since = pending.rows() - k;
+    awaiting_step_ =
+        evaluations_ - last_move_ >= since ||
+        since < kOvertaking * static_cast<double>(std::max(problem_.n, pending.rows()));
+    return awaiting_step_;
+  }
+  return false;
 }
 
 // The model counts on the point's value while the rest of the set is planned.
@@ -151,7 +168,15 @@ Vector Search::add_steps(Proposals& set) {
     if (set.room > 1) add(set, plan_leap());
   }
   if (set.room > 0) keep_samples_apart(kAheadSampleShare * step_.length);
-  return step_.x;
+  return set.step_in_flight && set.room > 0 ? foresee_step() : step_.x;
+}
+
+// Where the values since the step in flight would send the next one.
+Vector Search::foresee_step() {
+  if (step_is_below_noise()) return step_.x;
+  Step next = trust_region_step(problem_, model_, probes_.half_space(centre_), centre_,
+                                kForesight * trust_radius_);
+  return all_finite(next.x) ? std::move(next.x) : step_.x;
 }
 
 void Search::add_samples(Proposals& set, const Vector& around) {
@@ -284,7 +309,7 @@ void Search::update_boundary(const Vector& x, double value) {
 void Search::update_trust_region(const Vector& x, const Vector& z, const Evaluation& evaluation) {
   const double value = evaluation.value;
   const bool failed = value == kFailed;
-  if (answers_step(x, z)) {
+  if (answers_step(x, z, evaluation.altered)) {
     awaiting_step_ = false;
     if (failed && step_.blocked) {
       trust_radius_ *= kBlockedShrinkage;
@@ -310,9 +335,9 @@ bool Search::is_implausible(const Vector& z, const Evaluation& evaluation) const
   return missed > kImplausibleShare * fall && missed > kImplausibleDeviations * model_.deviation(z);
 }
 
-bool Search::answers_step(const Vector& x, const Vector& z) const {
+bool Search::answers_step(const Vector& x, const Vector& z, bool altered) const {
   return awaiting_step_ &&
-         (x == step_.x || (!observations_.find(step_.x) &&
+         (x == step_.x || (altered && !observations_.find(step_.x) &&
                            distance(z, local(step_.x)) < kAlteration * step_.length));
 }
 

@@ -47,7 +47,8 @@ class Search {
 
   // The phases of propose().
   bool refresh_model(Index width);
-  void anticipate(const Matrix& pending, Proposals& set);
+  void anticipate(const Matrix& pending);
+  bool waits_for_step(const Matrix& pending);
   void add_reevaluations(Proposals& set);
   void add_replicate(Proposals& set);
   Vector add_steps(Proposals& set);
@@ -68,10 +69,11 @@ class Search {
   std::optional<Vector> plan_replicate();
   std::optional<Vector> plan_step();
   std::optional<Vector> plan_leap();
+  Vector foresee_step();
   void keep_samples_apart(double length);
   Vector plan_sample(const Vector& around);
   bool is_implausible(const Vector& z, const Evaluation& evaluation) const;
-  bool answers_step(const Vector& x, const Vector& z) const;
+  bool answers_step(const Vector& x, const Vector& z, bool altered) const;
   void judge_visible_step(const Vector& x, const Evaluation& evaluation);
   void judge_step_below_noise(const Vector& x, const Evaluation& evaluation);
   void demand_samples(double per_variable);

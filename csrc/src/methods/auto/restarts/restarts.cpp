@@ -77,6 +77,10 @@ void Restarts::tell(const Evaluations& set) {
   }
 }
 
+double Restarts::quorum() const {
+  return rays_.out() || population_restart_ ? barycentric::kQuorum : 0;
+}
+
 void Restarts::learn(const double* x, const Evaluation& evaluation) {
   if (!population_restart_) return active().learn(x, evaluation);
   population_restart_->learn(x, evaluation);

@@ -25,6 +25,7 @@ class Restarts final : public Method {
   void tell(const Evaluations& set) override;
   bool learns() const override { return true; }
   bool remembers() const override { return true; }
+  double quorum() const override;
   void learn(const double* x, const Evaluation& evaluation) override;
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
