@@ -15,6 +15,7 @@ nav:
       - gradient-estimator.md
       - ask-and-tell.md
       - parallel.md
+      - checkpoints.md
       - batch.md
       - plots.md
       - gest.md
@@ -55,6 +56,7 @@ nav:
       - benchmarks/barycenter.md
       - benchmarks/batch.md
       - benchmarks/driver.md
+      - benchmarks/workers.md
   - api.md
   - architecture.md
 

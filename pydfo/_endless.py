@@ -1,5 +1,6 @@
 """An optimiser for callers who cannot be told to wait, or to stop."""
 
+import copy
 import math
 from collections import Counter
 from typing import Any
@@ -23,7 +24,8 @@ class Endless:
     """
 
     def __init__(self, x0: ArrayLike, *, rng: Any, history: bool, **options: Any) -> None:
-        self._x0, self._options = np.array(x0, dtype=float), options | {"rng": as_seed(rng)}
+        self._x0 = np.array(x0, dtype=float)
+        self._options: dict[str, Any] = options | {"rng": as_seed(rng)}
         self._budgeted = options["maxfev"] not in (None, math.inf)
         if not self._budgeted:
             self._options["maxfev"] = _EFFORT * (self._x0.size + 1)
@@ -75,8 +77,8 @@ class Endless:
     def result(self) -> Result:
         answer, live = self._answer, self._run.result()
         outdated = answer and self._continues and not answer.success and live.nfev > answer.nfev
-        result = Result(live if outdated or not answer else answer, nfev=self._told)
-        result.update(x=result.x.copy(), x_error=result.x_error.copy())
+        result = live if outdated or not answer else copy.deepcopy(answer)
+        result["nfev"] = self._told
         if self._history is not None:
             table = np.reshape(self._history, (-1, self._x0.size + 1))
             result["history"] = History(table[:, :-1], table[:, -1])

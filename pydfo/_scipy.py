@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeWarning
 
 from pydfo._minimize import as_result_callback, minimize
 from pydfo._result import Result, Status
@@ -55,8 +56,12 @@ class SciPyMethod(MethodSettings):
         SciPy's `options` may hold `disp`, `maxiter` and any keyword argument of `pydfo.minimize`.
         """
         valid = sorted([*(minimize.__kwdefaults__ or ()), "disp", "maxiter"])
-        for name in options.keys() - valid:
-            raise TypeError(f"options has {name!r}: the valid ones are {', '.join(valid)}")
+        for name in sorted(options.keys() - valid):
+            complaint = f"options has {name!r}: the valid ones are {', '.join(valid)}"
+            if name.startswith("max"):  # A budget must not be passed over.
+                raise TypeError(complaint)
+            warnings.warn(complaint, OptimizeWarning, stacklevel=3)  # SciPy may add any.
+            del options[name]
         if constraints:
             raise ValueError("constraints are not supported: give bounds, or add a penalty to fun")
         for name, given in (("jac", jac), ("hess", hess), ("hessp", hessp)):

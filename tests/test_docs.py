@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -42,6 +43,9 @@ def test_the_cpp_blocks_build_and_run(build_programs, shell):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_an_example_runs_and_reports(script, capsys):
+def test_an_example_runs_and_reports(script, capsys, shell):
+    if "libensemble" in script.name:  # It takes over the signals and the logging of its process.
+        assert shell(sys.executable, script)
+        return
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out

@@ -59,7 +59,7 @@ class Executor(Place):
             key, future = self._ended.get(timeout=0 if self._polled else wait)
         except queue.Empty:
             return None
-        if self._futures.get(key) is not future:
+        if key not in self._futures or self._futures[key] is not future:
             return None
         del self._futures[key]
         self._seen_running.pop(key, None)

@@ -93,11 +93,8 @@ class Processes(Place):
         first = min((worker.began for worker in self._busy.values()), default=math.inf)
         left = first + self._timeout - time.monotonic()
         if not self._answered and self._busy:
-            self._answered = wait(self._busy, max(min(longest, left), 0))
-            if left <= 0:
-                self._answered = [
-                    line for line in self._answered if self._busy[line].began == first
-                ]
+            ready: list[Any] = wait(self._busy, max(min(longest, left), 0))
+            self._answered = [line for line in ready if left > 0 or self._busy[line].began == first]
         return self._answered.pop() if self._answered else None
 
     def _read(self, line: Connection) -> Finished | None:

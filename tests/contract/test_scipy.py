@@ -51,6 +51,8 @@ def test_what_cannot_be_honoured_is_reported(settings, q):
         scipy.optimize.minimize(q, [0], method=settings, constraints={"type": "eq", "fun": q})
     with pytest.raises(TypeError, match=r"'maxfun'.*maxfev"):
         scipy.optimize.minimize(q, [0], method=settings, options={"maxfun": 9})
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="'adaptive'"):
+        scipy.optimize.minimize(q, [0], method=settings, options={"adaptive": 1, "maxfev": 9})
     with pytest.warns(RuntimeWarning, match="jac"):
         scipy.optimize.minimize(q, [0], method=settings, jac=lambda x: x, options={"maxfev": 9})
 
