@@ -13,6 +13,7 @@ void bind_simplex(pybind11::module_ module);
 void bind_gradient(pybind11::module_ module);
 void bind_barycenter(pybind11::module_ module);
 void bind_auto(pybind11::module_ module);
+void bind_residuals(pybind11::module_ module);
 
 }  // namespace pydfo::bindings
 
@@ -23,6 +24,7 @@ PYBIND11_MODULE(_core, module) {
   bind_loop(module);
   bind_sequences(module.def_submodule("sequences"));
   bind_maps(module.def_submodule("maps"));
+  bind_residuals(module.def_submodule("residuals"));
   bind_batch(module.def_submodule("batch"));
   bind_simplex(module.def_submodule("simplex"));
   bind_gradient(module.def_submodule("gradient"));

@@ -1,0 +1,1 @@
+"""Sums of squares: one costly fit, or very many cheap ones."""
