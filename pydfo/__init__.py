@@ -25,9 +25,11 @@ from pydfo._gradient import (
     sensitivity,
 )
 from pydfo._installation import get_cmake_dir, get_include, get_library_dir
+from pydfo._least_squares._fit import least_squares
+from pydfo._least_squares._settings import LeastSquares
 from pydfo._minimize import minimize
 from pydfo._optimizer import Optimizer
-from pydfo._result import History, Result, Status
+from pydfo._result import History, LeastSquaresResult, Result, Status
 from pydfo.barycenter._settings import BarycenterSearch
 from pydfo.maps._settings import NonCommutative
 from pydfo.simplex._settings import LBFGS
@@ -44,6 +46,8 @@ __all__ = [
     "GradientResult",
     "History",
     "JacobianResult",
+    "LeastSquares",
+    "LeastSquaresResult",
     "NoiseResult",
     "NonCommutative",
     "Optimizer",
@@ -58,6 +62,7 @@ __all__ = [
     "get_library_dir",
     "gradient",
     "jacobian",
+    "least_squares",
     "load_history",
     "maps",
     "minimize",

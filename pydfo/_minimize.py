@@ -1,22 +1,16 @@
 """Minimisation of a function that pydfo calls itself."""
 
-import inspect
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pydfo import _core
-from pydfo._checkpoint import Checkpoint
-from pydfo._evaluation._objective import open_objective
 from pydfo._files import PathLike
-from pydfo._progress import ProgressBar
-from pydfo._result import Result, Status, attach_partial_result, read_result
+from pydfo._result import Result
+from pydfo._run import run
 from pydfo._settings import MethodSettings, as_method
-from pydfo._setup import make_driver, pass_on_warning
+from pydfo._setup import make_driver
 
 
 def minimize(
@@ -118,72 +112,19 @@ def minimize(
         history=history,
         seeded=seeded,
     )
-    with ExitStack() as stack:
-        file = None if checkpoint is None else stack.enter_context(Checkpoint(checkpoint))
-        if file:
-            driver = file.resume(driver, any_seed=rng is None)
-        on_iteration = None if callback is None else _adapt_callback(callback, driver)
-        bar = ProgressBar(maxfev) if progress else None
-        show = (lambda: bar.show(read_result(driver, history=False))) if bar else None
-        objective = stack.enter_context(
-            open_objective(
-                fun,
-                args,
-                workers=workers,
-                vectorized=vectorized,
-                seeded=seeded,
-                plans=True,
-                stacklevel=5,
-            )
-        )
-        save = None
-        if file and not (file.exists and driver.done()):
-            save = partial(file.save, _core.Journal(driver))
-        loop = _core.Loop(
-            driver, objective, on_iteration, show, save, partial(pass_on_warning, driver, 2)
-        )
-
-        def conclude(unless_done: Status) -> Result:
-            driver.stop(unless_done)
-            seconds = time.perf_counter() - started
-            result = read_result(driver, time=seconds, objective_time=loop.objective_seconds())
-            result.update(objective.pool.summary() if objective.pool else {})
-            if bar:
-                bar.show(result, end="\n")
-            return result
-
-        try:
-            loop.run()
-            if save:
-                save(True, last=True)
-        except BaseException as error:
-            if save:
-                with suppress(OSError, RuntimeError):  # The first error is the one to report.
-                    save(True, last=True)
-            attach_partial_result(error, conclude(Status.INTERRUPTED))
-            raise
-    return conclude(Status.CALLBACK)
-
-
-def as_result_callback(callback: Callable[..., object]) -> Callable[[Result], object]:
-    """From either of SciPy's signatures."""
-    if not callable(callback):
-        raise TypeError(f"callback is {callback!r}: it must be callable")
-    with suppress(ValueError):  # Some built-in functions have no signature.
-        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
-            return lambda result: callback(intermediate_result=result)
-    return lambda result: callback(result["x"])
-
-
-def _adapt_callback(callback: Callable[..., object], driver: _core.Driver) -> Callable[[], bool]:
-    """The adapter returns whether to stop."""
-    take = as_result_callback(callback)
-
-    def on_iteration() -> bool:
-        try:
-            take(read_result(driver, history=False))
-        except StopIteration:
-            return True
-        return False
-
-    return on_iteration
+    if driver.fits():
+        raise ValueError("method is least squares, which needs residuals: call pydfo.least_squares")
+    return run(
+        driver,
+        fun,
+        args,
+        started=started,
+        maxfev=maxfev,
+        rng=rng,
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        workers=workers,
+        vectorized=vectorized,
+        seeded=seeded,
+    )

@@ -25,6 +25,14 @@ def _as_seeds(seed: ArrayLike, count: int) -> list[int]:
     return list(seeds)
 
 
+def _as_residuals(values: FloatArray, count: int) -> FloatArray:
+    if not (values.ndim < 2 and count == 1) and not (values.ndim == 2 and len(values) == count):
+        raise ValueError(
+            f"value has shape {values.shape} for {count} points: give a row of residuals for each"
+        )
+    return values.reshape(count, values.size // max(count, 1))
+
+
 class Optimizer:
     """A minimisation that you step: ask for points, evaluate them, and tell their values.
 
@@ -112,8 +120,9 @@ class Optimizer:
     ) -> None:
         """Give the value at one point, or the values at the rows of `x`, in any order.
 
-        NaN or an infinity reports a failed evaluation. The methods ``"auto"`` and ``"barycenter"``
-        also take points they did not ask for. An error leaves the optimiser as it was.
+        NaN or an infinity reports a failed evaluation. With `LeastSquares` a value is a vector of
+        residuals. That method, ``"auto"`` and ``"barycenter"`` also take points they did not ask
+        for. An error leaves the optimiser as it was.
 
         In a seeded run `seed` has the seed of each point. It may be left out unless a point is
         pending with several.
@@ -124,14 +133,15 @@ class Optimizer:
         if points.ndim > 2:
             raise ValueError(f"x has shape {points.shape}: give one point, or one point per row")
         rows = points if points.ndim == 2 else points.reshape(1, -1)
+        if self._driver.fits():
+            values = _as_residuals(values, len(rows))
         self._driver.tell(rows, values, errors, [] if seed is None else _as_seeds(seed, len(rows)))
         pass_on_warning(self._driver, 2)
 
     @property
     def x(self) -> FloatArray:
         """The estimate of the minimiser so far."""
-        x: FloatArray = self._driver.result(False)["x"]
-        return x
+        return self._driver.x()
 
     @property
     def done(self) -> bool:

@@ -23,9 +23,10 @@ class ProgressBar:
             count = f"[{'#' * filled:-<{_BAR_WIDTH}}] {result['nfev']}/{self._maxfev}"
         else:
             count = f"{result['nfev']} evaluations"
-        fun = format_estimate(result["fun"], result["fun_error"])
+        name = "cost" if "cost" in result else "fun"
+        value = format_estimate(result[name], result[f"{name}_error"])
         x = " ".join(f"{entry:.4g}" for entry in result["x"][:20])
-        line = f"{count}  fun {fun}  x [{x}]"
+        line = f"{count}  {name} {value}  x [{x}]"
         room = max(shutil.get_terminal_size().columns - 1, 40)
         if len(line) > room:
             line = line[: room - 3] + "..."

@@ -54,24 +54,31 @@ class History(_Pair):
     x : ndarray, shape (nfev, n)
         The points.
     fun : ndarray, shape (nfev,)
-        Their values, as the objective returned them.
+        Their values, as the objective returned them. Those of a fit are its costs.
     seed : ndarray of int, shape (nfev,), or None
         Their seeds, in a seeded run. That of a point told without one is -1.
     error : ndarray, shape (nfev,), or None
-        Their stated errors, if any had one. A missing one is NaN.
+        The errors stated for `fun`, if there were any. A missing one is NaN.
+    residuals : ndarray, shape (nfev, m), or None
+        Their residuals, in a fit.
     """
 
     seed: NDArray[np.int64] | None = None
     error: FloatArray | None = None
+    residuals: FloatArray | None = None
 
 
-def as_history(x: FloatArray, fun: FloatArray, seeds: list[int], errors: FloatArray) -> History:
+def as_history(
+    x: FloatArray, fun: FloatArray, seeds: list[int], errors: FloatArray, residuals: FloatArray
+) -> History:
     """From the core's columns."""
     history = History(x, fun)
     if seeds:
         history.seed = np.array(seeds, dtype=np.int64)
     if errors.size:
         history.error = errors
+    if residuals.size:
+        history.residuals = residuals
     return history
 
 
@@ -81,6 +88,10 @@ def format_estimate(value: float, error: float) -> str:
         return f"{value:.10g}"
     digits = math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error)) + 2
     return f"{value:.{min(digits, 16)}g} +/- {error:.2g}"
+
+
+def _format_array(array: FloatArray) -> str:
+    return np.array2string(array, precision=6, threshold=20, prefix=" " * 10)
 
 
 class Result(OptimizeResult):
@@ -157,15 +168,15 @@ class Result(OptimizeResult):
         facts += [f"{self.deaths} died"] if self.deaths else []
         return ", ".join(facts) + (f". {self['advice']}" if "advice" in self else "")
 
-    def __repr__(self) -> str:
-        def array(name: str) -> str:
-            return np.array2string(self[name], precision=6, threshold=20, prefix=" " * 10)
+    def _describe_answer(self) -> dict[str, str | None]:
+        return {"fun": format_estimate(self["fun"], self["fun_error"])}
 
+    def __repr__(self) -> str:
         rows = {
             "status": f"{Status(self['status']).name}. {self['message']}",
-            "x": array("x"),
-            "x_error": array("x_error") if np.any(self["x_error"] > 0) else None,
-            "fun": format_estimate(self["fun"], self["fun_error"]),
+            "x": _format_array(self["x"]),
+            "x_error": _format_array(self["x_error"]) if np.any(self["x_error"] > 0) else None,
+            **self._describe_answer(),
             "noise": f"{self['noise']:.2g}" if self["noise"] > 0 else None,
             "nfev": f"{self['nfev']} in {self['nit']} iterations",
         }
@@ -174,6 +185,47 @@ class Result(OptimizeResult):
             rows["time"] = f"{self['time']:.3g} s, {share:.0%} of it in the objective"
         rows["workers"] = self._describe_workers()
         return "\n".join(f"{name:>8}: {text}" for name, text in rows.items() if text)
+
+
+class LeastSquaresResult(Result):
+    """The outcome of a fit of n variables to m residuals. Other fields are as in `Result`.
+
+    Attributes
+    ----------
+    x_error : ndarray, shape (n,)
+        How well the noise of the objective lets each variable be known. More evaluations reduce it.
+    covariance : ndarray, shape (n, n)
+        How well the data let them be known, from the size of the residuals, as
+        `scipy.optimize.curve_fit` has it. It is infinite unless m exceeds n.
+    undetermined : ndarray of bool, shape (n,)
+        The variables that have no effect on the residuals, or one that others can undo, as far as
+        the noise lets that be seen. Their `x_error` and `covariance` are infinite, and `message`
+        names them.
+    fun, fun_error : ndarray, shape (m,)
+        The mean residuals at `x`, from fresh evaluations, and their standard errors.
+    cost : float
+        Half the sum of the squares of `fun`, or its robust loss.
+    cost_error : float
+        ``cost +/- 2 cost_error`` holds the cost of the true means, though noise can only raise
+        `cost`.
+    jac : ndarray, shape (m, n)
+        The derivatives of the mean residuals at `x`. They are 0 for a fixed variable.
+    noise : float
+        The standard deviation of one residual near `x`, as a root mean square over them.
+    """
+
+    def _describe_answer(self) -> dict[str, str | None]:
+        deviations = np.sqrt(np.diag(self["covariance"]))
+        return {
+            "std": _format_array(deviations) if np.isfinite(deviations).any() else None,
+            "cost": format_estimate(self["cost"], self["cost_error"]),
+        }
+
+
+def _name_undetermined(undetermined: NDArray[np.bool_]) -> str:
+    names = [f"x[{i}]" for i in np.flatnonzero(undetermined)]
+    listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+    return f" The residuals do not determine {listed}: fix some by equal bounds, or add data."
 
 
 def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> Result:
@@ -194,7 +246,12 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
         fields["message"] += " " + fields.pop("warning")
     if "history" in fields:
         fields["history"] = as_history(*fields["history"])
-    return Result(**fields, **more)
+    if "cost" not in fields:
+        return Result(**fields, **more)
+    fields["undetermined"] = np.array(fields["undetermined"], dtype=bool)
+    if fields["undetermined"].any():
+        fields["message"] += _name_undetermined(fields["undetermined"])
+    return LeastSquaresResult(**fields, **more)
 
 
 def attach_partial_result(error: BaseException, result: object) -> None:

@@ -9,8 +9,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
-from pydfo._minimize import as_result_callback, minimize
+from pydfo._minimize import minimize
 from pydfo._result import Result, Status
+from pydfo._run import as_result_callback
 from pydfo._settings import MethodSettings
 from pydfo._validate import as_count
 

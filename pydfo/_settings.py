@@ -23,6 +23,10 @@ class MethodSettings(ABC):
             raise TypeError(f"{cls.__name__} has no setting {name!r}: {known}")
         return super().__new__(cls)
 
+    def _bounds(self, bounds: Any, n: int) -> Any:
+        """The bounds in one of the forms that `minimize` takes."""
+        return bounds
+
     @abstractmethod
     def _native(self, n: int) -> object:
         """The C++ settings, for a problem with n variables, fixed ones included."""

@@ -27,7 +27,7 @@ def make_driver(
 ) -> _core.Driver:
     """A run that has not yet asked for a point."""
     start = as_vector("x0", x0)
-    lower, upper = as_bounds(bounds, start.size)
+    lower, upper = as_bounds(method._bounds(bounds, start.size), start.size)
     options = _core.Options(
         lower,
         upper,

@@ -16,6 +16,7 @@ FAMILIES = {
     "barycenter": [],
     "lbfgs": [],
     "surface": [],
+    "residuals": [],
     "average": ["lbfgs"],
     "auto": ["barycenter", "lbfgs"],
 }

@@ -3,6 +3,7 @@
 
 #include "arrays.hpp"
 #include "driver/run_file.hpp"
+#include "objective.hpp"
 #include "settings.hpp"
 
 namespace pydfo::bindings {
@@ -12,7 +13,7 @@ using detail::Driver;
 
 py::tuple to_tuple(History history) {
   return py::make_tuple(to_array(std::move(history.x)), to_array(history.fun), history.seed,
-                        to_array(history.error));
+                        to_array(history.error), to_array(std::move(history.residuals)));
 }
 
 py::tuple to_tuple(SeededPoints points) {
@@ -25,41 +26,67 @@ detail::SavedRun read_run(std::string_view bytes, py::handle settings) {
   return detail::read_run(bytes, &functions);
 }
 
-py::dict to_fields(Result result, bool with_history) {
+// What every kind of result has.
+template <class AnyResult>
+py::dict common_fields(AnyResult& result, bool with_history) {
   py::dict fields;
   fields["x"] = to_array(result.x);
   fields["x_error"] = to_array(result.x_error);
-  fields["fun"] = result.fun;
-  fields["fun_error"] = result.fun_error;
   fields["noise"] = result.noise;
   fields["nfev"] = result.nfev;
   fields["nit"] = result.nit;
   fields["success"] = result.success();
   fields["status"] = static_cast<int>(result.status);
   fields["message"] = message(result.status);
-  if (result.drift != 0) fields["drift"] = result.drift;
   if (result.warm_start) fields["warm_start"] = true;
   if (!result.warning.empty()) fields["warning"] = result.warning;
   if (with_history) fields["history"] = to_tuple(std::move(result.history));
   return fields;
 }
 
+py::dict to_fields(Result result, bool with_history) {
+  py::dict fields = common_fields(result, with_history);
+  fields["fun"] = result.fun;
+  fields["fun_error"] = result.fun_error;
+  if (result.drift != 0) fields["drift"] = result.drift;
+  return fields;
+}
+
+py::dict to_fields(LeastSquaresResult result, bool with_history) {
+  py::dict fields = common_fields(result, with_history);
+  fields["cost"] = result.cost;
+  fields["cost_error"] = result.cost_error;
+  fields["fun"] = to_array(result.fun);
+  fields["fun_error"] = to_array(result.fun_error);
+  fields["jac"] = to_array(std::move(result.jac));
+  fields["covariance"] = to_array(std::move(result.covariance));
+  fields["undetermined"] = result.undetermined;
+  return fields;
+}
+
 // The common call, one float64 point and one float. False leaves anything else to Python.
 bool tell_one(Driver& driver, py::handle x, py::handle value) {
-  if (!PyFloat_Check(value.ptr()) || !Array::check_(x)) return false;
+  if (!PyFloat_Check(value.ptr()) || !Array::check_(x) || driver.fits()) return false;
   const auto point = py::reinterpret_borrow<Array>(x);
   if (point.ndim() != 1) return false;
   driver.tell({point.data(), point.shape(0)}, detail::Evaluation{PyFloat_AS_DOUBLE(value.ptr())});
   return true;
 }
 
-// There is an error for each value or for none, and likewise a seed.
+// There is an error for each value or for none, and a seed for each point or for none. A fit has a
+// row of values for each point.
 void tell_many(Driver& driver, const Array& points, const Array& values, const Array& errors,
                const std::vector<Count>& seeds) {
   detail::Evaluations told;
-  for (Index k = 0; k < values.size(); ++k) {
-    told.push_back({values.data()[k], k < errors.size() ? errors.data()[k] : detail::kNaN,
-                    k < static_cast<Index>(seeds.size()) ? seeds[k] : detail::kNoSeed});
+  const Index width = driver.fits() ? matrix_view(values).cols() : 1;
+  for (Index k = 0; k < (driver.fits() ? values.shape(0) : values.size()); ++k) {
+    const VectorView row(values.data() + k * width, width);
+    const double error =
+        errors.size() > 0 ? typical_error({errors.data() + k * width, width}) : detail::kNaN;
+    detail::Evaluation one =
+        driver.fits() ? driver.price(row, error) : detail::Evaluation{row[0], error};
+    if (k < static_cast<Index>(seeds.size())) one.seed = seeds[k];
+    told.push_back(one);
   }
   driver.tell(matrix_view(points), told);
 }
@@ -113,9 +140,12 @@ void bind_driver(py::module_ module) {
       .def("pending", [](const Driver& driver) { return to_tuple(driver.pending()); })
       .def("result",
            [](const Driver& driver, bool with_history) {
-             return to_fields(driver.result(with_history),
-                              with_history && driver.options().history);
+             with_history &= driver.options().history;
+             return driver.fits() ? to_fields(driver.fit_result(with_history), with_history)
+                                  : to_fields(driver.result(with_history), with_history);
            })
+      .def("x", [](const Driver& driver) { return to_array(driver.result(false).x); })
+      .def("fits", &Driver::fits)
       .def("save", [](const Driver& driver) { return py::bytes(detail::write_run(driver)); })
       .def("resume",
            [](const Driver& driver, std::string_view bytes, bool any_seed) {

@@ -37,6 +37,8 @@ class Loop {
   double objective_seconds() const { return objective_seconds_ + stretches_.objective_seconds(); }
 
  private:
+  using Callable = std::function<detail::Evaluation(const double*)>;  // Where time is no object.
+
   static constexpr double kProgressSeconds = 0.1;
   static constexpr Index kMostSetEntries = 1 << 22;  // A larger set goes out in pieces.
 
@@ -63,10 +65,20 @@ class Loop {
     now_ = stretches_.end();
   }
 
+  // There are no outputs if a worker has lost them.
+  detail::Evaluation evaluation(VectorView outputs, double error) const {
+    if (outputs.size() == 0) return {detail::kNaN};
+    return driver_.fits() ? driver_.price(outputs, error) : detail::Evaluation{outputs[0], error};
+  }
+
   void run_python() {
-    run_stretch([this, n = driver_.dimension()](const double* x) {
-      return objective_.value_at({x, n}, driver_.seed());
-    });
+    const Index n = driver_.dimension();
+    const auto value = [&](const double* x) { return objective_.value_at({x, n}, driver_.seed()); };
+    const auto residuals = [&](const double* x) {
+      const auto [outputs, error] = objective_.outputs_at({x, n}, driver_.seed());
+      return driver_.price(outputs, error);
+    };
+    driver_.fits() ? run_stretch(Callable(residuals)) : run_stretch(value);
     save_if_due(now_);
     check_signals();
   }
@@ -84,8 +96,9 @@ class Loop {
         dear_ = detail::is_dear(arrival - started, width > 1 ? 1 : points.rows(), n);
         driver_.set_logging(dear_);
       }
-      driver_.tell(points.row(row),
-                   {value[0], error, set.seeds.empty() ? detail::kNoSeed : set.seeds[row]});
+      detail::Evaluation told = evaluation(value, error);
+      if (!set.seeds.empty()) told.seed = set.seeds[row];
+      driver_.tell(points.row(row), told);
       // Values that one vectorised call returns together need only one more save.
       if (width > 1 || waited > 1e-4) save_if_due(arrival);
       now_ = seconds_now();
@@ -105,7 +118,7 @@ class Loop {
       objective_seconds_ += arrival - now_;
       dear_ = arrival - started.extract(ticket).mapped() >= detail::kDearSeconds;
       if (!save_.is_none()) driver_.set_logging(dear_);
-      driver_.tell_ticket(ticket, {*value.data(), error.size() > 0 ? *error.data() : detail::kNaN});
+      driver_.tell_ticket(ticket, evaluation(vector_view(value), typical_error(vector_view(error))));
       save_if_due(arrival);
       now_ = seconds_now();
     });
@@ -142,8 +155,14 @@ class Loop {
       const Index n = driver_.dimension();
       const auto plain = [function, n](const double* x) { return function(x, n); };
       const auto full = [&](const double* x) { return function(x, n, driver_.seed()); };
+      Vector outputs;
+      const auto residuals = [&](const double* x) {
+        return driver_.price(function(x, n, driver_.seed(), outputs), detail::kNaN);
+      };
       do {
-        function.plain() ? run_stretch(plain) : run_stretch(full);
+        function.plain()  ? run_stretch(plain)
+        : driver_.fits() ? run_stretch(Callable(residuals))
+                         : run_stretch(full);
       } while (!driver_.done() && now_ < poll && !iteration_to_report() && !dear_);
     }
     save_if_due(now_);

@@ -3,6 +3,8 @@
 #include <chrono>
 #include <cstring>
 
+#include "numerics/vectors.hpp"
+
 namespace pydfo::bindings {
 namespace {
 
@@ -13,12 +15,17 @@ Count seed_at(const std::vector<int>& seeds, Index row) {
 // What `convert` makes of a returned object.
 struct Converted {
   explicit Converted(const py::tuple& both) : outputs(both[0]), errors(both[1]) {}
-  double error() const { return errors.size() > 0 ? *errors.data() : detail::kNaN; }
+  double error() const { return typical_error(vector_view(errors)); }
 
   Array outputs, errors;
 };
 
 }  // namespace
+
+double typical_error(VectorView errors) {
+  if (errors.size() < 2) return errors.size() == 1 ? errors[0] : detail::kNaN;
+  return std::sqrt(detail::dot(errors.data(), errors.data(), errors.size()) / errors.size());
+}
 
 Objective::Objective(py::object function, py::tuple args, py::object convert)
     : function_(std::move(function)), args_(args), convert_(std::move(convert)), stack_(1) {
@@ -35,9 +42,9 @@ void Objective::evaluate(MatrixView points, const std::vector<int>& seeds, const
   if (!takes_sets()) return evaluate_python(points, seeds, sink);
   const py::cpp_function deliver([&](Index first_row, const Array& outputs, const Array& errors) {
     const MatrixView rows = matrix_view(outputs);
-    const bool stated = errors.size() >= rows.rows();
+    const Index each = errors.size() / std::max<Index>(rows.rows(), 1);
     for (Index k = 0; k < rows.rows(); ++k) {
-      sink(first_row + k, rows.row(k), stated ? errors.data()[k] : detail::kNaN);
+      sink(first_row + k, rows.row(k), typical_error({errors.data() + k * each, each}));
     }
   });
   evaluate_set_(to_array(Matrix(points)), seeds, deliver);
@@ -83,6 +90,18 @@ detail::Evaluation Objective::value_at(VectorView point, Count seed) {
   return {*converted.outputs.data(), converted.error()};
 }
 
+std::pair<VectorView, double> Objective::outputs_at(VectorView point, Count seed) {
+  const py::object returned = call(point, seed);
+  const bool plain = Py_TYPE(returned.ptr()) == py::detail::npy_api::get().PyArray_Type_;
+  if (plain && Array::check_(returned)) {
+    outputs_ = py::reinterpret_borrow<Array>(returned);
+    if (outputs_.ndim() == 1 && outputs_.size() > 0) return {vector_view(outputs_), detail::kNaN};
+  }
+  const Converted converted(convert_(returned));
+  outputs_ = converted.outputs;
+  return {vector_view(outputs_), converted.error()};
+}
+
 void Objective::evaluate_python(MatrixView points, const std::vector<int>& seeds,
                                 const Sink& sink) {
   for (Index row = 0; row < points.rows(); ++row) {
@@ -114,15 +133,21 @@ void Objective::evaluate_compiled(MatrixView points, const std::vector<int>& see
 
 void bind_objective(py::module_ module) {
   py::class_<CompiledFunction>(module, "CompiledFunction")
-      .def(py::init(
-          [](std::uintptr_t address, std::uintptr_t data, bool wide, int seed_bits, int pointers) {
-            return CompiledFunction{address, data, wide, seed_bits, pointers};
-          }))
+      .def(py::init([](std::uintptr_t address, std::uintptr_t data, bool wide, int seed_bits,
+                       int pointers, Index residuals) {
+        return CompiledFunction{address, data, wide, seed_bits, pointers, residuals};
+      }))
       .def("__call__", [](const CompiledFunction& function, const Array& x, Count seed) {
         const VectorView point = vector_view(x);
-        const py::gil_scoped_release released;
-        const detail::Evaluation found = function(point.data(), point.size(), seed);
-        return std::pair(found.value, found.error);
+        Vector residuals;
+        detail::Evaluation found{0};
+        {
+          const py::gil_scoped_release released;
+          function.residuals > 0 ? void(function(point.data(), point.size(), seed, residuals))
+                                 : void(found = function(point.data(), point.size(), seed));
+        }
+        if (function.residuals > 0) return py::make_tuple(to_array(residuals), detail::kNaN).cast<py::tuple>();
+        return py::make_tuple(found.value, found.error).cast<py::tuple>();
       });
 
   py::class_<Objective>(module, "Objective")

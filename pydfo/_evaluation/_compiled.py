@@ -8,6 +8,7 @@ import numpy as np
 from scipy import LowLevelCallable
 
 from pydfo import _core
+from pydfo._validate import as_count
 
 _INTEGERS = {
     "int": ctypes.c_int,
@@ -23,6 +24,9 @@ _INTEGERS = {
 _POINT_SIGNATURE = re.compile(
     r"double\(int(?P<n>32|64),double\*(,int(?P<seed>32|64))?"
     r"((?P<error>,double\*)?(?P<data>,\w+\*))?\)"
+)
+_RESIDUAL_SIGNATURE = re.compile(
+    r"void\(int(?P<n>32|64),double\*(,int(?P<seed>32|64))?,int(?P=n),double\*(?P<data>,\w+\*)?\)"
 )
 
 
@@ -87,6 +91,30 @@ def point_function(
             f"fun has the signature {compiled.signature}: a compiled objective must be "
             f"double (int n, const double *x, {seed}void *data), with or without data{remedy}"
         )
+    return _native(compiled, args, match, bool(match["error"]) + bool(match["data"]), 0)
+
+
+def residual_function(
+    compiled: Compiled, args: tuple[Any, ...], m: object, *, seeded: bool = False
+) -> _core.CompiledFunction:
+    """The same for one that writes `m` residuals."""
+    match = _RESIDUAL_SIGNATURE.fullmatch(compiled.signature)
+    if not match or bool(match["seed"]) != seeded:
+        raise TypeError(
+            f"fun has the signature {compiled.signature}: compiled residuals must be void (int n, "
+            f"const double *x, {'int seed, ' if seeded else ''}int m, double *residuals, void "
+            "*data), with or without data"
+        )
+    if m is None:
+        raise TypeError("m is missing: give the number of residuals that the compiled fun writes")
+    if (count := as_count("m", m)) >= 2**31:
+        raise ValueError(f"m is {m}: it must be below 2**31")
+    return _native(compiled, args, match, bool(match["data"]), count)
+
+
+def _native(
+    compiled: Compiled, args: tuple[Any, ...], match: re.Match[str], pointers: int, m: int
+) -> _core.CompiledFunction:
     data = compiled.data
     if args:
         one_array = len(args) == 1 and isinstance(args[0], np.ndarray)
@@ -96,7 +124,6 @@ def point_function(
                 "as `data`; fun must take `data`, and have no user_data of its own"
             )
         data = args[0].ctypes.data
-    pointers = bool(match["error"]) + bool(match["data"])
     return _core.CompiledFunction(
-        compiled.address, data, match["n"] == "64", int(match["seed"] or 0), pointers
+        compiled.address, data, match["n"] == "64", int(match["seed"] or 0), pointers, m
     )

@@ -12,7 +12,7 @@ from typing import Any
 from scipy.optimize import OptimizeWarning
 
 from pydfo import _core
-from pydfo._evaluation._compiled import find_compiled, point_function
+from pydfo._evaluation._compiled import find_compiled, point_function, residual_function
 from pydfo._evaluation._outputs import Outputs, as_outputs, as_values
 from pydfo._evaluation._pool import Deliver
 from pydfo._evaluation._workers import is_count, open_workers
@@ -32,7 +32,7 @@ def _evaluate_columns(
             f"fun returned shape {values.shape} for {count} points: with vectorized=True it gets "
             f"one point per column and must return shape {shape}"
         )
-    return Outputs(values.reshape(-1, count).T, errors)
+    return Outputs(values.reshape(-1, count).T, errors.reshape(-1, count).T)
 
 
 def _evaluate_vectorized(
@@ -75,13 +75,15 @@ def open_objective(
     workers: Any = 1,
     vectorized: bool = False,
     vector_valued: bool = False,
+    m: int | None = None,
     seeded: bool = False,
     plans: bool = False,
     stacklevel: int = 4,
 ) -> Iterator[_core.Objective]:
     """The native objective. Any workers started for it last as long as the block.
 
-    A caller that `plans` fits its points to the workers, and may send them one at a time.
+    A caller that `plans` fits its points to the workers, and may send them one at a time. If that
+    is `vector_valued`, a compiled `fun` writes `m` residuals.
     """
     extra = as_args(args)
     compiled = find_compiled(fun)
@@ -89,9 +91,13 @@ def open_objective(
         raise TypeError(f"fun is {reprlib.repr(fun)}: it must be callable")
     if compiled and vectorized:
         raise ValueError("a compiled fun takes one point at a time: leave vectorized false")
-    function = (
-        point_function(compiled, extra, seeded=seeded, may_state_error=True) if compiled else None
-    )
+    function = None
+    if compiled and vector_valued and plans:
+        function = residual_function(compiled, extra, m, seeded=seeded)
+    elif compiled:
+        function = point_function(compiled, extra, seeded=seeded, may_state_error=True)
+    elif m is not None:
+        raise ValueError("m is for a compiled fun, which cannot tell its length: leave it out")
     if seeded and not compiled:
         _require_seed_parameter(fun, extra)
 

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,8 +85,19 @@ def as_values(name: str, returned: object) -> Outputs:
     if isinstance(returned, list | tuple) and any(isinstance(r, Evaluation) for r in returned):
         each = [as_values(name, entry) for entry in returned]
         errors = [e if e.size else np.full(v.size, math.nan) for v, e in each]
-        return Outputs(np.concatenate([v.reshape(-1) for v, _ in each]), np.concatenate(errors))
+        values = np.concatenate([v.reshape(-1) for v, _ in each])
+        rows = len({v.shape for v, _ in each}) == 1 and each[0].values.ndim == 1
+        return Outputs(values.reshape(len(each), -1) if rows else values, np.concatenate(errors))
     return Outputs(as_floats(name, returned, finite=False))
+
+
+def _complaint(returned: object, wanted: str) -> str:
+    fault = ""
+    with suppress(TypeError, ValueError):
+        array = np.asarray(returned.value if isinstance(returned, Evaluation) else returned)
+        fault = ", which is complex" if array.dtype.kind == "c" else ""
+        fault = ", which is empty" if array.size == 0 else fault
+    return f"fun returned {reprlib.repr(returned)}{fault}: it must return {wanted}"
 
 
 def as_outputs(returned: object, *, vector_valued: bool = False) -> Outputs:
@@ -94,7 +106,7 @@ def as_outputs(returned: object, *, vector_valued: bool = False) -> Outputs:
     try:
         values, errors = as_values("fun", returned)
     except TypeError:
-        raise TypeError(f"fun returned {reprlib.repr(returned)}: it must return {wanted}") from None
+        raise TypeError(_complaint(returned, wanted)) from None
     if values.size != 1 and not (vector_valued and values.ndim == 1 and values.size):
-        raise ValueError(f"fun returned {reprlib.repr(returned)}: it must return {wanted}")
+        raise ValueError(_complaint(returned, wanted))
     return Outputs(values.reshape(-1), errors)

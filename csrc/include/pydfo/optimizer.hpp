@@ -7,6 +7,7 @@
 
 #include "pydfo/evaluation.hpp"
 #include "pydfo/options.hpp"
+#include "pydfo/residuals/result.hpp"
 #include "pydfo/result.hpp"
 #include "pydfo/types.hpp"
 
@@ -50,11 +51,19 @@ class Optimizer {
   void tell(VectorView x, const Evaluation& evaluation, std::optional<int> seed = std::nullopt);
   void tell(VectorView x, double value, int seed) { tell(x, Evaluation(value), seed); }
 
+  // What the method LeastSquares takes in place of a value. One residual that is not finite reports
+  // a failed evaluation. `error` is their standard error, as a root mean square.
+  void tell_residuals(VectorView residuals, std::optional<double> error = std::nullopt);
+  void tell_residuals_at(VectorView x, VectorView residuals,
+                         std::optional<double> error = std::nullopt,
+                         std::optional<int> seed = std::nullopt);
+
   bool done() const;
   Vector x() const;                        // The estimate so far.
   Matrix pending() const;                  // Points asked for and not yet told, one per row.
   std::vector<int> pending_seeds() const;  // Their seeds; empty unless the run is seeded.
-  Result result() const;
+  Result result() const;                   // Of a fit, `fun` is the cost.
+  LeastSquaresResult least_squares_result() const;
 
   // The whole state, in the format of Python's checkpoints. A function in the method's settings is
   // not stored, so give those settings again to load it.
@@ -66,19 +75,41 @@ class Optimizer {
   template <class Objective>
   friend Result minimize(Objective&&, VectorView, const MethodSettings&, const Options&);
 
+  template <class Objective>
+  friend LeastSquaresResult least_squares(Objective&&, VectorView, const LeastSquares&,
+                                          const Options&);
+
   struct Lazy {};  // Allocates when the run needs to, and not for all that it might need.
   Optimizer(Lazy, VectorView x0, const MethodSettings& method, const Options& options);
   explicit Optimizer(std::unique_ptr<detail::Driver> driver);
   const double* first_point(bool takes_seed);
   const double* next_point(double value);
   const double* next_point(const Evaluation& evaluation);
+  const double* next_point(VectorView residuals);
   int seed() const;
+  template <class Objective>
+  void run(Objective& objective, Index n, bool seeded);
 
   std::unique_ptr<detail::Driver> driver_;
 };
 
 // The evaluations in a saved run or a checkpoint, which need not be one that could go on here.
 History load_history(std::string_view bytes);
+
+template <class Objective>
+void Optimizer::run(Objective& objective, Index n, bool seeded) {
+  using Forms = detail::ObjectiveForms<Objective>;
+  seeded = Forms::takes_seed(seeded);
+  for (const double* x = first_point(seeded); x;) {
+    const VectorView point(x, n);
+    if constexpr (Forms::kSeeded) {
+      if (seeded) x = next_point(objective(point, seed()));
+    }
+    if constexpr (Forms::kPlain) {
+      if (!seeded) x = next_point(objective(point));
+    }
+  }
+}
 
 // Minimises `objective`, which is called as double(VectorView x) and can be inlined. In a seeded
 // run it is double(VectorView x, int seed). It may return an Evaluation. If it throws, so does
@@ -87,23 +118,29 @@ template <class Objective>
 Result minimize(Objective&& objective, VectorView x0, const MethodSettings& method,
                 const Options& options) {
   Optimizer optimizer(Optimizer::Lazy{}, x0, method, options);
-  using Forms = detail::ObjectiveForms<Objective>;
-  const bool seeded = Forms::takes_seed(options.seeded);
-  for (const double* x = optimizer.first_point(seeded); x;) {
-    const VectorView point(x, x0.size());
-    if constexpr (Forms::kSeeded) {
-      if (seeded) x = optimizer.next_point(objective(point, optimizer.seed()));
-    }
-    if constexpr (Forms::kPlain) {
-      if (!seeded) x = optimizer.next_point(objective(point));
-    }
-  }
+  optimizer.run(objective, x0.size(), options.seeded);
   return optimizer.result();
 }
 
 template <class Objective>
 Result minimize(Objective&& objective, VectorView x0, const MethodSettings& method = Auto{}) {
   return minimize(objective, x0, method, Options{});
+}
+
+// Minimises the cost of the mean residuals. `objective` is called as in minimize(), and returns them
+// in a Vector, an array or the like.
+template <class Objective>
+LeastSquaresResult least_squares(Objective&& objective, VectorView x0, const LeastSquares& settings,
+                                 const Options& options) {
+  Optimizer optimizer(Optimizer::Lazy{}, x0, settings, options);
+  optimizer.run(objective, x0.size(), options.seeded);
+  return optimizer.least_squares_result();
+}
+
+template <class Objective>
+LeastSquaresResult least_squares(Objective&& objective, VectorView x0,
+                                 const LeastSquares& settings = {}) {
+  return least_squares(objective, x0, settings, Options{});
 }
 
 }  // namespace pydfo

@@ -39,6 +39,7 @@ struct History {
   // Each of these is empty if no evaluation had one. Otherwise a missing entry is -1, or NaN.
   std::vector<int> seed = {};
   Vector error = {};
+  Matrix residuals = {};  // Those of a fit, whose `fun` and `error` speak of their cost.
 };
 
 // A structured binding of a History has two names: auto [x, fun] = result.history.

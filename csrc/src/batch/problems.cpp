@@ -41,6 +41,9 @@ Problems::Problems(MatrixView x0, const MethodSettings& method, const BatchOptio
       fail("in problem ", problem, ", ", error.what());
     }
     std::copy(setup.x0.begin(), setup.x0.end(), &result.x(problem, 0));
+    if (std::holds_alternative<LeastSquares>(method)) {
+      fail("method is least squares: use least_squares_batch");
+    }
     if (problem == 0) Driver(setup.x0, method, setup.options).require_an_end();
   }
 }

@@ -7,12 +7,27 @@
 #include "method/problem.hpp"
 
 namespace pydfo::detail {
+namespace {
+
+std::optional<Cost> cost_of(const MethodSettings& settings) {
+  const LeastSquares* fit = std::get_if<LeastSquares>(&settings);
+  return fit ? std::optional(Cost(*fit)) : std::nullopt;
+}
+
+// The noise of residuals is not that of their cost, so it comes as a stated error with each.
+Problem for_method(Problem problem, bool fits) {
+  if (fits && problem.noise > 0.0) problem.noise.reset();
+  return problem;
+}
+
+}  // namespace
 
 Driver::Driver(VectorView x0, MethodSettings settings, Options options)
     : x0_(x0.begin(), x0.end()),
       settings_(std::move(settings)),
       options_(std::move(options)),
-      problem_(make_problem(x0_, options_)),
+      cost_(cost_of(settings_)),
+      problem_(for_method(make_problem(x0_, options_), fits())),
       gate_(problem_, x0_, options_.lower, options_.upper, options_.history),
       method_(std::make_unique<Supervisor>(settings_, problem_, gate_)),
       final_estimate_{problem_.x0, problem_.x0} {
@@ -80,7 +95,7 @@ void Driver::consult_method(Estimate& estimate) const {
 void Driver::set_budget(std::optional<Count> maxfev) {
   if (maxfev) maxfev = std::min(*maxfev, kUnlimited / 2);
   options_.maxfev = maxfev;
-  reserve_ = maxfev ? replication_reserve(*maxfev, options_.noise) : 0;
+  reserve_ = maxfev ? replication_reserve(*maxfev, problem_.noise) : 0;
   room_ = unspent() - reserve_;
   must_end_ = !maxfev && !method_->endless() && !method_->detects_stall();
 }
@@ -182,13 +197,18 @@ bool Driver::dismiss_best_point() {
 
 // The answer may have gone astray since its last review, or never have had one.
 void Driver::end_replication() {
-  if (replication_.outdone(final_estimate_, gate_.tally(), options_.noise) &&
+  if (replication_.outdone(final_estimate_, gate_.tally(), problem_.noise) &&
       dismiss_best_point()) {
     return;
   }
   const Level level =
-      replication_.conclude(final_estimate_, gate_.tally(), options_.noise, true).level;
-  if (const auto better = method_->refute(final_estimate_, level.fun, level.fun_error)) {
+      replication_.conclude(final_estimate_, gate_.tally(), problem_.noise, true).level;
+  if (fits()) {
+    const auto found = replicated_residuals();
+    const bool borne_out =
+        found && method_->bears_out(final_estimate_, found->cost - found->bias, found->cost_error);
+    if (is_success(status_) && !borne_out) status_ = Status::uncertain;
+  } else if (const auto better = method_->refute(final_estimate_, level.fun, level.fun_error)) {
     final_estimate_.x = better->x;
     std::fill(final_estimate_.x_error.begin(), final_estimate_.x_error.end(), kNaN);
     replication_.replace(better->values.first());
@@ -233,8 +253,8 @@ void Driver::report(Result& result) const {
   result.warning = warning();
   result.warm_start = lineage_ == Lineage::warm_start;
   if (replication_.begun())
-    return replication_.report(final_estimate_, gate_, options_.noise, ended, result);
-  replication_.report(estimate(), gate_, options_.noise, ended, result);
+    return replication_.report(final_estimate_, gate_, problem_.noise, ended, result);
+  replication_.report(estimate(), gate_, problem_.noise, ended, result);
 }
 
 }  // namespace pydfo::detail

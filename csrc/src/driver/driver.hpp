@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "driver/final_replication.hpp"
+#include "driver/fit_report.hpp"
 #include "driver/gate.hpp"
 #include "driver/saved_run.hpp"
 #include "driver/verdict/supervisor.hpp"
@@ -64,6 +65,16 @@ class Driver {
   };
   const Asking& asking() const { return asking_; }
 
+  // What a caller's results are as evaluations. A fit takes residuals, with their error as a root
+  // mean square, and a value only as the report of a failure. These throw if they do not suit.
+  bool fits() const { return cost_.has_value(); }
+  Evaluation price(VectorView residuals, double error) const;
+  Evaluation value(Evaluation evaluation) const {
+    if (fits() && std::isfinite(evaluation.value)) refuse_value();
+    return evaluation;
+  }
+  Evaluation value(double number) const { return value(Evaluation{number}); }
+
   // The evaluation of the point asked for last.
   void tell(Evaluation evaluation) {
     if (held_.slot < 0) return tell_with_care(evaluation);
@@ -101,6 +112,7 @@ class Driver {
   std::string take_warning() { return has_new_warning() ? (warned_ = true, warning()) : ""; }
   Result result(bool with_history = true) const;
   void report(Result& result) const;  // All but the history, reusing the storage of `result`.
+  LeastSquaresResult fit_result(bool with_history = true) const;
 
   // A batch may run the method elsewhere, for at most `until_due` evaluations and as the supervisor
   // allows, and must then give back the tally and the best point, in the free variables.
@@ -200,6 +212,8 @@ class Driver {
   void check_tell(MatrixView points, const Evaluations& evaluations) const;
   void check_seeds(MatrixView points, const Evaluations& evaluations) const;
   [[noreturn]] void refuse_way_of_asking() const;
+  [[noreturn]] static void refuse_value();
+  std::optional<MeanResiduals> replicated_residuals() const;
   void note_asking(Index width, bool rolling);
   bool had_better_wait();
   void park();
@@ -231,6 +245,7 @@ class Driver {
   Vector x0_;
   MethodSettings settings_;
   Options options_;
+  std::optional<Cost> cost_;  // Of a fit.
   Problem problem_;
   Gate gate_;
   std::unique_ptr<Supervisor> method_;

@@ -21,6 +21,7 @@ State Driver::state() const {
   Snapshot& snapshot = state.snapshot.emplace();
 
   record.tally = gate_.tally(), record.best_point = gate_.best_point();
+  record.best_outputs = gate_.best_outputs();
   record.iterations = iterations(), record.tickets = tickets_, record.in_flight = in_flight_;
   record.phase = phase_, record.status = status_;
   record.ended_by_budget = ended_by_budget_, record.lineage = lineage_;
@@ -82,7 +83,7 @@ std::unique_ptr<Driver> Driver::restore(const SavedRun& run) {
 
 void Driver::restore_record(const SavedRun& run) {
   const Record& record = run.state.record;
-  gate_.restore(record.tally, record.best_point, run.log);
+  gate_.restore(record.tally, record.best_point, record.best_outputs, run.log);
   earlier_iterations_ = record.iterations, tickets_ = record.tickets, in_flight_ = record.in_flight;
   phase_ = record.phase, status_ = record.status;
   ended_by_budget_ = record.ended_by_budget, lineage_ = record.lineage;
@@ -217,7 +218,7 @@ std::unique_ptr<Driver> Driver::resume(const SavedRun& run, bool any_seed) const
   const std::pair<const char*, bool> agreements[] = {
       {"x0", x0_ == saved->x0_},
       {"bounds", ours.lower == theirs.lower && ours.upper == theirs.upper},
-      {"method", fingerprint(settings_) == fingerprint(saved->settings_)},
+      {fits() ? "method, loss or f_scale" : "method", fingerprint(settings_) == fingerprint(saved->settings_)},
       {"scale", ours.scale == theirs.scale},
       {"noise", ours.noise == theirs.noise},
       {"tol", ours.tol == theirs.tol},

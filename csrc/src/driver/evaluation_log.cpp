@@ -32,6 +32,10 @@ History EvaluationLog::history() const {
       sorted.seed.resize(size(), kNoSeed);
       sorted.seed[row] = static_cast<int>(evaluation.seed);
     }
+    if (const Index m = evaluation.outputs.size(); m > 0) {
+      if (row == 0) sorted.residuals = Matrix(size(), m);
+      std::copy_n(evaluation.outputs.data(), m, &sorted.residuals(row, 0));
+    }
     if (!std::isnan(evaluation.error)) {
       sorted.error.resize(size(), kNaN);
       sorted.error[row] = evaluation.error;

@@ -36,7 +36,8 @@ void Gate::remember(const double* x, Evaluation evaluation, Count ticket) {
   log_.add(x, evaluation, ticket);
 }
 
-void Gate::take_best(const double* x) {
+void Gate::take_best(const double* x, VectorView outputs) {
+  if (outputs.size() > 0) best_outputs_.assign(outputs.begin(), outputs.end());
   const bool current = x == point();
   const Index count = current ? stale_count_ : problem_.n;
   if (count == problem_.dimension) {
@@ -111,9 +112,10 @@ void Gate::take_back(const Tally& tally, const double* best) {
   if (tally_.fell_steeply()) check_escape(problem_.n);
 }
 
-void Gate::restore(const Tally& tally, Vector best_point, EvaluationLog log) {
+void Gate::restore(const Tally& tally, Vector best_point, Vector best_outputs, EvaluationLog log) {
   require_intact(contains(best_point) && (!keep_history_ || log.size() == tally.count));
   tally_ = tally, best_point_ = std::move(best_point), log_ = std::move(log);
+  best_outputs_ = std::move(best_outputs);
   stale_count_ = problem_.n;
 }
 

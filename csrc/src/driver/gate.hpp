@@ -41,7 +41,7 @@ class Gate {
   // Counts an evaluation at `x`, the `ticket`-th point asked for. Returns it as a method sees it.
   Evaluation record(const double* x, Evaluation evaluation, Count ticket) {
     if (logging_) remember(x, evaluation, ticket);
-    if (tally_.record(evaluation.value, ticket)) take_best(x);
+    if (tally_.record(evaluation.value, ticket)) take_best(x, evaluation.outputs);
     if (tally_.is_penalty(evaluation.value)) evaluation.value = kFailed;
     if (!std::isnan(evaluation.error) && !audit_.review({x, problem_.dimension}, evaluation)) {
       evaluation.error = kNaN;
@@ -73,6 +73,7 @@ class Gate {
   const Tally& tally() const { return tally_; }
   Count count() const { return tally_.count; }
   const Vector& best_point() const { return best_point_; }
+  const Vector& best_outputs() const { return best_outputs_; }
   const EvaluationLog& log() const { return log_; }
   const ErrorAudit& audit() const { return audit_; }
   ErrorAudit& audit() { return audit_; }
@@ -82,18 +83,18 @@ class Gate {
   void take_back(const Tally& tally, const double* best);
 
   // Goes on from a saved run.
-  void restore(const Tally& tally, Vector best_point, EvaluationLog log);
+  void restore(const Tally& tally, Vector best_point, Vector best_outputs, EvaluationLog log);
 
  private:
   Index next(Index j) const { return j + 1 == problem_.n ? 0 : j + 1; }
   bool admit_all(const double* z);
   void remember(const double* x, Evaluation evaluation, Count ticket);
-  void take_best(const double* x);
+  void take_best(const double* x, VectorView outputs);
   void check_escape(Index count);
 
   const Problem& problem_;
   const Vector &lower_, &upper_;
-  Vector point_, best_point_, narrowed_;
+  Vector point_, best_point_, best_outputs_, narrowed_;
   // The cyclic range of free variables in which best_point_ may differ from point_. Copying only
   // that keeps the cost of a coordinate step independent of n.
   Index stale_first_ = 0, stale_count_ = 0;

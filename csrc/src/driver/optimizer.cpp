@@ -3,10 +3,26 @@
 #include "base/errors.hpp"
 #include "driver/driver.hpp"
 #include "driver/run_file.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo {
 
 using detail::Driver;
+
+namespace {
+
+detail::Evaluation with_seed(detail::Evaluation evaluation, std::optional<int> seed) {
+  if (seed < 0 && seed) detail::fail("seed is ", *seed, ": it must not be negative");
+  evaluation.seed = seed.value_or(detail::kNoSeed);
+  return evaluation;
+}
+
+detail::Evaluation price(const Driver& driver, VectorView residuals, std::optional<double> error) {
+  const double stand_in = detail::all_finite(residuals) ? 0 : detail::kNaN;
+  return driver.price(residuals, detail::stated(stand_in, error).error);
+}
+
+}  // namespace
 
 Optimizer::Optimizer(VectorView x0, const MethodSettings& method, const Options& options)
     : Optimizer(std::make_unique<Driver>(x0, method, options)) {}
@@ -45,25 +61,32 @@ SeededPoints Optimizer::ask_seeded(Index k) {
   return driver_->ask_set(k, k);
 }
 
-void Optimizer::tell(double value) { driver_->tell(value); }
+void Optimizer::tell(double value) { driver_->tell(driver_->value(value)); }
 
 void Optimizer::tell(const Evaluation& evaluation) {
-  driver_->tell(detail::stated(evaluation.value, evaluation.error));
+  driver_->tell(driver_->value(detail::stated(evaluation.value, evaluation.error)));
 }
 
-void Optimizer::tell(VectorView x, double value) { driver_->tell(x, detail::Evaluation{value}); }
+void Optimizer::tell(VectorView x, double value) { driver_->tell(x, driver_->value(value)); }
 
 void Optimizer::tell(VectorView x, const Evaluation& evaluation, std::optional<int> seed) {
-  if (seed < 0 && seed) detail::fail("seed is ", *seed, ": it must not be negative");
-  detail::Evaluation told = detail::stated(evaluation.value, evaluation.error);
-  told.seed = seed.value_or(detail::kNoSeed);
-  driver_->tell(x, told);
+  const detail::Evaluation told = detail::stated(evaluation.value, evaluation.error);
+  driver_->tell(x, with_seed(driver_->value(told), seed));
+}
+
+void Optimizer::tell_residuals(VectorView residuals, std::optional<double> error) {
+  driver_->tell(price(*driver_, residuals, error));
+}
+
+void Optimizer::tell_residuals_at(VectorView x, VectorView residuals, std::optional<double> error,
+                                  std::optional<int> seed) {
+  driver_->tell(x, with_seed(price(*driver_, residuals, error), seed));
 }
 
 void Optimizer::tell(MatrixView points, VectorView values) {
   if (points.rows() == 1 && values.size() == 1) return tell(points.row(0), values[0]);
   detail::Evaluations told;
-  for (double value : values) told.push_back({value});
+  for (double value : values) told.push_back(driver_->value(value));
   driver_->tell(points, told);
 }
 
@@ -71,7 +94,17 @@ bool Optimizer::done() const { return driver_->done(); }
 Vector Optimizer::x() const { return driver_->result(false).x; }
 Matrix Optimizer::pending() const { return driver_->pending().x; }
 std::vector<int> Optimizer::pending_seeds() const { return driver_->pending().seeds; }
-Result Optimizer::result() const { return driver_->result(); }
+LeastSquaresResult Optimizer::least_squares_result() const { return driver_->fit_result(); }
+
+Result Optimizer::result() const {
+  Result result = driver_->result();
+  if (!driver_->fits()) return result;
+  LeastSquaresResult fit = driver_->fit_result(false);
+  result.x = std::move(fit.x), result.x_error = std::move(fit.x_error);
+  result.fun = fit.cost, result.fun_error = fit.cost_error;
+  return result;
+}
+
 std::string Optimizer::save() const { return detail::write_run(*driver_); }
 
 Optimizer Optimizer::load(std::string_view bytes) {
@@ -95,7 +128,12 @@ const double* Optimizer::first_point(bool takes_seed) {
 }
 
 const double* Optimizer::next_point(double value) {
-  driver_->tell(value);
+  tell(value);
+  return driver_->ask_fresh();
+}
+
+const double* Optimizer::next_point(VectorView residuals) {
+  tell_residuals(residuals);
   return driver_->ask_fresh();
 }
 

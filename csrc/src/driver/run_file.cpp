@@ -15,7 +15,7 @@ constexpr std::size_t kLeastWaste = 1 << 16;
 
 std::string write_state(const Driver& driver) {
   Archive archive(kState);
-  driver.state().serialize(archive, driver.dimension());
+  driver.state().serialize(archive, driver.call());
   return archive.finish_writing();
 }
 
@@ -95,7 +95,7 @@ SavedRun read_run(std::string_view bytes, const MethodSettings* functions) {
   archive.finish_reading();
   read_updates(bytes, run, state);
   Archive latest(kState, state);
-  run.state.serialize(latest, run.call.dimension());
+  run.state.serialize(latest, run.call);
   latest.finish_reading();
   return run;
 }

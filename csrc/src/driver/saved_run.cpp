@@ -71,7 +71,8 @@ std::string fingerprint(MethodSettings settings) {
   return archive.finish_writing();
 }
 
-void Record::serialize(Archive& archive, Index dimension) {
+void Record::serialize(Archive& archive, const Call& call) {
+  const Index dimension = call.dimension();
   for (Count* count : {&tally.count, &iterations, &tickets, &in_flight}) {
     archive.bounded(*count, 0, kUnlimited / 2);
   }
@@ -91,6 +92,7 @@ void Record::serialize(Archive& archive, Index dimension) {
   }
   if (archive.loading()) remembered = Samples(dimension);
   archive(remembered);
+  if (call.has_outputs()) archive.resizable(best_outputs);
 }
 
 void Snapshot::serialize(Archive& archive) {
@@ -106,8 +108,8 @@ void Snapshot::serialize(Archive& archive) {
   archive.resizable(method_state);
 }
 
-void State::serialize(Archive& archive, Index dimension) {
-  record.serialize(archive, dimension);
+void State::serialize(Archive& archive, const Call& call) {
+  record.serialize(archive, call);
   Count version = Snapshot::kVersion;
   std::string bytes;
   if (!archive.loading()) {

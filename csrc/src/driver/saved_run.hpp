@@ -18,6 +18,7 @@ struct Call {
   MethodSettings settings;
 
   Index dimension() const { return static_cast<Index>(x0.size()); }
+  bool has_outputs() const { return std::holds_alternative<LeastSquares>(settings); }
   // A function cannot be stored, so reading keeps any that `settings` holds.
   void serialize(Archive& archive);
   // Reads only as far as the place of the settings in MethodSettings, and returns that.
@@ -41,10 +42,10 @@ struct Record {
     Count seed = kNoSeed;
   };
 
-  void serialize(Archive& archive, Index dimension);
+  void serialize(Archive& archive, const Call& call);
 
   Tally tally;
-  Vector best_point;
+  Vector best_point, best_outputs;
   Count iterations = 0, tickets = 0, in_flight = 0;
   Phase phase = Phase::searching;
   Status status = Status::running;
@@ -85,7 +86,7 @@ struct Snapshot {
 inline constexpr std::string_view kMethodKind = "method";
 
 struct State {
-  void serialize(Archive& archive, Index dimension);
+  void serialize(Archive& archive, const Call& call);
 
   Record record;
   std::optional<Snapshot> snapshot;  // Empty if this release cannot read it.

@@ -16,6 +16,7 @@ struct Auto;
 struct NonCommutative;
 struct LBFGS;
 struct BarycenterSearch;
+struct LeastSquares;
 
 namespace detail {
 
@@ -23,11 +24,13 @@ std::unique_ptr<Method> make_method(const Auto& settings, const Problem& problem
 std::unique_ptr<Method> make_method(const NonCommutative& settings, const Problem& problem);
 std::unique_ptr<Method> make_method(const LBFGS& settings, const Problem& problem);
 std::unique_ptr<Method> make_method(const BarycenterSearch& settings, const Problem& problem);
+std::unique_ptr<Method> make_method(const LeastSquares& settings, const Problem& problem);
 
 void serialize_settings(Archive& archive, Auto& settings);
 void serialize_settings(Archive& archive, NonCommutative& settings);
 void serialize_settings(Archive& archive, LBFGS& settings);
 void serialize_settings(Archive& archive, BarycenterSearch& settings);
+void serialize_settings(Archive& archive, LeastSquares& settings);
 
 }  // namespace detail
 }  // namespace pydfo

@@ -36,6 +36,7 @@ struct Problem {
   std::optional<double> noise, tol;
   std::uint64_t seed = 0;
   bool seeded = false;      // Whether the objective takes seeds.
+  bool random = false;      // Whether repeats are known to differ.
   Index dimension = 0;      // The user's number of variables, fixed ones included.
   std::vector<Index> free;  // Where each free variable stands among the user's.
   std::vector<char>

@@ -30,6 +30,7 @@ SymmetricEigen symmetric_eigen(const MatrixRef& matrix);
 
 // Replaces a symmetric matrix with its lower Cholesky factor; false if not positive definite.
 bool cholesky_in_place(MatrixXd& matrix);
+MatrixXd invert_lower(const MatrixRef& lower);
 MatrixXd solve_lower(const MatrixRef& lower, const MatrixRef& right);             // L^-1 right
 MatrixXd solve_lower_transposed(const MatrixRef& lower, const MatrixRef& right);  // L'^-1 right
 

@@ -25,6 +25,7 @@ class Reader {
 
  private:
   void read_method(const Auto&) { n_ > kMostModelled ? read_adapter() : read_restarts(); }
+  void read_method(const LeastSquares&) { require_intact(false); }  // It came with format 3.
   void read_method(const NonCommutative& settings) {
     settings.h ? read_paper_map(settings) : read_tuned_map(settings);
   }

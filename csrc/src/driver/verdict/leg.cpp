@@ -67,6 +67,7 @@ std::unique_ptr<Method> Leg::make(Kind kind) const {
 }
 
 void Leg::reserve() {
+  if (fits()) return;  // A fit allocates as it goes.
   for (Kind kind : {Kind::population, Kind::surface}) {
     auto& method = methods_[static_cast<int>(kind)];
     if (!method && problem_.n <= surface::kMostVariables) method = make(kind);
@@ -126,6 +127,7 @@ void Leg::start(Kind kind) {
   inner_.noise = kind == Kind::deaf ? 0 : problem_.noise;
   if (kind == Kind::average) inner_.noise.reset();
   if (!method || !method->restart()) method = make(maker);
+  if (fits() && kind != Kind::chosen) methods_[0] = make(Kind::chosen);
   method_ = method.get();
   method_->iterations = 0, method_->status = problem_.n == 0 ? Status::converged : Status::running;
 }
@@ -186,6 +188,26 @@ void Leg::learn(const double* x, const Evaluation& evaluation) {
   method_->learn(point_.data(), evaluation);
 }
 
+void Leg::inform_fit(const double* x, const Evaluation& evaluation) {
+  Vector u(problem_.n);
+  for (Index i = 0; i < problem_.n; ++i) u[i] = inward(i, x[i]);
+  fit().learn(u.data(), evaluation);
+}
+
+std::optional<residuals::Linearisation> Leg::linearise(const Vector& x) const {
+  if (!fits()) return {};
+  Vector u(problem_.n);
+  for (Index i = 0; i < problem_.n; ++i) u[i] = inward(i, x[i]);
+  std::optional<residuals::Linearisation> linear = fit().linearise(u);
+  for (Index i = 0; linear && i < problem_.n; ++i) {
+    if (!logarithmic(i)) continue;
+    const double stretch = problem_.x0[i] * std::exp(u[i]);
+    linear->jacobian.col(i) /= stretch;
+    linear->covariance.col(i) /= stretch, linear->covariance.row(i) /= stretch;
+  }
+  return linear;
+}
+
 void Leg::estimate(Estimate& estimate) const {
   estimate.x = inner_.x0;
   method_->estimate(estimate);
@@ -199,7 +221,7 @@ void Leg::estimate(Estimate& estimate) const {
 
 void Leg::recall(Samples& samples) const {
   Samples inner(problem_.n);
-  method_->recall(inner);
+  (fits() ? chosen() : *method_).recall(inner);
   Vector x(problem_.n);
   for (Index k = 0; k < inner.size(); ++k) {
     for (Index i = 0; i < problem_.n; ++i) x[i] = outward(i, inner.point(k)[i]);
@@ -228,7 +250,9 @@ void Leg::serialize(Archive& archive) {
                   (kind_ == Kind::average
                        ? problem_.seeded && problem_.n > 0
                        : kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
+  if (fits()) archive(inner_.random);
   if (archive.loading()) start(kind_);
+  if (fits() && kind_ != Kind::chosen) archive(chosen());
   for (Vector* points : {&set_, &late_}) archive.resizable(*points);
   archive.require(problem_.n == 0 ? set_.empty() && late_.empty()
                                   : length(set_) % problem_.n == 0 && all_finite(late_) &&

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "method/scale_search.hpp"
+#include "methods/residuals/fit.hpp"
 #include "methods/surface/search.hpp"
 #include "pydfo/options.hpp"
 
@@ -29,6 +30,8 @@ class Leg {
   // After that, if the leg begins at the survey's centre.
   void describe_opening(const Survey& survey, const ScaleSearch& search, double noise);
   void start(Kind kind);
+  // For the legs to come.
+  void set_random(bool random) { inner_.random = random; }
   // Makes every method now, so that start() need not allocate.
   void reserve();
 
@@ -37,6 +40,11 @@ class Leg {
   Method& method() const { return *method_; }
   Method& chosen() const { return *methods_[0]; }
   surface::Search& surface() const { return static_cast<surface::Search&>(*methods_[2]); }
+  // A fit is told what the reviews find whichever method has the leg, and so knows the Jacobian.
+  bool fits() const { return problem_.n > 0 && std::holds_alternative<LeastSquares>(settings_); }
+  residuals::Fit& fit() const { return static_cast<residuals::Fit&>(chosen()); }
+  void inform_fit(const double* x, const Evaluation& evaluation);
+  std::optional<residuals::Linearisation> linearise(const Vector& x) const;
   const Problem& problem() const { return inner_; }
   bool logarithmic(Index i) const { return inner_.logarithmic[i]; }
   // Whether the chosen method is itself a population.

@@ -39,6 +39,7 @@ void Supervisor::end_iteration() {
   const Method& method = leg_.method();
   iterations = earlier_iterations_ + method.iterations;
   const Count period = schedule_.begin_iteration();
+  if (leg_.fits() && judge_fit()) return;
   if (stopped()) {
     const Status own = method.status;
     if (!is_success(own) && own != Status::stalled) return end(own);
@@ -134,7 +135,8 @@ void Supervisor::place_centre() {
 
 void Supervisor::begin_review(bool thorough) {
   const bool untested =
-      problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen && can_hand_over();
+      problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen && can_hand_over() &&
+      !(leg_.fits() && noise_.random);
   thorough && (on_path() || untested) ? test_seeds(Question::answer) : begin_comparison(thorough);
 }
 
@@ -234,7 +236,8 @@ void Supervisor::end_comparison() {
   } else {
     move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   }
-  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over())
+  if (leg_.fits() && noise_.loud() && can_hand_over()) return go_on_fitting();
+  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over() && !leg_.fits())
     return hand_over(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.light |= comparison_.heavy() &&
@@ -256,6 +259,10 @@ void Supervisor::end_comparison() {
   overruled_ && !stopped() ? conclude(finding_) : begin_check();
 }
 
+bool Supervisor::is_close(double shortfall, double gain, double noise) {
+  return shortfall <= kShortfall * std::max(gain, kShareOfNoise * noise);
+}
+
 // Here single probes would drown. The search's own last generations stand in for the check.
 void Supervisor::judge_surface() {
   const double lead = comparison_.lead(Survey::start), shortfall = leg_.surface().shortfall();
@@ -264,8 +271,7 @@ void Supervisor::judge_surface() {
   const double miss = std::abs(proposal_.fun - survey_.level()) -
                       kSignificant * centre().values.error(noise_.deviation);
   const double bias = noise_.drift == 0 && !problem_.seeded ? kShareOfMiss * std::fmax(miss, 0) : 0;
-  const bool close =
-      shortfall + bias <= kShortfall * std::max(shown ? lead : 0, kShareOfNoise * noise_.deviation);
+  const bool close = is_close(shortfall + bias, shown ? lead : 0, noise_.deviation);
   const Survey::Role winner = comparison_.winner();
   if (trial_is_due()) {
     trial_ = Trial::running;

@@ -53,11 +53,12 @@ void Supervisor::end_seed_test() {
     milestone_ = problem_.x0;
     centre().values = survey_.site(Survey::rival).values = {};
     if (helps) survey_.set_home(seed_test_.typical_seed());
+    if (leg_.fits() && !opens_) leave_seeds_to_fit();
     return begin_search();
   }
   if (!on_path()) {
     retested_ = true;
-    return helps ? share_many_seeds() : begin_comparison(true);
+    return helps && !leg_.fits() ? share_many_seeds() : begin_comparison(true);
   }
   // Only if the seed does nothing but shift the values is the path's minimum that of the mean.
   const bool claims = question_ == Question::answer || is_success(proposal_.verdict);
@@ -74,6 +75,13 @@ void Supervisor::leave_path() {
   for (Survey::Role role : {Survey::start, Survey::incumbent}) survey_.site(role).values = {};
   noise_.random = true, noise_.deviation = seed_test_.noise(), noise_.high = kInfinity;
   share_many_seeds();
+}
+
+// A fit models what a seed does to the residuals, and chooses its own.
+void Supervisor::leave_seeds_to_fit() {
+  if (on_path()) survey_.site(Survey::start).values = {};
+  survey_.set_home(kNoSeed);
+  noise_.random |= seed_test_.varies() || seed_test_.interacts();
 }
 
 // The part of the path's last stretch over which it would gain as much as the seeds differ.
@@ -115,7 +123,9 @@ void Supervisor::share_many_seeds() {
 // An error tells how far a value is from the mean, and on the path no method is to know of that.
 const Evaluations& Supervisor::without_errors(const Evaluations& set) {
   plain_.reset(set.size());
-  for (Index k = 0; k < set.size(); ++k) plain_.set(k, {set[k].value, kNaN, set[k].seed});
+  for (Index k = 0; k < set.size(); ++k) {
+    plain_.set(k, {set[k].value, kNaN, set[k].seed, set[k].outputs});
+  }
   return plain_;
 }
 

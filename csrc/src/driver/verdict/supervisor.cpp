@@ -12,7 +12,7 @@ constexpr double kLeastToOpen = 10;
 // The surface search's first radius, in scales.
 constexpr double kSurfaceScale = 4;
 // A method's x_error counts the noise alone. It samples so far out that its bias is larger still.
-// The surface search allows for most of its own.
+// The surface search and a fit allow for most of their own.
 constexpr double kWithBias = 2.4, kSurfaceWithBias = 1.3;
 
 // Counts can be equal two dozen times over, and yet have a noise of this share of their step.
@@ -24,6 +24,7 @@ Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings, const Pr
   struct Reader {
     const Problem& problem;
     Freedom operator()(const Auto&) const { return {true, true}; }
+    Freedom operator()(const LeastSquares&) const { return {true, true}; }
     Freedom operator()(const NonCommutative& map) const {
       return {!map.h && !map.tracking, !map.h && !map.tracking};
     }
@@ -123,8 +124,10 @@ void Supervisor::tell_survey(const Evaluations& set) {
   }
   if (!surveying()) return;
   const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
-  for (Index k = 0; keeps && k < set.size(); ++k) {
-    if (!std::isnan(set[k].value)) seen_.add(survey_.point(k), set[k]);
+  for (Index k = 0; (keeps || leg_.fits()) && k < set.size(); ++k) {
+    if (std::isnan(set[k].value)) continue;
+    const bool early = keeps || (opens_ && legs_ == 0 && stage_ == Stage::testing);
+    early ? seen_.add(survey_.point(k), set[k]) : leg_.inform_fit(survey_.point(k), set[k]);
   }
   const bool complete = survey_.tell(set, schedule_.spent());
   schedule_.spend(set.size());
@@ -180,7 +183,7 @@ void Supervisor::end_opening() {
     noise_.quiet = noise_.gain > NoiseModel::kQuiet * noise_.deviation;
     noise_.observe(start.values);
     noise_.high = start.values.most() + noise_.gain;
-    const bool loud = scale_search_.loud() && can_hand_over();
+    const bool loud = scale_search_.loud() && can_hand_over() && !leg_.fits();
     for (Index i = 0; i < problem_.n; ++i) {
       const double scale = loud ? kSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
       leg_.describe(i, start.x[i], scale, freedom_.steers && scale_search_.logarithmic(i));
@@ -188,12 +191,14 @@ void Supervisor::end_opening() {
     leg_.describe_opening(survey_, scale_search_, noise_.deviation);
     begin_leg(loud ? leg_for_loud_noise() : Leg::Kind::chosen);
   }
+  if (leg_.fits()) leave_seeds_to_fit();
   for (Index k = 0; k < seen_.size(); ++k) leg_.learn(seen_.point(k), seen_.evaluation(k));
   seen_.truncate(0);
 }
 
 void Supervisor::begin_leg(Leg::Kind kind) {
   earlier_iterations_ = iterations;
+  leg_.set_random(noise_.random);
   leg_.start(kind);
   schedule_.begin_leg();
   ++legs_;
@@ -236,6 +241,8 @@ void Supervisor::estimate(Estimate& estimate) const {
   if (noise_.random && problem_.noise != 0.0) estimate.randomness = Randomness::random;
   if (leg_.kind() == Leg::Kind::surface) {
     estimate.verdict = finding_;
+  } else if (drowned(estimate)) {
+    estimate.verdict = fit_is_close(estimate) ? Status::noise_limited : Status::maxfev;
   } else {
     if (is_success(estimate.verdict) && !is_success(finding_)) estimate.verdict = finding_;
     if (noise_.random && !(estimate.noise > 0)) estimate.noise = noise_.deviation;
@@ -255,7 +262,8 @@ void Supervisor::estimate(Estimate& estimate) const {
     estimate.noise = estimate.fun_error = seed_test_.noise(), estimate.noise_freedom = 3;
     if (seed_test_.interacts()) std::fill(estimate.x_error.begin(), estimate.x_error.end(), kNaN);
   }
-  const double with_bias = leg_.kind() == Leg::Kind::surface ? kSurfaceWithBias : kWithBias;
+  const double with_bias =
+      leg_.kind() == Leg::Kind::surface || leg_.fits() ? kSurfaceWithBias : kWithBias;
   scale(with_bias * simultaneous_factor(problem_.n), estimate.x_error);
 }
 

@@ -20,7 +20,8 @@ namespace pydfo::detail {
 // corrected. One that tracks a moving minimum claims nothing, and is not reviewed.
 //
 // supervisor.cpp passes points and values to the stage that has the turn, review.cpp tests an
-// answer, and next_leg.cpp acts on that. seeds.cpp decides how a seeded run shares its seeds.
+// answer, and next_leg.cpp acts on that. seeds.cpp decides how a seeded run shares its seeds, and
+// fits.cpp judges a least-squares fit whose noise would mislead a review.
 class Supervisor final : public Method {
  public:
   // All outlive the supervisor.
@@ -67,6 +68,10 @@ class Supervisor final : public Method {
     bool passed;  // Whether it has passed a review.
   };
   std::optional<Refutation> refute(const Estimate& answer, double fun, double fun_error) const;
+
+  // Of a fit: whether a fresh estimate of its cost, without bias, lets a success stand.
+  bool bears_out(const Estimate& answer, double cost, double error) const;
+  auto linearise(const Vector& x) const { return leg_.linearise(x); }
 
   // A batch runs the chosen method in vector lanes for as long as nothing else is due.
   struct Loan {
@@ -176,11 +181,19 @@ class Supervisor final : public Method {
   bool take_logarithms();
   void go_on(Leg::Kind kind);
 
+  static bool is_close(double shortfall, double gain, double noise);
+  double fit_gain() const;
+  bool drowned(const Estimate& estimate) const;
+  bool fit_is_close(const Estimate& estimate, double miss = 0) const;
+  bool judge_fit();
+  void go_on_fitting();
+
   bool test_first_seeds();
   void schedule_seed_test();
   void test_seeds(Question question);
   void end_seed_test();
   void leave_path();
+  void leave_seeds_to_fit();
   void share_many_seeds();
   double first_radius() const;
   const Evaluations& without_errors(const Evaluations& set);

@@ -1,0 +1,100 @@
+#include "driver/fit_report.hpp"
+
+#include "numerics/covariance.hpp"
+#include "numerics/statistics.hpp"
+#include "numerics/vectors.hpp"
+
+namespace pydfo::detail {
+namespace {
+
+// The noise that the method has measured counts as this many degrees of freedom.
+constexpr double kBorrowedFreedom = 4;
+// Errors alone give an m x n Jacobian singular values of up to sqrt(m) + sqrt(n) of their own. A
+// direction is determined if it has this many times that.
+constexpr double kResolved = 1.5;
+// A variable is undetermined if the other directions make up this many times more of its variance.
+constexpr double kInvolved = 10;
+
+// Noise makes a singular Jacobian look regular. So its directions are weighed against their errors.
+std::vector<bool> lost_in_errors(const residuals::Linearisation& linear) {
+  const Index m = linear.jacobian.rows(), n = linear.jacobian.cols();
+  std::vector<bool> lost(n);
+  MatrixXd root = linear.covariance;
+  if (!cholesky_in_place(root)) return lost;
+  const MatrixXd whitened = solve_lower(root, linear.jacobian.transpose());
+  const SymmetricEigen eigen = symmetric_eigen(product(whitened, whitened.transpose()));
+  const MatrixXd directions = solve_lower_transposed(root, eigen.vectors);
+  const double least = square(kResolved * (std::sqrt(m) + std::sqrt(n)));
+  VectorXd known = VectorXd::Zero(n), unknown = known;
+  for (Index k = 0; k < n; ++k) {
+    (eigen.values[k] > least ? known : unknown) +=
+        directions.col(k).cwiseAbs2() / std::max(eigen.values[k], least);
+  }
+  for (Index i = 0; i < n; ++i) lost[i] = unknown[i] > known[i] / kInvolved;
+  return lost;
+}
+
+}  // namespace
+
+MeanResiduals::MeanResiduals(VectorXd its_mean, VectorXd its_errors, double its_noise,
+                             const Cost& price)
+    : mean(std::move(its_mean)), errors(std::move(its_errors)), noise(its_noise) {
+  cost = price(mean), bias = 0;
+  double variance = 0;
+  for (Index j = 0; j < mean.size(); ++j) {
+    const double own = price.weight(mean[j]) * square(errors[j]);
+    bias += own / 2;
+    variance += square(price.term(mean[j]).slope * errors[j]) + square(own) / 2;
+  }
+  cost_error = std::sqrt(variance);
+}
+
+std::optional<MeanResiduals> average_repeats(const Evaluations& repeats, double noise,
+                                             const Cost& cost) {
+  VectorXd mean, scatter;
+  double count = 0;
+  for (Index k = 0; k < repeats.size(); ++k) {
+    if (repeats[k].value == kFailed) continue;
+    const auto residuals = as_eigen(repeats[k].outputs);
+    if (count++ == 0) mean = residuals, scatter = VectorXd::Zero(mean.size());
+    scatter += (residuals - mean).cwiseAbs2() * ((count - 1) / count);
+    mean += (residuals - mean) / count;
+  }
+  if (count == 0) return {};
+  const double borrowed = noise > 0 ? kBorrowedFreedom : 0, freedom = count - 1 + borrowed;
+  if (borrowed > 0) scatter.array() += borrowed * square(noise);
+  if (freedom > 0) scatter /= freedom;
+  const double widening = freedom > 0 ? student_factor(freedom) : 0;
+  return MeanResiduals(mean, widening * (scatter / count).cwiseSqrt(), std::sqrt(scatter.mean()),
+                       cost);
+}
+
+void report_derivatives(const std::optional<residuals::Linearisation>& linear,
+                        const Problem& problem, const Cost& cost, LeastSquaresResult& result) {
+  const Index m = length(result.fun), n = problem.n, all = problem.dimension;
+  result.jac = Matrix(m, all), result.covariance = Matrix(all, all);
+  result.undetermined.assign(all, false);
+  MatrixXd jacobian = MatrixXd::Constant(m, n, kNaN), covariance = MatrixXd::Constant(n, n, kNaN);
+  std::vector<bool> lost(n);
+  if (linear) {
+    MatrixXd weighted = jacobian = linear->jacobian;
+    for (Index j = 0; j < m && !cost.linear(); ++j) {
+      weighted.row(j) *= std::max(cost.term(result.fun[j]).bend, kEpsilon);
+    }
+    covariance = transposed_product(weighted, jacobian);
+    NormalInverse inverse(n);
+    inverse.to_covariance(covariance.data(), result.cost, m);
+    lost = lost_in_errors(*linear);
+    for (Index i = 0; i < n; ++i) lost[i] = lost[i] || inverse.undetermined(i);
+  }
+  for (Index i = 0; i < n; ++i) {
+    const Index own = problem.free[i];
+    for (Index j = 0; j < m; ++j) result.jac(j, own) = jacobian(j, i);
+    for (Index k = 0; k < n; ++k) {
+      result.covariance(own, problem.free[k]) = lost[i] || lost[k] ? kInfinity : covariance(i, k);
+    }
+    if (lost[i]) result.undetermined[own] = true, result.x_error[own] = kInfinity;
+  }
+}
+
+}  // namespace pydfo::detail

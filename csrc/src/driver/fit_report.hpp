@@ -1,0 +1,29 @@
+// What is reported of a least-squares fit, beyond what every run has.
+#pragma once
+
+#include "methods/residuals/fit.hpp"
+#include "numerics/cost.hpp"
+#include "pydfo/residuals/result.hpp"
+
+namespace pydfo::detail {
+
+// The residuals that some evaluations at one point stand for.
+struct MeanResiduals {
+  MeanResiduals(VectorXd mean, VectorXd errors, double noise, const Cost& cost);
+
+  VectorXd mean, errors;
+  double noise;
+  double cost, cost_error;  // The error is that of the cost without its bias.
+  double bias;              // What the errors add to the cost, on average.
+};
+
+// Empty if every repeat has failed. `noise` is that of one residual, as far as it is known.
+std::optional<MeanResiduals> average_repeats(const Evaluations& repeats, double noise,
+                                             const Cost& cost);
+
+// Fills in jac, covariance and undetermined, and widens x_error accordingly. The result must have
+// its x and its residuals.
+void report_derivatives(const std::optional<residuals::Linearisation>& linear,
+                        const Problem& problem, const Cost& cost, LeastSquaresResult& result);
+
+}  // namespace pydfo::detail
