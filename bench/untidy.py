@@ -28,7 +28,7 @@ import argparse
 import statistics
 from collections.abc import Sequence
 
-from bench import report, store
+from bench import report, store, untidy_fits
 from bench.protocol import METHODS
 from bench.runs import merge_rows, percent, read_rows, run_all
 from bench.timing import print_table
@@ -38,6 +38,7 @@ from bench.untidy_protocol import Outcome, pydfo_solver, run_one
 from bench.untidy_witnesses import WITNESSES
 
 SCORES = store.DIRECTORY / "untidy.csv"
+OWN = (*METHODS, "least_squares")
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -47,7 +48,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("--methods", nargs="+", default=METHODS, choices=[*METHODS, *WITNESSES])
+    add("--methods", nargs="+", default=OWN, choices=[*OWN, *WITNESSES])
     add("--kind", nargs="+", default=list(KINDS), choices=KINDS, help="only these kinds")
     add("--seed", type=int, nargs="+", default=[0], help="each draws other problems")
     add("--by-kind", action="store_true", help="add a table per method, with a row per kind")
@@ -62,7 +63,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def run_by_name(method: str, name: str, seed: int, maxfev: int | None) -> Outcome:
     """One run, from arguments that can be sent to another process."""
-    solver = WITNESSES.get(method) or pydfo_solver(method)
+    solver = {**WITNESSES, "least_squares": untidy_fits.solve}.get(method) or pydfo_solver(method)
     return run_one(solver, problem(name, seed), maxfev)
 
 

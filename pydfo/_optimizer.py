@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydfo import _core
 from pydfo._evaluation._outputs import Evaluation, as_values
 from pydfo._files import PathLike, as_path, read_state, write_state
-from pydfo._result import Result, read_result
+from pydfo._result import Result, Status, read_result
 from pydfo._settings import MethodSettings, as_method
 from pydfo._setup import make_driver, pass_on_warning
 from pydfo._validate import FloatArray, as_count, as_floats
@@ -141,7 +141,8 @@ class Optimizer:
     @property
     def x(self) -> FloatArray:
         """The estimate of the minimiser so far."""
-        return self._driver.x()
+        x: FloatArray = self._driver.glance()["x"]
+        return x
 
     @property
     def done(self) -> bool:
@@ -187,5 +188,5 @@ class Optimizer:
         self._driver = _core.Driver.load(saved, native, True)
 
     def __repr__(self) -> str:
-        result = read_result(self._driver, history=False)
-        return f"<pydfo.Optimizer: {result['status'].name}, {result['nfev']} evaluations>"
+        result = self._driver.glance()
+        return f"<pydfo.Optimizer: {Status(result['status']).name}, {result['nfev']} evaluations>"

@@ -2,10 +2,12 @@
 
 import shutil
 import sys
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from pydfo._result import Result, format_estimate
+from pydfo._result import format_estimate
 
 _BAR_WIDTH = 20
 
@@ -13,11 +15,12 @@ _BAR_WIDTH = 20
 class ProgressBar:
     """Shows the evaluations spent and the current estimate, on standard error."""
 
-    def __init__(self, maxfev: float | None) -> None:
+    def __init__(self, maxfev: float | None, name: str = "fun") -> None:
+        self._name = name
         self._maxfev = None if maxfev is None or maxfev == np.inf else int(maxfev)
         self._length = 0
 
-    def show(self, result: Result, end: str = "") -> None:
+    def show(self, result: Mapping[str, Any], end: str = "") -> None:
         if self._maxfev:
             filled = _BAR_WIDTH * result["nfev"] // self._maxfev
             count = f"[{'#' * filled:-<{_BAR_WIDTH}}] {result['nfev']}/{self._maxfev}"
@@ -26,7 +29,7 @@ class ProgressBar:
         name = "cost" if "cost" in result else "fun"
         value = format_estimate(result[name], result[f"{name}_error"])
         x = " ".join(f"{entry:.4g}" for entry in result["x"][:20])
-        line = f"{count}  {name} {value}  x [{x}]"
+        line = f"{count}  {self._name} {value}  x [{x}]"
         room = max(shutil.get_terminal_size().columns - 1, 40)
         if len(line) > room:
             line = line[: room - 3] + "..."

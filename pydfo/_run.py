@@ -35,8 +35,8 @@ def run(
         if file:
             driver = file.resume(driver, any_seed=rng is None)
         on_iteration = None if callback is None else _adapt_callback(callback, driver)
-        bar = ProgressBar(maxfev) if progress else None
-        show = (lambda: bar.show(read_result(driver, history=False))) if bar else None
+        bar = ProgressBar(maxfev, "cost" if driver.fits() else "fun") if progress else None
+        show = (lambda: bar.show(driver.glance())) if bar else None
         objective = stack.enter_context(
             open_objective(fun, args, plans=True, stacklevel=6, **calling)
         )

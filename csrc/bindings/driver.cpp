@@ -144,7 +144,7 @@ void bind_driver(py::module_ module) {
              return driver.fits() ? to_fields(driver.fit_result(with_history), with_history)
                                   : to_fields(driver.result(with_history), with_history);
            })
-      .def("x", [](const Driver& driver) { return to_array(driver.result(false).x); })
+      .def("glance", [](const Driver& driver) { return to_fields(driver.result(false), false); })
       .def("fits", &Driver::fits)
       .def("save", [](const Driver& driver) { return py::bytes(detail::write_run(driver)); })
       .def("resume",

@@ -22,9 +22,13 @@ std::vector<bool> lost_in_errors(const residuals::Linearisation& linear) {
   MatrixXd root = linear.covariance;
   if (!cholesky_in_place(root)) return lost;
   const MatrixXd whitened = solve_lower(root, linear.jacobian.transpose());
-  const SymmetricEigen eigen = symmetric_eigen(product(whitened, whitened.transpose()));
-  const MatrixXd directions = solve_lower_transposed(root, eigen.vectors);
+  const MatrixXd normal = product(whitened, whitened.transpose());
   const double least = square(kResolved * (std::sqrt(m) + std::sqrt(n)));
+  if (MatrixXd beyond = normal - least * MatrixXd::Identity(n, n); cholesky_in_place(beyond)) {
+    return lost;
+  }
+  const SymmetricEigen eigen = symmetric_eigen(normal);
+  const MatrixXd directions = solve_lower_transposed(root, eigen.vectors);
   VectorXd known = VectorXd::Zero(n), unknown = known;
   for (Index k = 0; k < n; ++k) {
     (eigen.values[k] > least ? known : unknown) +=

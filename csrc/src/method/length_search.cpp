@@ -64,7 +64,7 @@ double LengthSearch::next(const Survey& survey, Index i, const Context& context)
   const bool falls = response.low < -context.visible;
   const bool slides = falls && std::abs(response.bend) < kStraight * effect + context.visible;
   const bool doubted = is_tiny(problem, length) && too_long_ == kInfinity;
-  const bool unseen = effect <= (doubted ? kUnmistakable : 1) * context.visible;
+  const bool unseen = !context.felt && effect <= (doubted ? kUnmistakable : 1) * context.visible;
   // Where the noise ends too, the objective has nothing more to show.
   const bool dead = context.continuous && response.low == response.high;
   const bool too_long =
@@ -81,7 +81,7 @@ double LengthSearch::next(const Survey& survey, Index i, const Context& context)
     next = lengthened(
         problem, length,
         context.fall > 0 ? most : kBlindLengthening * std::max(most, 10.0 * !problem.scale_given));
-  } else if (slides && context.hungry) {
+  } else if (slides && context.hungry && !context.felt) {
     too_short_ = length;
     next *= kLengthening;
   } else if (slides && (effect < kFeeble * context.fall || too_long_ < kInfinity)) {

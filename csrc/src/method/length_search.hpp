@@ -17,6 +17,7 @@ class LengthSearch {
     bool hungry;  // Whether the falls so far are too small to tell loud noise from short probes.
     Index round;  // From 1.
     bool continuous;  // Whether there is noise that does not tie.
+    bool felt = false;  // Whether the outputs have changed plainly, whatever the value did.
   };
 
   // The next length to try; about the same if this one will do.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "method/failure.hpp"
+#include "method/felt.hpp"
 #include "method/log_scale.hpp"
 #include "numerics/vectors.hpp"
 
@@ -56,7 +57,8 @@ void ScaleSearch::begin() {
   survey_.plan_repeats(Survey::centre, problem_.noise ? 0 : 1);
 }
 
-void ScaleSearch::review(Count remaining) {
+void ScaleSearch::review(Count remaining, const Samples& seen) {
+  felt_ = felt_variables(survey_, seen);
   if (stage_ == Stage::logarithms) return choose_logarithms();
   if (recentre() || survey_.site(Survey::centre).values.count() == 0) return;
   measure();
@@ -132,7 +134,7 @@ Index ScaleSearch::repeats_wanted() {
     const Survey::Response response = survey_.response(i);
     tie |= response.low == 0 || response.high == 0;
     whole &= is_count(response.low);
-    tiny |= is_tiny(problem_, guess(i)) &&
+    tiny |= is_tiny(problem_, guess(i)) && !felt(i) &&
             !(response.effect() > square(kUnmistakable) * centre.deviation());
     fall = std::max(fall, -response.low);
   }
@@ -181,6 +183,7 @@ void ScaleSearch::resize() {
   for (Index i = 0; i < problem_.n; ++i) {
     Variable& variable = variables_[i];
     if (!variable.open) continue;
+    context.felt = felt(i);
     const double next = variable.search.next(survey_, i, context);
     variable.open = survey_.try_length(i, next);
   }
@@ -188,7 +191,7 @@ void ScaleSearch::resize() {
 
 double ScaleSearch::length(Index i) const {
   const double found = survey_.axis(i).length, guess = this->guess(i);
-  if (descends(i) && !loud()) return found;
+  if ((descends(i) && !loud()) || (felt(i) && found >= guess)) return found;
   // Closing in on a kink, or on counts that tie, ends at no scale at all.
   if (noise_.gain == 0 && found < kMisled * guess && (!noise_.random || noise_.discrete))
     return guess;

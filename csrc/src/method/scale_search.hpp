@@ -15,8 +15,8 @@ class ScaleSearch {
   // Plans the first round, about the survey's centre.
   void begin();
   // Reads the round that has closed, brings the noise model up to date, and plans another round
-  // unless the search is over.
-  void review(Count remaining);
+  // unless the search is over. `seen` has the evaluations so far, if their outputs matter.
+  void review(Count remaining, const Samples& seen);
 
   // A probe of the variable that suits a method, and the same in units of the problem's scale.
   double length(Index i) const;
@@ -41,6 +41,7 @@ class ScaleSearch {
   double guess(Index i) const;
   double visible() const;
   bool descends(Index i) const { return survey_.response(i).low < -visible(); }
+  bool felt(Index i) const { return !felt_.empty() && felt_[i]; }
   bool knows_noise() const { return problem_.noise || survey_.stated().current(); }
   bool recentre();
   void measure();
@@ -55,6 +56,7 @@ class ScaleSearch {
   NoiseModel& noise_;
   const Problem& problem_;
   std::vector<Variable> variables_;
+  std::vector<char> felt_;  // As of the latest review.
   Stage stage_ = Stage::lengths;
   Index round_ = 0, moves_ = 0, doubts_ = 0;
 };

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "method/adapter.hpp"
 #include "method/factory.hpp"
-#include "methods/auto/lbfgs_adapter.hpp"
 #include "methods/average/sample_average.hpp"
 #include "numerics/vectors.hpp"
 
@@ -55,7 +55,7 @@ std::unique_ptr<Method> Leg::make(Kind kind) const {
   if (kind == Kind::surface) return std::make_unique<surface::Search>(inner_);
   if (kind == Kind::average) {
     const LBFGS* own = std::get_if<LBFGS>(&settings_);
-    return std::make_unique<automatic::LbfgsAdapter>(
+    return std::make_unique<Adapter>(
         inner_, std::make_unique<SampleAverage>(own ? *own : LBFGS{}, inner_));
   }
   if (kind == Kind::population) {
@@ -191,7 +191,7 @@ void Leg::learn(const double* x, const Evaluation& evaluation) {
 void Leg::inform_fit(const double* x, const Evaluation& evaluation) {
   Vector u(problem_.n);
   for (Index i = 0; i < problem_.n; ++i) u[i] = inward(i, x[i]);
-  fit().learn(u.data(), evaluation);
+  chosen().learn(u.data(), evaluation);
 }
 
 std::optional<residuals::Linearisation> Leg::linearise(const Vector& x) const {

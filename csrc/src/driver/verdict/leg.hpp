@@ -42,7 +42,7 @@ class Leg {
   surface::Search& surface() const { return static_cast<surface::Search&>(*methods_[2]); }
   // A fit is told what the reviews find whichever method has the leg, and so knows the Jacobian.
   bool fits() const { return problem_.n > 0 && std::holds_alternative<LeastSquares>(settings_); }
-  residuals::Fit& fit() const { return static_cast<residuals::Fit&>(chosen()); }
+  const residuals::Fit& fit() const { return dynamic_cast<residuals::Fit&>(chosen()); }
   void inform_fit(const double* x, const Evaluation& evaluation);
   std::optional<residuals::Linearisation> linearise(const Vector& x) const;
   const Problem& problem() const { return inner_; }

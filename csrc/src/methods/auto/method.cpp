@@ -1,7 +1,8 @@
 // The default method: which search runs at which size.
+#include "method/adapter.hpp"
 #include "method/factory.hpp"
-#include "methods/auto/lbfgs_adapter.hpp"
 #include "methods/auto/restarts/restarts.hpp"
+#include "methods/lbfgs/quasi_newton.hpp"
 #include "pydfo/auto/settings.hpp"
 
 namespace pydfo::detail {
@@ -13,8 +14,9 @@ constexpr Index kMostModelled = 64;
 }  // namespace
 
 std::unique_ptr<Method> make_method(const Auto&, const Problem& problem) {
-  if (problem.n > kMostModelled) return std::make_unique<automatic::LbfgsAdapter>(problem);
-  return std::make_unique<automatic::Restarts>(problem);
+  if (problem.n <= kMostModelled) return std::make_unique<automatic::Restarts>(problem);
+  const auto make = [](const Problem& moved) { return make_method(LBFGS{}, moved); };
+  return std::make_unique<Adapter>(problem, make, lbfgs::kSnapshotVersion);
 }
 
 void serialize_settings(Archive&, Auto&) {}

@@ -9,6 +9,8 @@ namespace {
 constexpr Index kMirrors = 2, kPairs = 3, kRepeats = 3;
 // Their distances lie within this factor of the radius, which follows the chosen ones.
 constexpr double kSpread = 3, kRadiusInertia = 0.5;
+// Far samples cannot tell curvature from noise, so this share lies within this share of the radius.
+constexpr double kInnerShare = 0.15, kInnerRadius = 0.25;
 // A wide set is chosen in pieces of this size, at a cost in proportion to its width.
 constexpr Index kPiece = 32;
 
@@ -91,6 +93,21 @@ void offer_new_points(const Brief& brief, Index count, Random& random, std::vect
   }
 }
 
+// Under random noise a site that is near enough is repeated.
+VectorXd inner_point(const Brief& brief, Random& random) {
+  const Model& model = brief.model;
+  const VectorXd middle = model.local(brief.around);
+  const double radius = kInnerRadius * brief.radius;
+  for (Index i = 0; brief.known.sites.random() && i < model.size(); ++i) {
+    if ((model.point(i) - middle).norm() < radius / 2) return brief.known.sites[i].x;
+  }
+  VectorXd move(middle.size());
+  for (double& entry : move) entry = random.normal();
+  move *= brief.known.sites.random() ? 0 : radius * std::pow(kInnerRadius, random.uniform()) / move.norm();
+  const VectorXd x = brief.around + brief.known.frame.axes * move;
+  return x.cwiseMax(as_eigen(brief.problem.lower)).cwiseMin(as_eigen(brief.problem.upper));
+}
+
 Design choose_piece(const Brief& brief, Index count, Count seed, Random& random) {
   const Sites& sites = brief.known.sites;
   const bool full = sites.size() >= brief.known.capacity();
@@ -104,6 +121,8 @@ Design choose_piece(const Brief& brief, Index count, Count seed, Random& random)
   offer_repeats(brief, full ? kRepeats + count : kRepeats - 1, seed, random, xs);
   const Index sharing = size(xs);
   if (sites.seeded()) xs.insert(xs.end(), count, brief.around);
+  const Index inner = brief.noisy ? static_cast<Index>(kInnerShare * count + random.uniform()) : 0;
+  for (Index k = 0; k < inner; ++k) xs.push_back(inner_point(brief, random));
 
   Offers offers(brief, xs, seed, sharing);
   for (Index c = 0; c < first; ++c) offers.take(c);
@@ -113,8 +132,8 @@ Design choose_piece(const Brief& brief, Index count, Count seed, Random& random)
   for (Index k = 0; k < count && first + k < size(xs); ++k) {
     VectorXd benefits = offers.benefits();
     benefits.head(repeats).array() -= displaced;
-    Index best = -1;
-    for (Index c = first; c < size(xs); ++c) {
+    Index best = k < inner ? size(xs) - 1 - k : -1;
+    for (Index c = first; k >= inner && c < size(xs); ++c) {
       if (!taken[c] && (best < 0 || benefits[c] > benefits[best])) best = c;
     }
     offers.take(best), taken[best] = true;

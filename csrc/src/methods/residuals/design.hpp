@@ -14,6 +14,7 @@ struct Brief {
   const VectorXd& influences;  // Of the sites.
   const VectorXd& around;
   double radius, least_radius;
+  bool noisy;                           // Whether noise or roughness decides the radius.
   const VectorXd& limits;               // How far from there each variable may go.
   const std::vector<VectorXd>& coming;  // Points whose values may be counted on.
 };

@@ -21,17 +21,15 @@ struct Standing {
   double bias = 0;               // How much the noise adds to the cost of one evaluation there.
 };
 
-// An evaluation has the residuals as its outputs, and their cost as its value. The method minimises
-// the cost of the mean residuals, which is not the mean of those values.
-class Fit : public Method {
+// A Method that learns, and whose evaluations have the residuals as their outputs and the cost as
+// their value. It minimises the cost of the mean residuals, which is not the mean of those values.
+class Fit {
  public:
+  virtual ~Fit() = default;
+
   // From all that it has been told, if that is enough.
   virtual std::optional<Linearisation> linearise(const Vector& x) const = 0;
   virtual Standing standing() const = 0;
-
-  bool learns() const final { return true; }
-  bool remembers() const final { return true; }
-  bool detects_stall() const final { return true; }
 };
 
 // The standard deviation of a cost whose m residuals each have the deviation `noise`; and back.

@@ -1,11 +1,41 @@
 // Least squares: which search runs at which size.
+#include "method/adapter.hpp"
 #include "method/factory.hpp"
+#include "methods/residuals/differences.hpp"
 #include "methods/residuals/search.hpp"
 
 namespace pydfo::detail {
+namespace {
+
+using namespace residuals;
+
+// The most variables for the Gaussian process, whose time per evaluation grows as n^2 or faster.
+constexpr Index kMostModelled = 64;
+
+class LargeFit final : public Adapter, public Fit {
+ public:
+  LargeFit(const Cost& cost, const Problem& problem)
+      : Adapter(
+            problem,
+            [cost](const Problem& moved) { return std::make_unique<DifferenceSearch>(cost, moved); },
+            DifferenceSearch::kVersion) {}
+
+  std::optional<Linearisation> linearise(const Vector& x) const override {
+    return method() ? search().linearise(x) : std::nullopt;
+  }
+  Standing standing() const override { return method() ? search().standing() : Standing{}; }
+  bool detects_stall() const override { return true; }
+  void serialize(Archive& archive) override { Adapter::serialize(archive), archive(outputs_); }
+
+ private:
+  const Fit& search() const { return static_cast<const DifferenceSearch&>(*method()); }
+};
+
+}  // namespace
 
 std::unique_ptr<Method> make_method(const LeastSquares& settings, const Problem& problem) {
-  return std::make_unique<residuals::Search>(Cost(settings), problem);
+  if (problem.n > kMostModelled) return std::make_unique<LargeFit>(Cost(settings), problem);
+  return std::make_unique<Search>(Cost(settings), problem);
 }
 
 void serialize_settings(Archive& archive, LeastSquares& settings) {

@@ -11,7 +11,7 @@ constexpr double kFirstDecay = 0.1, kFirstMisfit = 0.005;
 constexpr double kInertia = 0.1, kNoiseInertia = 0.03;
 constexpr double kFastestFall = 0.3, kFastestRise = 10;
 // A part that has vanished cannot come back, so each keeps a share of another.
-constexpr double kOfNextDegree = 0.3, kBendOfNoise = 0.01, kCubicOfQuadratic = 1e-3;
+constexpr double kOfNextDegree = 0.3, kBendOfNoise = 0.05, kCubicOfQuadratic = 1e-3;
 constexpr double kOfOtherNoise = 0.03, kNoiseOfBend = 1e-4, kRounding = 1e-15;
 // From one degree to the next the decay may steepen by this factor, and a size grow by this one.
 constexpr double kSteepest = 5, kMostGrowth = 3;

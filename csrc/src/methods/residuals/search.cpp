@@ -1,17 +1,18 @@
 #include "methods/residuals/search.hpp"
 
+#include "method/failure.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::residuals {
 namespace {
 
 // The first trust radius, in first moves of each variable.
-constexpr double kFirstRadius = 2;
+constexpr double kFirstRadius = 3;
 // A step is good or poor by these shares of its promise, and the radius then changes by these.
 constexpr double kGood = 0.7, kPoor = 0.1;
 constexpr double kGrowth = 2.5, kShrinking = 0.5;
 // The step is evaluated if its gain is this share of the doubt, and goes alone at this multiple.
-constexpr double kWorthTrying = 0.3, kSure = 3;
+constexpr double kWorthTrying = 0.3, kSure = 1;
 // It is foreseen if the function's own variance there is below this many of the noise.
 constexpr double kForeseen = 1;
 // Samples lie at least this share of the trust radius away. Nearer ones give better slopes, and
@@ -21,9 +22,9 @@ constexpr double kNearest = 0.03;
 constexpr double kLeastTrust = 0.5;
 // A set samples this share of the variables without noise, and with it. Larger sets save time, and
 // smaller ones evaluations.
-constexpr double kExactShare = 0.25, kNoisyShare = 0.5, kShareOfSpent = 0.02;
+constexpr double kExactShare = 0.25, kNoisyShare = 0.3, kShareOfSpent = 0.02;
 // No sample moves a variable by more than this many first moves, or this share of its way so far.
-constexpr double kMostMoves = 30, kShareOfWay = 2;
+constexpr double kMostMoves = 6, kShareOfWay = 2;
 // The axes change by at most this much for n + 1 evaluations.
 constexpr double kShapeRate = 1, kFastestShape = 0.3;
 // The model is made again at once if its prior has to grow by this factor.
@@ -37,6 +38,7 @@ constexpr double kAveraged = 0.02, kShareOfGain = 0.005;
 constexpr double kPatience = 20, kNoisyPatience = 100;
 // Roughness below this share of the residuals is the arithmetic's, and not worth averaging.
 constexpr double kArithmetic = 1e-7;
+constexpr double kSpreadOut = 10;
 constexpr double kDamping = 1;
 
 VectorXd first_moves(const Problem& problem) {
@@ -71,6 +73,12 @@ Search::Analysis::Analysis(const Search& search, Model its_model)
 VectorXd Search::limits() const {
   const VectorXd way = (known_.centre - as_eigen(problem_.x0)).cwiseAbs();
   return (kMostMoves * lengths_).cwiseMax(kShareOfWay * way);
+}
+
+bool Search::is_rough() const {
+  const Model& model = analysis_->model;
+  return known_.sites.random() || (design_radius_ > kSpreadOut * kNearest * radius_ &&
+                                   model.noise() > square(kArithmetic) * model.level_size());
 }
 
 double Search::cost_noise() const {
@@ -161,7 +169,7 @@ void Search::plan_samples(Demand demand, Index count, std::vector<VectorXd>& poi
   const VectorXd bounds = limits();
   const double least = kNearest * radius_;
   const Brief brief{problem_, known_, now.model, now.doubt.stakes(), now.diagnosis.influences,
-                    moves ? now.step.x : known_.centre, std::max(design_radius_, least), least, bounds, coming};
+                    moves ? now.step.x : known_.centre, std::max(design_radius_, least), least, is_rough(), bounds, coming};
   Design design = choose_design(brief, count, seed_, random_);
   if (problem_.seeded && points.empty()) {
     Design other = choose_design(brief, count, demand.seeds[0], random_);
@@ -193,6 +201,12 @@ void Search::learn(const double* x, const Evaluation& evaluation) {
 void Search::begin() {
   for (Index k = 0; k < inbox_.size(); ++k) {
     if (inbox_.evaluation(k).seed != kNoSeed) seed_ = inbox_.evaluation(k).seed;
+  }
+  // The first values of a run have passed before anything could show them to be penalties.
+  const VectorView values = inbox_.values();
+  for (Index k = 0; k < inbox_.size(); ++k) {
+    const double least = *std::min_element(values.begin(), values.end());
+    if (is_penalty(values[k], std::max(least, start_cost_))) inbox_.replace(k, inbox_.point(k), kFailed);
   }
   known_.add(inbox_);
   inbox_ = Samples(problem_.n);
@@ -345,12 +359,11 @@ void Search::assess() {
   const bool exact = cost == 0 || stand.shortfall <= kCostTolerance * cost;
   if (small || (exact && !random)) return void(status = Status::converged);
 
-  const bool rough = random || now.model.noise() > square(kArithmetic) * now.model.level_size();
   const double idle = static_cast<double>(evaluations_ - record_at_);
   const bool stuck = idle > (random ? std::max(kNoisyPatience * unit, 1.0 * record_at_) : kPatience * unit);
   const double floor = now.model.noise() * unit / 2;
   const bool averaged = random && !problem_.tol && stand.shortfall < std::min(kAveraged * floor, kShareOfGain * std::max(stand.gain, cost_noise()));
-  if ((stuck || averaged) && !(budgeted_ && random)) status = rough ? Status::noise_limited : Status::converged;
+  if ((stuck || averaged) && !(budgeted_ && random)) status = is_rough() ? Status::noise_limited : Status::converged;
 }
 
 Standing Search::standing() const {

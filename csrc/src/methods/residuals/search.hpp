@@ -10,7 +10,7 @@ namespace pydfo::detail::residuals {
 
 // Each set has the step, if its gain is plain or its place is unknown, and samples, if the model's
 // errors matter beside that gain. Where the model needs no evaluation, the centre just moves.
-class Search final : public Fit {
+class Search final : public Method, public Fit {
  public:
   Search(const Cost& cost, const Problem& problem);
 
@@ -18,6 +18,9 @@ class Search final : public Fit {
   Count seed(Index k) const override { return k < sharing_ ? seed_ : kNoSeed; }
   void tell(const Evaluations& set) override;
   void learn(const double* x, const Evaluation& evaluation) override;
+  bool learns() const override { return true; }
+  bool remembers() const override { return true; }
+  bool detects_stall() const override { return true; }
   void estimate(Estimate& estimate) const override;
   std::optional<Linearisation> linearise(const Vector& x) const override;
   Standing standing() const override;
@@ -55,6 +58,7 @@ class Search final : public Fit {
   void assess();
 
   VectorXd limits() const;
+  bool is_rough() const;
   double cost_noise() const;
 
   const Problem& problem_;

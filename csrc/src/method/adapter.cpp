@@ -1,13 +1,12 @@
-#include "methods/auto/lbfgs_adapter.hpp"
+#include "method/adapter.hpp"
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "method/factory.hpp"
-#include "methods/lbfgs/quasi_newton.hpp"
-#include "numerics/dense.hpp"
+#include "numerics/vectors.hpp"
 
-namespace pydfo::detail::automatic {
+namespace pydfo::detail {
 namespace {
 
 // A point told stands for one asked if no variable differs by more than this share of its scale.
@@ -17,15 +16,15 @@ constexpr Index kMostObsolete = 256;
 
 }  // namespace
 
-void LbfgsAdapter::open_set(Demand demand) {
-  if (!method_) method_ = make_method(LBFGS{}, problem_);
+void Adapter::open_set(Demand demand) {
+  if (!method_) method_ = make_(problem_);
   const PointSet set = method_->ask(demand);
   values_.assign(set.size, kUnanswered);
   stored_.assign(set.points, set.points ? set.points + set.size * problem_.n : nullptr);
   issued_ = 0;
 }
 
-PointSet LbfgsAdapter::ask(Demand demand) {
+PointSet Adapter::ask(Demand demand) {
   if (values_.empty()) open_set(demand);
   const Index n = problem_.n,
               width = static_cast<Index>(std::min<Count>(demand.width, demand.remaining));
@@ -60,13 +59,13 @@ PointSet LbfgsAdapter::ask(Demand demand) {
   return {count, asked_.data()};
 }
 
-void LbfgsAdapter::tell(const Evaluations& set) {
+void Adapter::tell(const Evaluations& set) {
   for (Index k = 0; k * problem_.n < length(asked_); ++k) {
     if (!std::isnan(set[k].value)) learn(asked_.data() + k * problem_.n, set[k]);
   }
 }
 
-void LbfgsAdapter::learn(const double* x, const Evaluation& evaluation) {
+void Adapter::learn(const double* x, const Evaluation& evaluation) {
   const double value = evaluation.value;
   if (!method_) {
     if (value < start_value_) start_value_ = value, problem_.x0.assign(x, x + problem_.n);
@@ -86,38 +85,41 @@ void LbfgsAdapter::learn(const double* x, const Evaluation& evaluation) {
     if (apart < least || (apart == least && preferred)) least = apart, nearest = k;
     if (apart == 0 && request.slot != kObsolete) break;
   }
-  if (nearest >= 0) answer(nearest, value);
+  if (nearest >= 0) answer(nearest, evaluation);
 }
 
-void LbfgsAdapter::answer(Index request, double value) {
+void Adapter::answer(Index request, const Evaluation& evaluation) {
   const Index slot = requests_[request].slot;
   requests_.erase(requests_.begin() + request);
   if (slot == kObsolete) return;
-  values_[slot] = value;
+  values_[slot] = evaluation.value;
+  if (evaluation.outputs.size() > 0) {
+    outputs_.resize(length(values_));
+    outputs_.set(slot, evaluation);
+  }
   const auto needed = [](const Request& other) { return other.slot != kObsolete; };
   if (issued_ < length(values_) || std::any_of(requests_.begin(), requests_.end(), needed)) return;
-  Evaluations set;
-  for (double told : values_) set.push_back({told});
+  Evaluations set = std::exchange(outputs_, {});
+  set.resize(length(values_));
+  for (Index k = 0; k < set.size(); ++k) {
+    if (std::isnan(set.values()[k])) set.set(k, {values_[k]});
+  }
   method_->tell(set);
   values_.clear(), stored_.clear();
   issued_ = 0;
   iterations = method_->iterations, status = method_->status;
 }
 
-void LbfgsAdapter::estimate(Estimate& estimate) const {
+void Adapter::estimate(Estimate& estimate) const {
   estimate.x = problem_.x0;
   if (method_) method_->estimate(estimate);
 }
 
-std::string LbfgsAdapter::snapshot_version() const {
-  return std::string("adapter 1 to ") + lbfgs::kSnapshotVersion;
-}
-
-void LbfgsAdapter::recall(Samples& samples) const {
+void Adapter::recall(Samples& samples) const {
   if (method_) method_->recall(samples);
 }
 
-void LbfgsAdapter::serialize(Archive& archive) {
+void Adapter::serialize(Archive& archive) {
   const Index n = problem_.n;
   bool started = method_ != nullptr;
   archive(started, start_value_);
@@ -140,9 +142,9 @@ void LbfgsAdapter::serialize(Archive& archive) {
   }
   archive.require(stored_.empty() || length(stored_) == n * length(values_));
   if (!started) return;
-  if (!method_) method_ = make_method(LBFGS{}, problem_);
+  if (!method_) method_ = make_(problem_);
   archive.bounded(method_->iterations, 0, kUnlimited / 2);
   method_->serialize(archive);
 }
 
-}  // namespace pydfo::detail::automatic
+}  // namespace pydfo::detail

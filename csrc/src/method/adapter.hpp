@@ -1,19 +1,25 @@
-// L-BFGS for problems too large for a local model, made to take points it did not ask for.
+// Makes a method that needs its sets whole take points that it did not ask for.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "method/method.hpp"
 
-namespace pydfo::detail::automatic {
+namespace pydfo::detail {
 
 // Values told before the first ask choose the start. After that a point of the user's answers the
 // nearest that is out, and a point that stays unanswered is asked for again.
-class LbfgsAdapter final : public Method {
+class Adapter : public Method {
  public:
-  // Without a `method` it makes plain L-BFGS. One that is given keeps its own start.
-  explicit LbfgsAdapter(const Problem& problem, std::unique_ptr<Method> method = nullptr)
-      : problem_(problem), method_(std::move(method)) {}
+  using Maker = std::function<std::unique_ptr<Method>(const Problem&)>;
+
+  // `version` is that of the snapshots of what `make` makes.
+  Adapter(const Problem& problem, Maker make, std::string version)
+      : problem_(problem), make_(std::move(make)), version_(std::move(version)) {}
+  // A method that is given keeps its own start.
+  Adapter(const Problem& problem, std::unique_ptr<Method> method)
+      : problem_(problem), version_(method->snapshot_version()), method_(std::move(method)) {}
 
   PointSet ask(Demand demand) override;
   Count seed(Index k) const override { return asked_seeds_[k]; }
@@ -23,8 +29,12 @@ class LbfgsAdapter final : public Method {
   bool waits() const override { return issued_ > 0 && values_.size() == std::size_t(issued_); }
   void estimate(Estimate& estimate) const override;
   void serialize(Archive& archive) override;
-  std::string snapshot_version() const override;
+  std::string snapshot_version() const override { return "adapter 1 to " + version_; }
   void recall(Samples& samples) const override;
+
+ protected:
+  const Method* method() const { return method_.get(); }  // Null until the first ask.
+  Evaluations outputs_;  // Those of the open set, if it has any. They are not in the snapshot.
 
  private:
   struct Request {
@@ -35,9 +45,11 @@ class LbfgsAdapter final : public Method {
   static constexpr Index kObsolete = -1;
 
   void open_set(Demand demand);
-  void answer(Index request, double value);
+  void answer(Index request, const Evaluation& evaluation);
 
   Problem problem_;  // The start may move.
+  Maker make_;
+  std::string version_;
   double start_value_ = kFailed;
   std::unique_ptr<Method> method_;
   Vector values_;  // Of the open set, kUnanswered where missing. Empty between sets.
@@ -48,4 +60,4 @@ class LbfgsAdapter final : public Method {
   std::vector<Count> asked_seeds_;
 };
 
-}  // namespace pydfo::detail::automatic
+}  // namespace pydfo::detail
