@@ -7,6 +7,7 @@ python -m bench.least_squares --time                  own time per evaluation, b
 """
 
 import argparse
+import itertools
 import warnings
 from contextlib import suppress
 
@@ -127,14 +128,12 @@ def print_times() -> None:
     """On every third problem. The solvers take turns."""
     solvers, totals = ("pydfo", "dfols"), {}
     for index in range(0, len(fits.standard()), 3):
-        for regime in ("smooth", "additive"):
-            for solver in solvers:
-                run = run_by_name(solver, "fit", index, regime, 0)
-                totals[solver, regime] = np.add(
-                    totals.get((solver, regime), 0), [run.seconds, run.nfev]
-                )
+        for regime, solver in itertools.product(REGIMES, solvers):
+            run = run_by_name(solver, "fit", index, regime, 0)
+            for key in ((solver, regime), (solver, "all")):
+                totals[key] = np.add(totals.get(key, 0), [run.seconds, run.nfev])
     rows = []
-    for regime in ("smooth", "additive"):
+    for regime in (*REGIMES, "all"):
         own, peer = (np.divide(*totals[solver, regime]) for solver in solvers)
         rows.append([regime, duration(own), duration(peer), peer / own])
     print_table(["Regime", "pydfo", "DFO-LS", "Ratio"], rows, "Own time per evaluation:")

@@ -9,21 +9,22 @@ namespace {
 
 // The noise that the method has measured counts as this many degrees of freedom.
 constexpr double kBorrowedFreedom = 4;
-// Errors alone give an m x n Jacobian singular values of up to sqrt(m) + sqrt(n) of their own. A
-// direction is determined if it has this many times that.
-constexpr double kResolved = 1.5;
-// A variable is undetermined if the other directions make up this many times more of its variance.
-constexpr double kInvolved = 10;
+// In a direction without effect, errors give the Jacobian a singular value of about sqrt(m) of their
+// own. One that is determined has this many times that, and so many more.
+constexpr double kResolved = 1.2, kMargin = 2;
+// A variable takes no part in a direction that moves it by less than this share, for its size.
+constexpr double kInvolved = 1e-3;
 
-// Noise makes a singular Jacobian look regular. So its directions are weighed against their errors.
-std::vector<bool> lost_in_errors(const residuals::Linearisation& linear) {
+// Noise makes a singular Jacobian look regular. So its directions are weighed against their errors,
+// and a variable is lost if most of its variance comes from those that are not determined.
+std::vector<bool> lost_in_errors(const residuals::Linearisation& linear, const VectorXd& sizes) {
   const Index m = linear.jacobian.rows(), n = linear.jacobian.cols();
   std::vector<bool> lost(n);
   MatrixXd root = linear.covariance;
   if (!cholesky_in_place(root)) return lost;
   const MatrixXd whitened = solve_lower(root, linear.jacobian.transpose());
   const MatrixXd normal = product(whitened, whitened.transpose());
-  const double least = square(kResolved * (std::sqrt(m) + std::sqrt(n)));
+  const double least = square(kResolved * std::sqrt(m) + kMargin);
   if (MatrixXd beyond = normal - least * MatrixXd::Identity(n, n); cholesky_in_place(beyond)) {
     return lost;
   }
@@ -31,10 +32,12 @@ std::vector<bool> lost_in_errors(const residuals::Linearisation& linear) {
   const MatrixXd directions = solve_lower_transposed(root, eigen.vectors);
   VectorXd known = VectorXd::Zero(n), unknown = known;
   for (Index k = 0; k < n; ++k) {
-    (eigen.values[k] > least ? known : unknown) +=
-        directions.col(k).cwiseAbs2() / std::max(eigen.values[k], least);
+    const VectorXd variances = directions.col(k).cwiseAbs2() / std::max(eigen.values[k], least);
+    const Eigen::ArrayXd shares = directions.col(k).cwiseQuotient(sizes).cwiseAbs();
+    if (eigen.values[k] > least) known += variances;
+    if (eigen.values[k] <= least) unknown += (shares > kInvolved * shares.maxCoeff()).select(variances, 0);
   }
-  for (Index i = 0; i < n; ++i) lost[i] = unknown[i] > known[i] / kInvolved;
+  for (Index i = 0; i < n; ++i) lost[i] = unknown[i] > known[i];
   return lost;
 }
 
@@ -88,7 +91,9 @@ void report_derivatives(const std::optional<residuals::Linearisation>& linear,
     covariance = transposed_product(weighted, jacobian);
     NormalInverse inverse(n);
     inverse.to_covariance(covariance.data(), result.cost, m);
-    lost = lost_in_errors(*linear);
+    VectorXd sizes = 10 * as_eigen(problem.scale);
+    for (Index i = 0; i < n; ++i) sizes[i] += std::abs(result.x[problem.free[i]] - problem.x0[i]);
+    lost = lost_in_errors(*linear, sizes);
     for (Index i = 0; i < n; ++i) lost[i] = lost[i] || inverse.undetermined(i);
   }
   for (Index i = 0; i < n; ++i) {

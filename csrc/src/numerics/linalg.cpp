@@ -4,8 +4,6 @@
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
 
-#include "numerics/vectors.hpp"
-
 namespace pydfo::detail {
 
 Matrix to_matrix(const MatrixRef& matrix) {
@@ -13,10 +11,6 @@ Matrix to_matrix(const MatrixRef& matrix) {
   Eigen::Map<RowMatrixXd>(copy.data(), copy.rows(), copy.cols()) = matrix;
   return copy;
 }
-
-MatrixXd product(const MatrixRef& a, const MatrixRef& b) { return a * b; }
-
-MatrixXd transposed_product(const MatrixRef& a, const MatrixRef& b) { return a.transpose() * b; }
 
 SymmetricEigen symmetric_eigen(const MatrixRef& matrix) {
   const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(matrix);
@@ -27,18 +21,6 @@ bool cholesky_in_place(MatrixXd& matrix) {
   const Eigen::LLT<Eigen::Ref<MatrixXd>> factor(matrix);
   matrix.triangularView<Eigen::StrictlyUpper>().setZero();
   return factor.info() == Eigen::Success && matrix.diagonal().allFinite();
-}
-
-MatrixXd invert_lower(const MatrixRef& lower) {
-  const Index n = lower.rows();
-  MatrixXd inverse = MatrixXd::Identity(n, n);
-  for (Index j = 0; j < n; ++j) {
-    for (Index k = j; k < n; ++k) {
-      const double entry = inverse(k, j) /= lower(k, k);
-      add_scaled(-entry, lower.col(k).data() + k + 1, n - k - 1, inverse.col(j).data() + k + 1);
-    }
-  }
-  return inverse;
 }
 
 MatrixXd solve_lower(const MatrixRef& lower, const MatrixRef& right) {

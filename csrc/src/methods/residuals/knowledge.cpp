@@ -8,7 +8,8 @@ namespace {
 // The model keeps this many sites per variable and so many more, up to a limit; or else three per
 // variable.
 constexpr Index kSitesPerVariable = 5, kMoreSites = 12, kMostSites = 100;
-constexpr Index kFirstLessons = 5;
+constexpr Index kMostLessons = 12;
+constexpr double kSettled = 2;  // Lessons end once no part changes by this factor.
 // The evidence, in sites, at which a direction is reshaped at half the rate.
 constexpr double kShapeInertia = 0.3;
 
@@ -46,10 +47,12 @@ bool Knowledge::start() {
   std::sort(slopes.begin(), slopes.end());
   prior.reset(sites, slopes[slopes.size() / 2]);
   const MatrixXd stakes = MatrixXd::Identity(centre.size() + 1, centre.size() + 1);
-  for (Index lesson = 0; lesson < kFirstLessons; ++lesson) {
+  for (Index lesson = 0; lesson < kMostLessons; ++lesson) {
     const Model now = model();
     if (!now.sound()) return false;
+    const Prior before = prior;
     heed(now.diagnose(stakes), now.level_size());
+    if (lesson >= 2 && prior.is_within(kSettled, before)) break;
   }
   return true;
 }

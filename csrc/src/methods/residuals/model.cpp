@@ -247,7 +247,8 @@ Diagnosis Model::diagnose(const MatrixXd& stakes) const {
   }
 
   MatrixXd slopes = overlaps_.unaryExpr([this](double t) { return kernel_slope(t); });
-  slopes.diagonal().array() += 6 * variances_[tail] * overlaps_.diagonal().array().pow(5);
+  slopes.diagonal().array() += 6 * variances_[tail] * overlaps_.diagonal().array().square().square() *
+                               overlaps_.diagonal().array();
   seen.array() *= slopes.array(), due.array() *= slopes.array();
   const MatrixXd rows = points_.transpose();
   out.bends_seen = product(product(points_, seen), rows);

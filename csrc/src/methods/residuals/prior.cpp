@@ -70,6 +70,11 @@ void Prior::restrain(const Sites& sites, double level) {
   }
 }
 
+bool Prior::is_within(double factor, const Prior& other) const {
+  return std::equal(sizes_.begin(), sizes_.end(), other.sizes_.begin(),
+                    [=](double a, double b) { return a <= factor * b && b <= factor * a; });
+}
+
 void Prior::zoom(double factor) {
   double power = factor;
   for (int d = quadratic; d <= tail; ++d) sizes_[d] *= power *= factor;

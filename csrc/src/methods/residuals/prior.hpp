@@ -40,6 +40,7 @@ class Prior {
   // One fixed-point step, as in MacKay, "Bayesian interpolation". `level` is the size of the
   // residuals at the centre. Returns the largest factor by which a part that matters has grown.
   double learn(const Agreement& agreement, const Sites& sites, double level);
+  bool is_within(double factor, const Prior& other) const;
   // To a new unit of length, given in the old.
   void zoom(double factor);
 

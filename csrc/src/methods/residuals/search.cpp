@@ -27,6 +27,8 @@ constexpr double kExactShare = 0.25, kNoisyShare = 0.3, kShareOfSpent = 0.02;
 constexpr double kMostMoves = 6, kShareOfWay = 2;
 // The axes change by at most this much for n + 1 evaluations.
 constexpr double kShapeRate = 1, kFastestShape = 0.3;
+// While steps go well without noise, a diagnosis waits for this share of the variables. That is quicker.
+constexpr double kUndiagnosed = 0.4;
 // The model is made again at once if its prior has to grow by this factor.
 constexpr double kMisjudged = 4;
 // Without noise the run has converged at this share of the cost, or of each variable's size.
@@ -59,8 +61,8 @@ Search::Analysis::Analysis(const Search& search, Model its_model)
     : model(std::move(its_model)),
       at(model, search.cost_, VectorXd::Zero(search.problem_.n)),
       face(search.problem_, search.known_.frame, search.known_.centre, at.gradient),
-      doubt(model, at, face, search.radius_),
-      diagnosis(model.diagnose(doubt.stakes())) {
+      doubt(model, at, face, search.radius_) {
+  if (search.diagnoses_) diagnosis = model.diagnose(doubt.stakes());
   const Index n = search.problem_.n;
   const MatrixXd damping = kDamping * model.residuals() * model.covariance().bottomRightCorner(n, n);
   const Knowledge& known = search.known_;
@@ -168,7 +170,8 @@ void Search::plan_samples(Demand demand, Index count, std::vector<VectorXd>& poi
   const bool moves = points.empty() && now.foreseen;
   const VectorXd bounds = limits();
   const double least = kNearest * radius_;
-  const Brief brief{problem_, known_, now.model, now.doubt.stakes(), now.diagnosis.influences,
+  const VectorXd influences = now.diagnosis ? now.diagnosis->influences : VectorXd::Zero(now.model.size());
+  const Brief brief{problem_, known_, now.model, now.doubt.stakes(), influences,
                     moves ? now.step.x : known_.centre, std::max(design_radius_, least), least, is_rough(), bounds, coming};
   Design design = choose_design(brief, count, seed_, random_);
   if (problem_.seeded && points.empty()) {
@@ -285,6 +288,26 @@ void Search::resize_region(double ratio) {
                             : std::max(kShrinking * radius_, kGrowth * length);
 }
 
+// Sites make room for those in the inbox.
+void Search::heed(const Analysis& last, const VectorXd& centre) {
+  if (const Index start = known_.sites.find(as_eigen(problem_.x0)); start >= 0) {
+    start_cost_ = cost_(last.model.denoised(start));
+  }
+  known_.heed(*last.diagnosis, last.model.level_size());
+  const double rate = kShapeRate * static_cast<double>(undiagnosed_) / (problem_.n + 1);
+  known_.reshape(*last.diagnosis, std::min(rate, kFastestShape), limits());
+  undiagnosed_ = 0;
+
+  VectorXd merits = last.diagnosis->influences;
+  if (const Index own = known_.sites.find(centre); own >= 0) merits[own] = kInfinity;
+  Index fresh = 0;
+  for (Index k = 0; k < inbox_.size(); ++k) {
+    const Index known = known_.sites.find(as_eigen(inbox_.points().row(k)));
+    known >= 0 ? void(merits[known] = kInfinity) : void(fresh += inbox_.value(k) != kFailed);
+  }
+  known_.sites.keep(std::max(known_.capacity() - fresh, known_.capacity() / 2), merits);
+}
+
 void Search::absorb(const VectorXd& centre) {
   const std::unique_ptr<Analysis> last = std::move(analysis_);
   const Model& model = last->model;
@@ -293,21 +316,8 @@ void Search::absorb(const VectorXd& centre) {
     const VectorXd z = model.local(as_eigen(inbox_.points().row(k)));
     sizes[k] = std::min(model.level_size(), model.residuals_at(z).squaredNorm() / model.residuals());
   }
-  if (const Index start = known_.sites.find(as_eigen(problem_.x0)); start >= 0) {
-    start_cost_ = cost_(model.denoised(start));
-  }
-  known_.heed(last->diagnosis, model.level_size());
-  const double rate = kShapeRate * static_cast<double>(inbox_.size()) / (problem_.n + 1);
-  known_.reshape(last->diagnosis, std::min(rate, kFastestShape), limits());
-
-  VectorXd merits = last->diagnosis.influences;
-  if (const Index own = known_.sites.find(centre); own >= 0) merits[own] = kInfinity;
-  Index fresh = 0;
-  for (Index k = 0; k < inbox_.size(); ++k) {
-    const Index known = known_.sites.find(as_eigen(inbox_.points().row(k)));
-    known >= 0 ? void(merits[known] = kInfinity) : void(fresh += inbox_.value(k) != kFailed);
-  }
-  known_.sites.keep(std::max(known_.capacity() - fresh, known_.capacity() / 2), merits);
+  undiagnosed_ += inbox_.size();
+  if (last->diagnosis) heed(*last, centre);
   for (Index k = 0; k < inbox_.size(); ++k) {
     if (inbox_.value(k) == kFailed) continue;
     known_.sites.add(as_eigen(inbox_.points().row(k)), inbox_.evaluation(k), sizes[k]);
@@ -321,6 +331,7 @@ void Search::absorb(const VectorXd& centre) {
 }
 
 void Search::analyse() {
+  diagnoses_ = known_.sites.random() || disappointed_ || undiagnosed_ + 1 >= kUndiagnosed * problem_.n;
   for (int attempt = 0; attempt < 4; ++attempt) {
     analysis_.reset();
     Model model = known_.model();
@@ -329,11 +340,12 @@ void Search::analyse() {
       continue;
     }
     analysis_ = std::make_unique<Analysis>(*this, std::move(model));
+    if (!diagnoses_) break;
     const double level = analysis_->model.level_size();
     Prior next = known_.prior;
-    const double growth = next.learn(analysis_->diagnosis.agreement, known_.sites, std::sqrt(level));
+    const double growth = next.learn(analysis_->diagnosis->agreement, known_.sites, std::sqrt(level));
     if (growth < kMisjudged || attempt == 3) break;
-    known_.heed(analysis_->diagnosis, level);
+    known_.heed(*analysis_->diagnosis, level);
   }
   ++iterations;
   if (!analysis_) status = Status::stalled;
@@ -344,11 +356,13 @@ void Search::assess() {
   const Standing stand = standing();
   const bool random = known_.sites.random();
   const double cost = now.at.value, unit = static_cast<double>(problem_.n + 1);
-  if (cost < record_cost_ - std::max(stand.shortfall, kCostTolerance * cost) || stand.shortfall < record_shortfall_ / 2) {
+  const double rounding = std::max(kCostTolerance * cost, is_rough() ? 0 : cost_noise());
+  const bool fell = cost < record_cost_ - std::max(stand.shortfall, rounding) - (random ? 0 : cost_noise());
+  if (fell || stand.shortfall < record_shortfall_ / 2) {
     record_cost_ = cost, record_shortfall_ = stand.shortfall, record_at_ = evaluations_;
   }
 
-  const VectorXd reach = known_.frame.reach() * radius_, errors = now.doubt.errors(known_.frame);
+  const VectorXd reach = known_.frame.reach() * radius_, errors = problem_.tol ? now.doubt.errors(known_.frame) : reach;
   bool small = true;
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = std::abs(known_.centre[i]), way = std::abs(known_.centre[i] - problem_.x0[i]);
@@ -356,7 +370,7 @@ void Search::assess() {
     const double tolerance = std::max(problem_.tol.value_or(kTolerance) * size, 4 * kEpsilon * x);
     small &= std::min(reach[i], 2 * errors[i]) <= tolerance;
   }
-  const bool exact = cost == 0 || stand.shortfall <= kCostTolerance * cost;
+  const bool exact = cost == 0 || stand.shortfall <= std::min(rounding, square(kArithmetic) * 1e3 * cost);
   if (small || (exact && !random)) return void(status = Status::converged);
 
   const double idle = static_cast<double>(evaluations_ - record_at_);
@@ -434,7 +448,7 @@ void Search::serialize(Archive& archive) {
   archive.bounded(seed_, kNoSeed, kSeedLimit - 1);
   serialize_resizable(archive, trial_.x);
   archive.bounded(state_, Trial::none, Trial::answered);
-  archive(trial_.length, trial_.gain, trial_base_, trial_age_, disappointed_, evaluations_, designs_,
+  archive(trial_.length, trial_.gain, trial_base_, trial_age_, diagnoses_, disappointed_, undiagnosed_, evaluations_, designs_,
           budgeted_, start_cost_, record_cost_, record_shortfall_, record_at_);
   if (!archive.loading() || !modelled) return;
   archive.require(known_.sites.size() > 0 && (state_ == Trial::none || trial_.x.size() == problem_.n));

@@ -37,7 +37,7 @@ class Search final : public Method, public Fit {
     Expansion at;
     Face face;
     Doubt doubt;
-    Diagnosis diagnosis;
+    std::optional<Diagnosis> diagnosis;
     Step step;
     bool foreseen;  // Whether an evaluation of the step would show little but noise.
   };
@@ -53,6 +53,7 @@ class Search final : public Method, public Fit {
   VectorXd judge();
   double denoised_cost(Index k) const;
   void resize_region(double ratio);
+  void heed(const Analysis& last, const VectorXd& centre);
   void absorb(const VectorXd& centre);
   void analyse();
   void assess();
@@ -79,8 +80,10 @@ class Search final : public Method, public Fit {
   Trial state_ = Trial::none;
   double trial_base_ = 0;
   Count trial_age_ = 0;
+  bool diagnoses_ = true;  // Whether the analysis has a diagnosis.
   bool disappointed_ = false;  // Whether the last step was, and nothing has been sampled since.
 
+  Count undiagnosed_ = 0;  // Evaluations since the knowledge last heeded a diagnosis.
   Count evaluations_ = 0, designs_ = 0;
   bool budgeted_ = false;
   double start_cost_ = 0;

@@ -12,9 +12,14 @@ constexpr double kPrecision = 0.01;
 // The minimum of slope . y + y' hessian y / 2 within the ball. The multiplier comes from Newton's
 // method on 1 / |y|, as in More and Sorensen, "Computing a trust region step".
 VectorXd minimum_in_ball(const MatrixXd& hessian, const VectorXd& slope, double radius) {
+  if (!(slope.norm() > 0)) return VectorXd::Zero(slope.size());
+  if (MatrixXd root = hessian; cholesky_in_place(root)) {
+    root = invert_lower(root);
+    VectorXd newton = -(root.transpose() * (root * slope));
+    if (newton.norm() < radius) return newton;
+  }
   const SymmetricEigen eigen = symmetric_eigen(hessian);
   const Eigen::ArrayXd g = eigen.vectors.transpose() * slope, h = eigen.values;
-  if (!(slope.norm() > 0)) return VectorXd::Zero(slope.size());
   double shift = std::max(-h[0], 0.0) * (1 + 1e-9) + 1e-15 * h.abs().maxCoeff() + 1e-14 * slope.norm() / radius;
   Eigen::ArrayXd y = -g / (h + shift);
   for (int iteration = 0; iteration < 30; ++iteration) {
