@@ -2,6 +2,7 @@
 
 import ctypes
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -155,6 +156,7 @@ def test_an_objective_on_which_seeds_have_no_effect_gets_a_warning_early():
 
     def fun(x, seed):
         calls.append(seed)
+        time.sleep(2e-4)  # Quicker calls are made many in a row before the loop looks up.
         return np.sum((x - 1) ** 2)
 
     with pytest.warns(match="ignoring its seed"):
@@ -164,7 +166,7 @@ def test_an_objective_on_which_seeds_have_no_effect_gets_a_warning_early():
     calls.clear()
     with pytest.raises(UserWarning, match="ignoring its seed"):  # The tests make warnings errors.
         pydfo.minimize(fun, X0, seeded=True, rng=0)
-    assert len(calls) < 20 * len(X0)
+    assert len(calls) <= 40
 
 
 def test_a_stock_that_sells_out_at_the_start_gets_no_warning():

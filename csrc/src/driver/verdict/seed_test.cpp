@@ -95,8 +95,7 @@ void SeedTest::review(Count remaining) {
   state_.interacts |= difference_noise() > rounding() ||
                       std::abs(home_lead() - state_.leads.mean()) > 2 * rounding();
   const double turns = state_.leads.count();
-  const bool inert = !varies() && !interacts() && turns < 2 * kTurns;
-  const bool doubtful = inert || (share() > kSurelyShared && share() < kSurelyUnshared);
+  const bool doubtful = share() > kSurelyShared && share() < kSurelyUnshared;
   const bool affordable = survey_.site(Survey::rival).values.attempts() < kMostTurns &&
                           remaining >= kPerEvaluation * 4 * turns;
   const bool unproven = state_.tests > 1 && !interacts() && state_.seeds < kToTrustOneSeed &&
