@@ -18,9 +18,9 @@ X0 = [0.2, -0.5]
 
 
 @contextmanager
-def own_cluster(**options):
+def own_cluster(scheduler=(), **options):
     settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0}
+    settings["scheduler_kwargs"] = dict(scheduler, dashboard_address="127.0.0.1:0")
     with (
         LocalCluster(**settings, protocol="tcp://", silence_logs=50, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
@@ -73,7 +73,7 @@ def test_a_generator_that_the_objective_holds_gives_new_noise_everywhere(client)
     assert len(set(result.history.fun)) == 20
 
 
-@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("asynchronous", [None, False, True], ids=["plain", "sets", "rolling"])
 def test_a_cluster_may_start_empty_then_grow_then_shrink(asynchronous, tmp_path):
     def resize(x):
         if len(os.listdir(tmp_path)) < 3:
@@ -87,7 +87,8 @@ def test_a_cluster_may_start_empty_then_grow_then_shrink(asynchronous, tmp_path)
     shrunk, path = [], tmp_path.with_suffix(".run")
     with own_cluster(n_workers=0, processes=False) as (cluster, client):
         threading.Timer(0.3, cluster.scale, [3]).start()
-        workers = pydfo.Workers(client, asynchronous=asynchronous)
+        plain = asynchronous is None
+        workers = client if plain else pydfo.Workers(client, asynchronous=asynchronous)
         result = pydfo.minimize(
             make_logger(tmp_path),
             X0,
@@ -97,7 +98,7 @@ def test_a_cluster_may_start_empty_then_grow_then_shrink(asynchronous, tmp_path)
             checkpoint=path,
         )
     assert result.status == pydfo.Status.CALLBACK and result.deaths == 0
-    assert len(pydfo.load_history(path).fun) == result.nfev
+    assert np.isfinite(pydfo.load_history(path).fun).sum() == result.nfev
 
 
 def test_an_adaptive_cluster_is_given_reason_to_grow(tmp_path):
@@ -123,7 +124,7 @@ def test_a_point_that_kills_its_workers_has_failed_and_a_stuck_one_is_left(tmp_p
             ctypes.PyDLL(None).sleep(100)
         return np.sum((x - 1) ** 2)
 
-    with own_cluster(n_workers=2) as (_, client):
+    with own_cluster({"allowed_failures": 0}, n_workers=2) as (_, client):
         result = pydfo.minimize(fun, X0, workers=pydfo.Workers(client), maxfev=6, history=True)
         assert (
             result.deaths >= 2 and np.isnan(result.history.fun[result.history.x[:, 0] < 0.2]).all()
