@@ -7,7 +7,6 @@ python -m bench.workers trust     the untidy problems, on simulated workers
 """
 
 import argparse
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -132,10 +131,10 @@ def simulated_time(name: str, method: str, count: int, asynchronous: bool, seed:
         )  # fmt: skip
 
 
-def clocks(seeds: int) -> None:
+def clocks(seeds: int, jobs: int) -> None:
     def typical(method: str, count: int, asynchronous: bool) -> list[str]:
         cases = [(p, method, count, asynchronous, s) for p in _problems() for s in range(seeds)]
-        found = np.reshape(run_all(method, simulated_time, cases, os.cpu_count()), (-1, seeds, 2))
+        found = np.reshape(run_all(method, simulated_time, cases, jobs), (-1, seeds, 2))
         return [f"{size:.3g}" if size < 100 else f"{size:.0f}" for size in _typical(found)]
 
     header = ["Method", "Workers", "In sets", "Evaluations", "Asynchronous", "Evaluations"]
@@ -189,12 +188,12 @@ def untidy_run(name: str, seed: int, count: int, asynchronous: bool) -> untidy_p
     return untidy_protocol.run_one(solver, problem, problem.budget)
 
 
-def trust(seeds: int) -> None:
+def trust(seeds: int, jobs: int) -> None:
     ways = {"1": (1, False), "8 in sets": (8, False), "8": (8, True), "32": (32, True)}
     rows = {}
     for label, way in ways.items():
         cases = [(p.name, s, *way) for s in range(seeds) for p in untidy_problems.problems(s)]
-        rows[label] = untidy.summary(run_all(label, untidy_run, cases, os.cpu_count()))
+        rows[label] = untidy.summary(run_all(label, untidy_run, cases, jobs))
     print_table(["Workers", *rows["1"]], [[label, *row.values()] for label, row in rows.items()])
 
 
@@ -210,6 +209,8 @@ if __name__ == "__main__":
     )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, help="how many runs stand behind each figure")
+    parser.add_argument("--jobs", type=int, default=1, help="processes for clocks and trust")
     arguments = parser.parse_args()
     part, usual_seeds = parts[arguments.part]
-    part(arguments.seeds or usual_seeds)
+    jobs = (arguments.jobs,) if part in (clocks, trust) else ()
+    part(arguments.seeds or usual_seeds, *jobs)
