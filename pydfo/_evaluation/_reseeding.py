@@ -11,7 +11,7 @@ import numpy as np
 
 
 def generator_types() -> tuple[type, ...]:
-    known = (np.random.BitGenerator, np.random.SeedSequence, random.Random)
+    known = (np.random.BitGenerator, np.random.RandomState, np.random.SeedSequence, random.Random)
     of_torch = getattr(sys.modules.get("torch"), "Generator", None)
     return (*known, of_torch) if of_torch else known
 
@@ -29,6 +29,9 @@ def reseed(generators: Iterable[Any]) -> None:
     for generator in generators:
         if isinstance(generator, np.random.BitGenerator):
             generator.state = type(generator)().state  # type: ignore[call-arg,unused-ignore]
+        elif isinstance(generator, np.random.RandomState):
+            # It draws normals in pairs, and may hold the second. Its bits come from the kind above.
+            generator.set_state({**generator.get_state(legacy=False), "has_gauss": 0})
         elif isinstance(generator, np.random.SeedSequence):
             # It stays the seed that it was, and goes on to other children.
             state: dict[str, Any] = {**generator.state, "n_children_spawned": secrets.randbits(31)}

@@ -67,8 +67,10 @@ def test_scattered_arguments_arrive_as_their_values(client):
     assert_allclose(result.x, 7, atol=1e-5)
 
 
-def test_a_generator_that_the_objective_holds_gives_new_noise_everywhere(client):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("kind", [np.random.default_rng, np.random.RandomState])
+def test_a_generator_that_the_objective_holds_gives_new_noise_everywhere(kind, client):
+    rng = kind(0)
+    rng.normal()
     result = pydfo.minimize(lambda x: rng.normal(), X0, workers=client, maxfev=20, history=True)
     assert len(set(result.history.fun)) == 20
 

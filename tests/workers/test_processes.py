@@ -48,6 +48,13 @@ def test_every_kind_of_generator_draws_other_numbers_in_each_worker(start_method
     assert len(set(draws)) == 24
 
 
+def test_a_normal_that_a_legacy_generator_keeps_in_reserve_is_not_shared(start_method):
+    legacy = np.random.RandomState(0)
+    legacy.normal()
+    result = pydfo.minimize(lambda x: legacy.normal(), X0, workers=2, maxfev=8, history=True)
+    assert len(set(result.history.fun)) == 8
+
+
 def test_a_seed_sequence_stays_the_seed_that_it_was():
     sequence = np.random.SeedSequence(0)
     result = pydfo.minimize(
@@ -76,7 +83,7 @@ def test_an_objective_on_numbas_threads_runs_after_it_has_been_tried(script):
 
 
 def test_an_objective_on_pytorch_runs_after_it_has_been_tried(script):
-    pytest.importorskip("torch", reason="needs the frameworks extra")
+    pytest.importorskip("torch", reason="needs the packages in .ci/frameworks.txt")
     printed = script("""
         import numpy as np, pydfo, torch
         torch.set_num_threads(2)
