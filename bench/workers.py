@@ -149,9 +149,9 @@ def _typical(found: np.ndarray) -> np.ndarray:
     return np.exp(np.log(np.median(found, axis=1)).mean(axis=0))
 
 
-def evaluations_by_hand(name: str, size: int, depth: int, seed: int) -> float:
+def evaluations_by_hand(problem: tuple, size: int, depth: int, seed: int) -> float:
     """Asks for `size` points at a time, keeps `depth` out, and tells the oldest first."""
-    fun, noise, goal = _problems()[name]
+    fun, noise, goal = problem
     rng, out = np.random.default_rng(seed), deque()
     optimizer = pydfo.Optimizer(np.zeros(DIMENSION), maxfev=5000, rng=seed)
     while not optimizer.done and fun(optimizer.x) > goal:
@@ -165,13 +165,15 @@ def evaluations_by_hand(name: str, size: int, depth: int, seed: int) -> float:
 
 def rolling(seeds: int) -> None:
     ways = {"In turn": (1, 1), "ask(8)": (8, 8), "8 rolling": (1, 8), "ask(15)": (15, 15)}
+    problems = _problems()
+    problems["Rosenbrock, no noise"] = (problems[VALLEY][0], 0, 1e-8)
     rows = [
         [name]
         + [
-            round(np.median([evaluations_by_hand(name, *way, seed) for seed in range(seeds)]))
+            round(np.median([evaluations_by_hand(problem, *way, seed) for seed in range(seeds)]))
             for way in ways.values()
         ]
-        for name in _problems()
+        for name, problem in problems.items()
     ]
     print_table(["Problem", *ways], rows, "Evaluations to the goal:")
 
