@@ -93,11 +93,17 @@ class Pool:
         fields: dict[str, Any] = {name: count for name, count in counts.items() if count}
         if self._busy_seconds > 0 and self._worker_seconds > 0:
             fields["busy"] = min(self._busy_seconds / self._worker_seconds, 1.0)
-            if fields["busy"] < _MOSTLY_IDLE and self._widest > 1:
-                fields["advice"] = self._advice()
+        if advice := self._advice(idle=fields.get("busy", 1) < _MOSTLY_IDLE and self._widest > 1):
+            fields["advice"] = advice
         return fields
 
-    def _advice(self) -> str:
+    def _advice(self, idle: bool) -> str:
+        if 2 * self._timeouts > self._count:
+            return "Most evaluations passed the timeout: raise it."
+        if 2 * self._deaths > self._count:
+            return "Most evaluations ended their worker: try fun without workers, to see why."
+        if not idle:
+            return ""
         if self._busy_seconds < _QUICK_SECONDS * self._count:
             return "fun is too quick to gain from them: leave workers out."
         if self.rolling:

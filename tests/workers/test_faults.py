@@ -170,6 +170,18 @@ def test_a_point_that_kills_twice_has_failed(asynchronous):
     assert_allclose(result.x, 1, atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("fun", "timeout", "remedy"),
+    [
+        (lambda x: time.sleep(100), 0.02, "passed the timeout: raise it"),
+        (lambda x: os._exit(1), None, "try fun without workers"),
+    ],
+)
+def test_a_run_in_which_every_evaluation_is_lost_names_that_cause(fun, timeout, remedy):
+    result = pydfo.minimize(fun, X0, workers=pydfo.Workers(4, timeout=timeout), maxfev=4)
+    assert result.status == pydfo.Status.NO_FINITE_VALUE and remedy in repr(result)
+
+
 def test_a_value_that_cannot_be_sent_back_is_an_error_and_no_death():
     with pytest.raises(TypeError, match="fun must return numbers"):
         pydfo.minimize(lambda x: threading.Lock(), X0, workers=pydfo.Workers(2))
@@ -249,3 +261,50 @@ def test_a_kill_with_evaluations_in_flight_loses_no_finished_one(method, script,
     # A worker gets its next point only once its last value is saved.
     for values in by_worker.values():
         assert saved.issuperset(values[:-1])
+
+
+STALLED = """
+    import itertools, os, signal, sys, time
+    from concurrent.futures import ThreadPoolExecutor
+    import numpy as np, pydfo
+
+    def take_number():
+        for number in itertools.count():
+            try:
+                os.mkdir(f"call {number}")
+                return number
+            except FileExistsError:
+                continue
+
+    def stalling(x):
+        number, value = take_number(), float(np.sum((x - 1) ** 2))
+        time.sleep(100 if number == 3 or number > 6 else 0.002)
+        with open("paid", "a") as log:
+            print(repr(value), file=log)
+        return value
+
+    def run(fun):
+        where = ThreadPoolExecutor(4) if sys.argv[1] == "threads" else 4
+        workers = pydfo.Workers(where, asynchronous=sys.argv[2] == "True")
+        options = {"workers": workers, "maxfev": 40, "checkpoint": "state", "history": True}
+        return pydfo.minimize(fun, np.linspace(2, 3, 10), method="lbfgs", **options)
+
+    if not (child := os.fork()):
+        run(stalling)
+    end = time.monotonic() + 20
+    while time.monotonic() < end:
+        if os.path.exists("call 9") and len(pydfo.load_history("state").fun) == 6:
+            break
+        time.sleep(0.01)
+    os.kill(child, signal.SIGKILL)
+    os.waitpid(child, 0)
+    print(*run(lambda x: 1000 + np.sum(x**2)).history.fun)
+"""
+
+
+@both_ways
+@pytest.mark.parametrize("kind", ["processes", "threads"])
+def test_a_kill_loses_no_value_that_overtook_a_slow_one(asynchronous, kind, script, tmp_path):
+    resumed = np.array(script(STALLED, kind, asynchronous).split(), float)
+    paid = np.loadtxt(tmp_path / "paid")
+    assert len(paid) == 6 and sorted(resumed[resumed < 1000]) == sorted(paid)
