@@ -19,12 +19,13 @@ def run_time(rng: np.random.Generator) -> float:
 class Clock(Place):
     """Time passes only while the loop waits."""
 
-    def __init__(self, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, count: int, rng: np.random.Generator, turnaround: float) -> None:
         self.now = self.worked = 0.0
+        self.turnaround = turnaround
         self.call: Callable | None = None
         self._count, self._rng = count, rng
         self._free = [0.0] * count  # When each worker is.
-        self._ends: list[tuple[float, int, object]] = []
+        self._ends: list[tuple[float, Finished]] = []
 
     @property
     def busy(self) -> float:
@@ -36,25 +37,25 @@ class Clock(Place):
     def start(self, tasks: dict) -> None:
         for key, task in tasks.items():
             took = run_time(self._rng)
-            end = max(self._free[0], self.now) + took
+            end = max(self._free[0], self.now + self.turnaround) + took
             heapq.heapreplace(self._free, end)
-            heapq.heappush(self._ends, (end, key, self.call(task)))
+            heapq.heappush(self._ends, (end, Finished(key, self.call(task), took)))
             self.worked += took
 
     def finished(self, wait: float) -> Finished | None:
         if wait == 0:
             return None
-        self.now, key, outcome = heapq.heappop(self._ends)
-        return Finished(key, outcome)
+        self.now, finished = heapq.heappop(self._ends)
+        return finished
 
     def close(self) -> None:
         pass
 
 
 @contextmanager
-def simulated(count: int, seed: int) -> Iterator[Clock]:
+def simulated(count: int, seed: int, turnaround: float = 0.0) -> Iterator[Clock]:
     """Within the block, whatever workers a run is given are these."""
-    clock = Clock(count, np.random.default_rng([seed, count]))
+    clock = Clock(count, np.random.default_rng([seed, count]), turnaround)
 
     def open_place(where: object, call: Callable, *_: object) -> Clock:
         clock.call = call

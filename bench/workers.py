@@ -93,7 +93,7 @@ def _busy(where: object, count: int, asynchronous: bool, seconds: float) -> str:
     return f"{result.busy:.1%}"
 
 
-def real(seeds: int, seconds: float = 0.3, brief: float = 0.03) -> None:
+def real(seeds: int, seconds: float = 0.3, brief: float = 0.1) -> None:
     rows = []
     for count in (8, 32):
         rows.append(["Processes", count, *(_busy(count, count, a, seconds) for a in (False, True))])

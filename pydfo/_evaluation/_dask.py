@@ -20,6 +20,7 @@ from pydfo._evaluation._reseeding import generator_types, reseed
 
 _COUNT_SECONDS = 0.5  # Between questions to the scheduler.
 _CLOSING_SECONDS = 2.0
+_TURNAROUND_SECONDS = 0.06  # Each message by way of the scheduler waits for a batch of others.
 # An adaptive cluster grows only while tasks queue. It is offered this many per thread, up to its
 # limit or else to this many in all.
 _BACKLOG, _MOST_UNASKED = 2, 64
@@ -101,6 +102,8 @@ class Cluster(Executor):
     def __init__(self, client: Any, call: Call) -> None:
         call.require_portable()
         super().__init__(client, call, call.timeout)
+        if call.timeout is None:  # Otherwise no task may wait on a worker, as that may get stuck.
+            self.turnaround = _TURNAROUND_SECONDS
         self._client, self._name = client, f"pydfo-{uuid.uuid4().hex}"
         self._scattered = {k: arg for k, arg in enumerate(call.args) if _holds_future(arg)}
         rest = tuple(None if k in self._scattered else arg for k, arg in enumerate(call.args))

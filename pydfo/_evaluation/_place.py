@@ -11,6 +11,8 @@ POLL_SECONDS = 0.25
 class Place(ABC):
     """Runs tasks, each known by a key. Those it has no room for wait their turn."""
 
+    turnaround = 0.0  # About the seconds from a task's end until the next one reaches its worker.
+
     def width(self) -> int | None:
         """How many tasks run at a time just now, if that shows."""
         return None

@@ -51,7 +51,8 @@ class Pool:
 
     def width(self) -> int:
         """How many points to plan for now."""
-        return max((self._width or self._place.demand() or 1) - self._place.stuck(), 1)
+        wanted = self._width or max(self._place.demand() or 1, self._enough_to_roll())
+        return max(wanted - self._place.stuck(), 1)
 
     def evaluate(self, points: FloatArray, seeds: list[int], deliver: Deliver) -> None:
         """Delivers every value that can be had, and only then raises the first error."""
@@ -97,6 +98,13 @@ class Pool:
             fields["advice"] = advice
         return fields
 
+    def _enough_to_roll(self) -> int:
+        """A point for each worker, and as many again as end during a turnaround."""
+        if not (self.rolling and self._busy_seconds > 0):
+            return 0
+        on_the_way = min(self._place.turnaround * self._count / self._busy_seconds, 1)
+        return round((self._place.width() or 0) * (1 + on_the_way))
+
     def _advice(self, idle: bool) -> str:
         if 2 * self._timeouts > self._count:
             return "Most evaluations passed the timeout: raise it."
@@ -134,7 +142,7 @@ class Pool:
 
     def _settle(self, finished: Finished, deliver: Deliver) -> None:
         key, outcome, seconds = finished
-        self._busy_seconds += seconds
+        self._busy_seconds += 0 if math.isnan(seconds) else seconds
         self._count += 1
         task = self._out.pop(key)
         if self._tries_again(key, outcome):

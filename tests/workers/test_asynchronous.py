@@ -70,6 +70,22 @@ def test_the_budget_holds_and_every_value_is_kept(method, count, maxfev):
     assert maxfev or (result.success and bowl(result.x) < 0.01)
 
 
+@pytest.mark.parametrize("count", [8, 32])
+@pytest.mark.parametrize("turnaround", [0, 0.25])
+def test_workers_stay_busy_even_if_a_point_takes_a_while_to_reach_them(count, turnaround):
+    """With no point in line, a turnaround of 0.25 run times would leave them 80% busy at most."""
+    rng, progress = np.random.default_rng(0), []
+
+    def fun(x):
+        progress.append((clock.worked, clock.now))
+        return rosen(x) + 0.001 * rng.normal()
+
+    with simulated(count, 0, turnaround) as clock:
+        pydfo.minimize(fun, np.zeros(10), workers=rolling(count), maxfev=100 * count, rng=0)
+    worked, now = progress[-1]  # After the last point has gone out, there is nothing to do.
+    assert worked / (count * now) > 0.9
+
+
 def test_lbfgs_makes_the_run_that_it_makes_in_sets():
     with simulated(4, 0):
         runs = [
