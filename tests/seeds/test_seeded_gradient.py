@@ -56,6 +56,32 @@ def test_the_other_methods_take_a_new_seed_for_each_point(method):
     assert_allclose(result.df, SLOPE, atol=0.1)
 
 
+@pytest.mark.parametrize("method", ["auto", "forward"])
+def test_an_output_may_be_exactly_zero_at_x_for_every_seed(bowl, method):
+    def fun(x, seed):
+        return [bowl(x, seed), x[0], x @ x, 0]
+
+    found = pydfo.jacobian(fun, [0.0, 0.0], method=method, seeded=True, rng=0)
+    assert np.all(np.abs(found.df - [[-2, -2], [1, 0], [0, 0], [0, 0]]) <= 3 * found.error)
+    assert_allclose(found.df[1:], [[1, 0], [0, 0], [0, 0]], atol=1e-9)
+
+
+@pytest.mark.parametrize("tiny", [1e-15, 1e-17, 1e-30])
+def test_a_tiny_x_is_as_good_as_zero(bowl, tiny):
+    (slopes, errors), (_, at_zero) = (many(bowl, [x, 2.0], 20) for x in (tiny, 0.0))
+    assert coverage(slopes, errors, [-2, 2]) >= 0.9
+    assert np.median(errors[:, 0]) < 2 * np.median(at_zero[:, 0])
+
+
+def test_jumps_on_a_small_scale_are_not_stepped_over():
+    def fun(x, seed):
+        return float(x[0] / 1e-9 - 1 > np.random.default_rng(seed).standard_normal())
+
+    truth = 1e9 / math.sqrt(2 * math.pi)
+    assert coverage(*many(fun, [1e-9], maxfev=300, scale=1e-9), truth) >= 0.9
+    assert_allclose(np.median(many(fun, [1e-9], 10, maxfev=2000)[0]), truth, rtol=0.25)
+
+
 def test_jumps_count_towards_the_slope():
     # Each seed's function is a step, whose slope is 0. The mean is the normal distribution.
     def fun(x, seed):

@@ -17,6 +17,8 @@ constexpr double kBiasAimedAt = 0.5;
 // No step is longer than the reach over kStepsInReach. One below kShort of it grows fast if it
 // shows no slope, and one below kTiny if it shows nothing else but rounding.
 constexpr double kStepsInReach = 6, kShort = 1e-3, kTiny = 1e-6;
+// Below this share of the reach, rounding hides the slope of a variable whose scale is 1.
+constexpr double kLost = 1e-14;
 // In deviations of the slopes. A function is rough if twice the step changes them by more than
 // kRough and leaves their own below kCalm. Above kWilder, the step is too near some cliff.
 constexpr double kRough = 0.4, kCalm = 1.3, kWilder = 2;
@@ -111,7 +113,9 @@ bool PairedAxis::avoid_failures() {
 }
 
 double PairedAxis::rounding(const Rung& rung, Index output) const {
-  return rounding_noise(std::hypot(base_.values[output], base_.centre[output].deviation())) /
+  const double change = rung.records[output].slopes.mean * rung.step();
+  return rounding_noise(
+             std::hypot(base_.values[output], base_.centre[output].deviation(), change)) /
          rung.step();
 }
 
@@ -168,6 +172,10 @@ double PairedAxis::wanted_factor(Index output, double seeds_left) const {
   const Reading reading = read(rung, output);
   const double noise = base_.centre[output].deviation();
   if (reading.flat && std::abs(reading.bias) <= kRoundings * rounding(rung, output)) {
+    // Steps of the size of a tiny x show nothing, so go on as at 0.
+    if (base_.guessed && rung.step() < kLost * base_.reach[variable_]) {
+      return kFirstStep[formula_.steps] / rung.step();
+    }
     return noise > 0 ? 4 : kInfinity;
   }
   const double final_error = reading.deviation / std::sqrt(record.slopes.count + seeds_left);
@@ -181,7 +189,7 @@ double PairedAxis::wanted_factor(Index output, double seeds_left) const {
       std::max(reading.deviation, std::abs(reading.bias)) <= kRoundings * rounding(rung, output);
   const bool blind = (rounded || std::abs(record.slopes.mean) < 2 * final_error) &&
                      rung.step() < (rounded ? kTiny : kShort) * base_.reach[variable_];
-  if (blind && rounded) return std::min(kMostChange, kTiny * base_.reach[variable_] / rung.step());
+  if (blind && rounded) return kTiny * base_.reach[variable_] / rung.step();
   // A longer step is worth a risk of bias only if it would lower the variance.
   const bool rough = record.excess.deviation() > kRough * record.slopes.deviation() &&
                      record.wide.deviation() < kCalm * record.slopes.deviation();
@@ -225,14 +233,15 @@ PairedAxis::Slope PairedAxis::slope(Index output) const {
     const Reading reading = read(rung, output);
     // A bias is taken off as far as it stands out from its own error, and stays in doubt.
     const double bias = reading.bias, size = std::hypot(bias, reading.bias_error);
-    const double taken = formula_.fixed ? 0 : bias * square(bias / size);
+    const double taken = formula_.fixed || size == 0 ? 0 : bias * square(bias / size);
     const double doubt = sum.resolved ? 1 : 3;
     const double error = std::hypot(reading.deviation / std::sqrt(slopes.count),
                                     reading.bias_error / 2, doubt * bias);
-    const double both = std::hypot(sum.error, error),
-                 weight = freedom > 0 ? square(sum.error / both) : 1;
+    const double both = std::hypot(sum.error, error);
+    const bool blends = freedom > 0 && both > 0;
+    const double weight = blends ? square(sum.error / both) : 1;
     sum.value += weight * (slopes.mean - taken - sum.value);
-    sum.error = freedom > 0 ? sum.error * (error / both) : error;
+    sum.error = blends ? sum.error * (error / both) : error;
     freedom += slopes.count;
   }
   sum.error *= student_factor(std::max(freedom - 1, 1.0));
