@@ -36,6 +36,18 @@ def test_every_kind_of_workers_gives_one_run_even_of_a_lambda(client):
     assert_allclose(runs[0].x, 1, atol=1e-7)
 
 
+def test_every_kind_of_workers_gives_one_seeded_run(client):
+    def fun(x, seed):
+        return np.sum((x - np.random.default_rng(seed).normal(1, 0.3, size=3)) ** 2)
+
+    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2) as processes:
+        places = (2, threads.map, processes, client, pydfo.Workers(2, timeout=60))
+        runs = [pydfo.minimize(fun, X0, workers=w, seeded=True, **OPTIONS).history for w in places]
+    for run in runs:
+        assert_array_equal(run.x, runs[0].x)
+        assert_array_equal(run.fun, list(map(fun, run.x, runs[0].seed)))
+
+
 def test_gradients_run_on_a_cluster(client):
     found = pydfo.gradient(make_objective(), X0, workers=client, rng=0)
     assert_allclose(found.df, 2 * (np.array(X0) - 1), rtol=1e-6)
