@@ -34,7 +34,10 @@ def residuals(problem: UntidyProblem) -> Callable[[np.ndarray], np.ndarray]:
     recipe, calls = problem.recipe, itertools.count(1)
 
     def evaluate(x: np.ndarray) -> np.ndarray:
-        mean, level = mean_residuals(problem, x, next(calls)), recipe.floor + recipe.landscape.fun(x)
+        mean, level = (
+            mean_residuals(problem, x, next(calls)),
+            recipe.floor + recipe.landscape.fun(x),
+        )
         if math.isnan(level) or (recipe.failure_rate and rng.random() < recipe.failure_rate):
             masked = recipe.failure is np.ma.masked
             return np.ma.masked_all(mean.size) if masked else np.full(mean.size, recipe.failure)
@@ -45,7 +48,9 @@ def residuals(problem: UntidyProblem) -> Callable[[np.ndarray], np.ndarray]:
     return evaluate
 
 
-def solve(count: Callable[[np.ndarray], object], problem: UntidyProblem, maxfev: int | None) -> object:
+def solve(
+    count: Callable[[np.ndarray], object], problem: UntidyProblem, maxfev: int | None
+) -> object:
     """A solver of the untidy protocol. It calls the protocol's objective only to be counted.
 
     The error of the cost goes to `fun`, so that the protocol checks it against the true value.

@@ -225,7 +225,10 @@ class LeastSquaresResult(Result):
 def _name_undetermined(undetermined: NDArray[np.bool_]) -> str:
     names = [f"x[{i}]" for i in np.flatnonzero(undetermined)]
     listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
-    return f" The residuals do not determine {listed}: fix some by equal bounds, or add data."
+    return (
+        f" The residuals, as far as they are known, do not determine {listed}: fix some variables "
+        "by equal bounds, or add data."
+    )
 
 
 def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> Result:
@@ -249,7 +252,7 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
     if "cost" not in fields:
         return Result(**fields, **more)
     fields["undetermined"] = np.array(fields["undetermined"], dtype=bool)
-    if fields["undetermined"].any():
+    if fields["undetermined"].any() and fields["status"] != Status.RUNNING:
         fields["message"] += _name_undetermined(fields["undetermined"])
     return LeastSquaresResult(**fields, **more)
 

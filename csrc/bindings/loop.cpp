@@ -118,7 +118,8 @@ class Loop {
       objective_seconds_ += arrival - now_;
       dear_ = arrival - started.extract(ticket).mapped() >= detail::kDearSeconds;
       if (!save_.is_none()) driver_.set_logging(dear_);
-      driver_.tell_ticket(ticket, evaluation(vector_view(value), typical_error(vector_view(error))));
+      driver_.tell_ticket(ticket,
+                          evaluation(vector_view(value), typical_error(vector_view(error))));
       save_if_due(arrival);
       now_ = seconds_now();
     });
@@ -160,7 +161,7 @@ class Loop {
         return driver_.price(function(x, n, driver_.seed(), outputs), detail::kNaN);
       };
       do {
-        function.plain()  ? run_stretch(plain)
+        function.plain() ? run_stretch(plain)
         : driver_.fits() ? run_stretch(Callable(residuals))
                          : run_stretch(full);
       } while (!driver_.done() && now_ < poll && !iteration_to_report() && !dear_);

@@ -146,7 +146,8 @@ void bind_objective(py::module_ module) {
           function.residuals > 0 ? void(function(point.data(), point.size(), seed, residuals))
                                  : void(found = function(point.data(), point.size(), seed));
         }
-        if (function.residuals > 0) return py::make_tuple(to_array(residuals), detail::kNaN).cast<py::tuple>();
+        if (function.residuals > 0)
+          return py::make_tuple(to_array(residuals), detail::kNaN).cast<py::tuple>();
         return py::make_tuple(found.value, found.error).cast<py::tuple>();
       });
 

@@ -11,8 +11,8 @@
 namespace pydfo::bindings {
 
 // double f(int n, const double* x, int seed, double* error, void* data), with integers of either
-// width. The seed may be missing, and so may the error, or both pointers. If it has residuals, it is
-// void f(int n, const double* x, int seed, int m, double* residuals, void* data).
+// width. The seed may be missing, and so may the error, or both pointers. If it has residuals, it
+// is void f(int n, const double* x, int seed, int m, double* residuals, void* data).
 struct CompiledFunction {
   std::uintptr_t address = 0, data = 0;
   bool wide = false;

@@ -116,7 +116,7 @@ def test_a_bad_tell_leaves_the_state_intact(method, q):
     before = pickle.dumps(optimizer)
     for arguments in [
         (x[:2], 1.0),
-        (x, [1.0, 2.0]),
+        (x, [[1.0], [2.0]]),
         (x, None),
         (x, "1"),
         ([x, x], [1.0]),

@@ -120,8 +120,11 @@ def test_a_callback_sees_each_iteration_and_may_stop_the_run(method, q):
     assert_array_equal(points[:5], [seen.x for seen in results])
 
 
-def test_a_method_may_be_named_in_any_case(method, q):
-    a, b = (pydfo.minimize(q, X0, (), name, maxfev=40, rng=0) for name in (method, method.upper()))
+def test_a_method_may_be_named_in_any_case(scalar_method, q):
+    a, b = (
+        pydfo.minimize(q, X0, (), name, maxfev=40, rng=0)
+        for name in (scalar_method, scalar_method.upper())
+    )
     assert_array_equal(a.x, b.x)
 
 

@@ -51,24 +51,24 @@ def through_ctypes(size):
     ],
     ids=range(7),
 )
-def test_a_compiled_objective_gives_the_run_of_a_python_one(method, fun):
-    options = {"method": method, "maxfev": 150, "rng": 0, "history": True}
+def test_a_compiled_objective_gives_the_run_of_a_python_one(scalar_method, fun):
+    options = {"method": scalar_method, "maxfev": 150, "rng": 0, "history": True}
     expected = pydfo.minimize(lambda x: distance(x.size, x), X0, **options)
     assert_array_equal(pydfo.minimize(fun, X0, **options).history.x, expected.history.x)
 
 
-def test_data_comes_from_user_data_or_from_args(method):
+def test_data_comes_from_user_data_or_from_args(scalar_method):
     centre = np.array([3.0, 1.0, -2.0])
     with_data = LowLevelCallable(shifted.ctypes, ctypes.c_void_p(centre.ctypes.data))
-    assert_allclose(pydfo.minimize(with_data, X0, method=method, rng=0).x, centre, atol=1e-7)
-    threaded = pydfo.minimize(shifted, X0, (centre,), method, rng=0, workers=2)
+    assert_allclose(pydfo.minimize(with_data, X0, method=scalar_method, rng=0).x, centre, atol=1e-7)
+    threaded = pydfo.minimize(shifted, X0, (centre,), scalar_method, rng=0, workers=2)
     assert_allclose(threaded.x, centre, atol=1e-7)
 
 
-def test_a_callback_sees_the_same_iterations(method):
+def test_a_callback_sees_the_same_iterations(scalar_method):
     seen = [[], []]
     for points, fun in zip(seen, (plain, lambda x: distance(x.size, x)), strict=True):
-        pydfo.minimize(fun, X0, method=method, maxfev=300, rng=0, callback=points.append)
+        pydfo.minimize(fun, X0, method=scalar_method, maxfev=300, rng=0, callback=points.append)
     assert len(seen[0]) >= 5
     assert_array_equal(*seen)
 

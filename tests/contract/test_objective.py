@@ -77,9 +77,9 @@ def test_takes_anything_that_is_one_number(method, q, wrap):
 
 
 @pytest.mark.parametrize("returned", [None, "1.5", 1 + 2j, (1.0, 2.0), []])
-def test_shows_a_value_that_is_not_one_number(method, returned):
+def test_shows_a_value_that_is_not_one_number(scalar_method, returned):
     with pytest.raises((TypeError, ValueError)) as caught:
-        pydfo.minimize(lambda x: returned, X0, method=method)
+        pydfo.minimize(lambda x: returned, X0, method=scalar_method)
     assert f"fun returned {returned!r}" in str(caught.value)
 
 
@@ -158,8 +158,8 @@ def test_calls_nest_and_share_threads(method, q):
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(1e-18, 0), (1e18, 0), (1, 1e3), (1, -1e3)])
-def test_the_scale_and_offset_of_values_do_not_matter(method, q, factor, offset):
-    result = pydfo.minimize(lambda x: factor * q(x) + offset, X0, method=method, rng=0)
+def test_the_scale_and_offset_of_values_do_not_matter(scalar_method, q, factor, offset):
+    result = pydfo.minimize(lambda x: factor * q(x) + offset, X0, method=scalar_method, rng=0)
     assert result.success
     assert_allclose(result.x, 1, atol=1e-6)
 
@@ -175,8 +175,8 @@ def test_says_that_the_objective_is_constant(method, maxfev, level):
 @pytest.mark.parametrize(
     "fun", [lambda x: float(x.sum()), lambda x: -float(x @ x)], ids=["plane", "dome"]
 )
-def test_says_that_the_objective_is_unbounded(method, fun):
-    result = pydfo.minimize(fun, X0, method=method, maxfev=10_000, rng=0)
+def test_says_that_the_objective_is_unbounded(scalar_method, fun):
+    result = pydfo.minimize(fun, X0, method=scalar_method, maxfev=10_000, rng=0)
     assert result.status == pydfo.Status.UNBOUNDED and "unbounded" in result.message
     assert not result.success and np.isfinite(result.x).all()
 
@@ -186,6 +186,7 @@ def test_passes_extra_arguments(method):
     assert_allclose(result.x, 3, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:noise is too small")
 @pytest.mark.parametrize("seed", range(12))
 def test_hostile_values_and_random_options_break_no_promise(method, seed):
     rng = np.random.default_rng(seed)

@@ -15,8 +15,8 @@ from pydfo._settings import METHODS
 
 
 @pytest.fixture
-def settings(method):
-    return METHODS[method]()
+def settings(scalar_method):
+    return METHODS[scalar_method]()
 
 
 def test_settings_are_frozen_values(settings):

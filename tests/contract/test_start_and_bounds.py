@@ -113,7 +113,7 @@ def test_a_start_says_little_about_the_scale(method, noisy, x0, sigma, tolerance
         ([(0, 1), (np.nan, 1)], r"bounds\[1\]"),
         ([(0, 1)] * 3, "length 3 for 2"),
         (Bounds([0, 0, 0], [1, 1, 1]), "length 3 for 2"),
-        ((0, 1), "pair"),
+        ((0, 1, 2), "pair"),
     ],
 )
 def test_bad_bounds_are_named(method, q, bounds, complaint):

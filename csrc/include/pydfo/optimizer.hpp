@@ -127,8 +127,8 @@ Result minimize(Objective&& objective, VectorView x0, const MethodSettings& meth
   return minimize(objective, x0, method, Options{});
 }
 
-// Minimises the cost of the mean residuals. `objective` is called as in minimize(), and returns them
-// in a Vector, an array or the like.
+// Minimises the cost of the mean residuals. `objective` is called as in minimize(), and returns
+// them in a Vector, an array or the like.
 template <class Objective>
 LeastSquaresResult least_squares(Objective&& objective, VectorView x0, const LeastSquares& settings,
                                  const Options& options) {

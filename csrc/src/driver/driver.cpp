@@ -234,7 +234,10 @@ Estimate Driver::estimate() const {
 }
 
 std::string Driver::warning() const {
-  return gate_.audit().failed() ? gate_.audit().warning() : method_->warning();
+  if (!gate_.audit().failed()) return method_->warning();
+  if (!(fits() && options_.noise)) return gate_.audit().warning();
+  return "noise is too small: residuals at the same point differ by more than it allows. The run "
+         "has measured the noise by repeats instead.";
 }
 
 Result Driver::result(bool with_history) const {

@@ -64,7 +64,7 @@ LeastSquaresResult Driver::fit_result(bool with_history) const {
   fit.fun_error.assign(found->errors.begin(), found->errors.end());
   fit.cost = m > 0 ? found->cost : kNaN;
   fit.cost_error = m > 0 ? found->cost_error + found->bias / 2 : kNaN;
-  fit.noise = options_.noise.value_or(found->noise);
+  fit.noise = options_.noise && !gate_.audit().failed() ? *options_.noise : found->noise;
   report_derivatives(linear, problem_, *cost_, fit);
   return fit;
 }

@@ -218,7 +218,8 @@ std::unique_ptr<Driver> Driver::resume(const SavedRun& run, bool any_seed) const
   const std::pair<const char*, bool> agreements[] = {
       {"x0", x0_ == saved->x0_},
       {"bounds", ours.lower == theirs.lower && ours.upper == theirs.upper},
-      {fits() ? "method, loss or f_scale" : "method", fingerprint(settings_) == fingerprint(saved->settings_)},
+      {fits() ? "method, loss or f_scale" : "method",
+       fingerprint(settings_) == fingerprint(saved->settings_)},
       {"scale", ours.scale == theirs.scale},
       {"noise", ours.noise == theirs.noise},
       {"tol", ours.tol == theirs.tol},

@@ -9,8 +9,8 @@ namespace {
 
 // The noise that the method has measured counts as this many degrees of freedom.
 constexpr double kBorrowedFreedom = 4;
-// In a direction without effect, errors give the Jacobian a singular value of about sqrt(m) of their
-// own. One that is determined has this many times that, and so many more.
+// In a direction without effect, errors give the Jacobian a singular value of about sqrt(m) of
+// their own. One that is determined has this many times that, and so many more.
 constexpr double kResolved = 1.2, kMargin = 2;
 // A variable takes no part in a direction that moves it by less than this share, for its size.
 constexpr double kInvolved = 1e-3;
@@ -35,7 +35,8 @@ std::vector<bool> lost_in_errors(const residuals::Linearisation& linear, const V
     const VectorXd variances = directions.col(k).cwiseAbs2() / std::max(eigen.values[k], least);
     const Eigen::ArrayXd shares = directions.col(k).cwiseQuotient(sizes).cwiseAbs();
     if (eigen.values[k] > least) known += variances;
-    if (eigen.values[k] <= least) unknown += (shares > kInvolved * shares.maxCoeff()).select(variances, 0);
+    if (eigen.values[k] <= least)
+      unknown += (shares > kInvolved * shares.maxCoeff()).select(variances, 0);
   }
   for (Index i = 0; i < n; ++i) lost[i] = unknown[i] > known[i];
   return lost;

@@ -16,7 +16,7 @@ class LengthSearch {
     bool random;
     bool hungry;  // Whether the falls so far are too small to tell loud noise from short probes.
     Index round;  // From 1.
-    bool continuous;  // Whether there is noise that does not tie.
+    bool continuous;    // Whether there is noise that does not tie.
     bool felt = false;  // Whether the outputs have changed plainly, whatever the value did.
   };
 

@@ -191,7 +191,7 @@ void ScaleSearch::resize() {
 
 double ScaleSearch::length(Index i) const {
   const double found = survey_.axis(i).length, guess = this->guess(i);
-  if ((descends(i) && !loud()) || (felt(i) && found >= guess)) return found;
+  if ((descends(i) || (felt(i) && found >= guess)) && !loud()) return found;
   // Closing in on a kink, or on counts that tie, ends at no scale at all.
   if (noise_.gain == 0 && found < kMisled * guess && (!noise_.random || noise_.discrete))
     return guess;

@@ -1,4 +1,5 @@
-// The matrix products and the triangular inverse of linalg.hpp. Eigen's cannot choose their instructions at run time.
+// The matrix products and the triangular inverse of linalg.hpp. Eigen's cannot choose their
+// instructions at run time.
 #include "base/dispatch.hpp"
 #include "numerics/dense.hpp"
 #include "numerics/linalg.hpp"
@@ -24,7 +25,8 @@ void add_rows(const double* panel, Index row, Index first, Index depth, const Ma
     double sums[kTileColumns][kLanes] = {};
     for (Index k = 0; k < depth; ++k) {
       PYDFO_EACH_LANE {
-        for (Index c = 0; c < kTileColumns; ++c) sums[c][lane] += panel[k * kLanes + lane] * columns[c][k];
+        for (Index c = 0; c < kTileColumns; ++c)
+          sums[c][lane] += panel[k * kLanes + lane] * columns[c][k];
       }
     }
     for (Index c = 0; c < std::min(kTileColumns, out.cols() - j); ++c) {

@@ -55,8 +55,8 @@ std::unique_ptr<Method> Leg::make(Kind kind) const {
   if (kind == Kind::surface) return std::make_unique<surface::Search>(inner_);
   if (kind == Kind::average) {
     const LBFGS* own = std::get_if<LBFGS>(&settings_);
-    return std::make_unique<Adapter>(
-        inner_, std::make_unique<SampleAverage>(own ? *own : LBFGS{}, inner_));
+    return std::make_unique<Adapter>(inner_,
+                                     std::make_unique<SampleAverage>(own ? *own : LBFGS{}, inner_));
   }
   if (kind == Kind::population) {
     BarycenterSearch once;

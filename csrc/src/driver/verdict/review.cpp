@@ -134,9 +134,8 @@ void Supervisor::place_centre() {
 }
 
 void Supervisor::begin_review(bool thorough) {
-  const bool untested =
-      problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen && can_hand_over() &&
-      !(leg_.fits() && noise_.random);
+  const bool untested = problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen &&
+                        can_hand_over() && !(leg_.fits() && noise_.random);
   thorough && (on_path() || untested) ? test_seeds(Question::answer) : begin_comparison(thorough);
 }
 

@@ -126,7 +126,8 @@ void Supervisor::tell_survey(const Evaluations& set) {
   const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
   for (Index k = 0; (keeps || leg_.fits()) && k < set.size(); ++k) {
     if (std::isnan(set[k].value)) continue;
-    const bool early = stage_ == Stage::opening || (opens_ && legs_ == 0 && stage_ == Stage::testing);
+    const bool early =
+        stage_ == Stage::opening || (opens_ && legs_ == 0 && stage_ == Stage::testing);
     early ? seen_.add(survey_.point(k), set[k]) : leg_.inform_fit(survey_.point(k), set[k]);
   }
   const bool complete = survey_.tell(set, schedule_.spent());

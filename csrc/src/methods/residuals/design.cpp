@@ -103,7 +103,9 @@ VectorXd inner_point(const Brief& brief, Random& random) {
   }
   VectorXd move(middle.size());
   for (double& entry : move) entry = random.normal();
-  move *= brief.known.sites.random() ? 0 : radius * std::pow(kInnerRadius, random.uniform()) / move.norm();
+  move *= brief.known.sites.random()
+              ? 0
+              : radius * std::pow(kInnerRadius, random.uniform()) / move.norm();
   const VectorXd x = brief.around + brief.known.frame.axes * move;
   return x.cwiseMax(as_eigen(brief.problem.lower)).cwiseMin(as_eigen(brief.problem.upper));
 }
@@ -114,7 +116,8 @@ Design choose_piece(const Brief& brief, Index count, Count seed, Random& random)
   const double displaced = full ? brief.influences.minCoeff() : 0;
   const auto size = [](const std::vector<VectorXd>& xs) { return static_cast<Index>(xs.size()); };
 
-  std::vector<VectorXd> xs(brief.coming.end() - std::min(size(brief.coming), kPiece), brief.coming.end());
+  std::vector<VectorXd> xs(brief.coming.end() - std::min(size(brief.coming), kPiece),
+                           brief.coming.end());
   const Index first = size(xs);
   offer_new_points(brief, count, random, xs);
   const Index repeats = size(xs);

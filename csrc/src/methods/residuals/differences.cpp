@@ -46,7 +46,8 @@ PointSet DifferenceSearch::ask(Demand demand) {
   if (randomness_ != Randomness::random) return {randomness_ == Randomness::unknown ? 2 : 1};
   const double most = static_cast<double>(std::min<Count>(problem_.n, demand.remaining));
   const double bias = noise_ * level_.size() / 2;
-  const double wanted = std::max(square(kPlain * cost_noise(noise_) / promise_), kPlain * bias / promise_);
+  const double wanted =
+      std::max(square(kPlain * cost_noise(noise_) / promise_), kPlain * bias / promise_);
   return {static_cast<Index>(std::fmin(std::max(wanted, 2.0), most))};
 }
 
@@ -65,7 +66,8 @@ void DifferenceSearch::tell(const Evaluations& set) {
 void DifferenceSearch::observe(const VectorXd& mean, double variance) {
   const double surprise = (mean - level_).squaredNorm() / mean.size();
   const double before = std::max(level_variance_, surprise - variance);
-  const double share = randomness_ == Randomness::random ? std::fmin(before / (before + variance), 1) : 1;
+  const double share =
+      randomness_ == Randomness::random ? std::fmin(before / (before + variance), 1) : 1;
   level_ += share * (mean - level_), level_variance_ = share * variance;
 }
 
@@ -99,13 +101,15 @@ void DifferenceSearch::read_step(const Evaluations& set) {
   }
   if (count > 1 && randomness_ != Randomness::repeatable) {
     const bool differ = scatter > square(1e-13) * mean.squaredNorm();
-    randomness_ = differ || randomness_ == Randomness::random ? Randomness::random : Randomness::repeatable;
+    randomness_ =
+        differ || randomness_ == Randomness::random ? Randomness::random : Randomness::repeatable;
     if (differ) noise_ = scatter / (count - 1) / mean.size();
   }
   const double m = static_cast<double>(mean.size());
   const double variance = noise_ / (randomness_ == Randomness::random ? count : 1);
   const double bias = randomness_ == Randomness::random ? m * (variance - level_variance_) / 2 : 0;
-  const double error = randomness_ == Randomness::random ? cost_noise(variance + level_variance_) : 0;
+  const double error =
+      randomness_ == Randomness::random ? cost_noise(variance + level_variance_) : 0;
   const double fall = count > 0 ? cost_(level_) - (cost_(mean) - bias) : -kInfinity;
   ++steps_;
   if (!(fall > -error)) return ++misses_, void(damping_ *= std::pow(3, misses_));
@@ -124,7 +128,8 @@ void DifferenceSearch::read_step(const Evaluations& set) {
   VectorXd weighted = excess * surprise;
   for (Index j = 0; j < weighted.size(); ++j) weighted[j] *= cost_.weight(level_[j]);
   const VectorXd v = move / move.squaredNorm();
-  const VectorXd g = jacobian_.matrix().transpose() * weighted + excess * surprise.dot(weighted) / 2 * v;
+  const VectorXd g =
+      jacobian_.matrix().transpose() * weighted + excess * surprise.dot(weighted) / 2 * v;
   normal_.noalias() += g * v.transpose();
   normal_.noalias() += v * g.transpose();
   jacobian_.correct(move, excess * surprise);
@@ -137,7 +142,8 @@ VectorXd DifferenceSearch::slopes() const {
 void DifferenceSearch::form_normal_equations() {
   const MatrixXd& matrix = jacobian_.matrix();
   if (cost_.linear()) return void(normal_ = transposed_product(matrix, matrix));
-  const VectorXd weights = level_.unaryExpr([this](double residual) { return cost_.weight(residual); });
+  const VectorXd weights =
+      level_.unaryExpr([this](double residual) { return cost_.weight(residual); });
   normal_ = transposed_product(weights.asDiagonal() * matrix, matrix);
 }
 
@@ -169,7 +175,8 @@ void DifferenceSearch::assess() {
   const VectorXd move = inverse * gradient;
   const double gain = gradient.dot(move) / 2;
   const double doubt = (level_variance_ * free.sum() + inverse.diagonal().dot(doubts)) / 2;
-  errors_ = (move.cwiseAbs2() + level_variance_ * inverse.diagonal() + inverse.cwiseAbs2() * doubts).cwiseSqrt();
+  errors_ = (move.cwiseAbs2() + level_variance_ * inverse.diagonal() + inverse.cwiseAbs2() * doubts)
+                .cwiseSqrt();
   const bool small = errors_.maxCoeff() < problem_.tol.value_or(kTolerance);
   errors_.array() *= units_.array();
 
@@ -178,10 +185,12 @@ void DifferenceSearch::assess() {
   idle_sweeps_ = progressed ? 0 : idle_sweeps_ + 1;
   swept_cost_ = std::min(swept_cost_, cost);
   shortfall_ = std::min(gain + doubt, cost + doubt);
-  const bool averaged = !problem_.tol && gain < doubt && shortfall_ < kShareOfGain * (start_cost_ - cost);
+  const bool averaged =
+      !problem_.tol && gain < doubt && shortfall_ < kShareOfGain * (start_cost_ - cost);
   if (small || (!random && gain <= kCostTolerance * cost)) {
     status = Status::converged;
-  } else if (!random ? idle_sweeps_ > kPatience / 2 : !budgeted_ && (averaged || idle_sweeps_ > kPatience * kPatience)) {
+  } else if (!random ? idle_sweeps_ > kPatience / 2
+                     : !budgeted_ && (averaged || idle_sweeps_ > kPatience * kPatience)) {
     status = Status::noise_limited;
   }
 }
@@ -189,20 +198,26 @@ void DifferenceSearch::assess() {
 // Steps go on while they promise a fair share of what the sweep did, or of what is left.
 void DifferenceSearch::plan_step() {
   sweeping_ = true;
-  if (steps_ >= kMostSteps || misses_ >= kMostMisses) return void(damping_ = std::min(damping_, 1.0));
+  if (steps_ >= kMostSteps || misses_ >= kMostMisses)
+    return void(damping_ = std::min(damping_, 1.0));
   const VectorXd gradient = jacobian_.matrix().transpose() * slopes();
   const VectorXd free = free_variables(gradient);
   for (int attempt = 0; attempt < 8; ++attempt, damping_ *= 10) {
     MatrixXd root;
     if (!factorise(free, damping_, root)) continue;
     VectorXd move = -solve_lower_transposed(root, solve_lower(root, gradient.cwiseProduct(free)));
-    trial_ = (centre_ + move.cwiseProduct(units_)).cwiseMax(as_eigen(problem_.lower)).cwiseMin(as_eigen(problem_.upper));
+    trial_ = (centre_ + move.cwiseProduct(units_))
+                 .cwiseMax(as_eigen(problem_.lower))
+                 .cwiseMin(as_eigen(problem_.upper));
     move = (trial_ - centre_).cwiseQuotient(units_);
     promise_ = -move.dot(gradient + normal_ * move / 2);
     if (trial_ == centre_) break;
     if (!(promise_ > 0)) continue;
-    const double doubt = move.cwiseAbs2().dot(jacobian_.variances().cwiseMin(1e100)) * slopes().squaredNorm();
-    const bool worth = square(promise_) > doubt && promise_ > std::max(kCostTolerance * cost_(level_), level_variance_ * problem_.n);
+    const double doubt =
+        move.cwiseAbs2().dot(jacobian_.variances().cwiseMin(1e100)) * slopes().squaredNorm();
+    const bool worth =
+        square(promise_) > doubt &&
+        promise_ > std::max(kCostTolerance * cost_(level_), level_variance_ * problem_.n);
     sweeping_ = steps_ > 0 && (!worth || misses_ > 1) && !(steps_ == misses_);
     return;
   }
@@ -223,14 +238,18 @@ void DifferenceSearch::estimate(Estimate& estimate) const {
   estimate.fun = cost_(level_), estimate.fun_error = cost_noise(level_variance_);
   estimate.noise = cost_noise(noise_);
   const Standing stand = standing();
-  const bool limited = shortfall_ < std::min(estimate.noise + stand.bias, kShareOfGain * stand.gain);
-  estimate.verdict = status != Status::running ? status : limited && stand.bias > 0 ? Status::noise_limited : Status::maxfev;
+  const bool limited =
+      shortfall_ < std::min(estimate.noise + stand.bias, kShareOfGain * stand.gain);
+  estimate.verdict = status != Status::running   ? status
+                     : limited && stand.bias > 0 ? Status::noise_limited
+                                                 : Status::maxfev;
 }
 
 std::optional<Linearisation> DifferenceSearch::linearise(const Vector& x) const {
   if (!jacobian_.known()) return {};
   const MatrixXd matrix = jacobian_.matrix() * units_.cwiseInverse().asDiagonal();
-  const VectorXd variances = jacobian_.variances().cwiseMin(1e100).cwiseQuotient(units_.cwiseAbs2());
+  const VectorXd variances =
+      jacobian_.variances().cwiseMin(1e100).cwiseQuotient(units_.cwiseAbs2());
   return Linearisation{level_ + matrix * (as_eigen(x) - centre_), matrix, variances.asDiagonal()};
 }
 

@@ -15,7 +15,9 @@ class Doubt {
   double cost() const { return cost_; }
   // How far the minimum may lie below the centre, in all.
   double shortfall() const { return shortfall_; }
-  // The same for each variable: how far off it may be. Infinite if it is undetermined.
+  // Whether the slope in some direction is plainly more than its error.
+  bool resolved() const { return resolved_; }
+  // How far off each variable may be.
   VectorXd errors(const Frame& frame) const;
 
  private:
@@ -26,6 +28,7 @@ class Doubt {
   VectorXd curvatures_;  // and its eigenvalues, raised to what the doubt allows.
   MatrixXd stakes_;
   double cost_ = 0, shortfall_ = 0;
+  bool resolved_ = false;
 };
 
 }  // namespace pydfo::detail::residuals

@@ -65,7 +65,8 @@ void Jacobian::read(const VectorXd& centre, const Evaluations& sweep, bool rando
 }
 
 // The parabola through the centre and probes at s and t steps. With one probe, the line.
-void Jacobian::read_column(const VectorXd& centre, Index i, const Evaluations& sweep, double memory) {
+void Jacobian::read_column(const VectorXd& centre, Index i, const Evaluations& sweep,
+                           double memory) {
   const Evaluation first = sweep[kOnLine + 1 + 2 * i], second = sweep[kOnLine + 2 + 2 * i];
   const auto [s, t] = sides(centre, i);
   const auto chord = [&](const Evaluation& probe, double at) -> VectorXd {
@@ -85,13 +86,15 @@ void Jacobian::read_column(const VectorXd& centre, Index i, const Evaluations& s
     const double own = std::max(bend.squaredNorm() / m - bend_noise, 0.0);
     variance = noise_ * (a * a + b * b + square(a + b)) + std::fmin(square(own) / size, own);
     const double aim = std::max(square(kBendOfNoise) * noise_, square(kBendOfSlope) * size);
-    const double factor = std::clamp(std::fmin(std::pow(aim / own, 0.25), kInfinity), kFastestFall, kFastestRise);
+    const double factor =
+        std::clamp(std::fmin(std::pow(aim / own, 0.25), kInfinity), kFastestFall, kFastestRise);
     steps_[i] = std::max(std::min(step * factor, kLongest), shortest);
   }
   slope /= step, variance /= square(step);
   // Seeds may differ by more than the line shows.
   const double before = variances_[i] / memory;
-  if (memory > 0.5) variance = std::max(variance, (slope - matrix_.col(i)).squaredNorm() / m - before);
+  if (memory > 0.5)
+    variance = std::max(variance, (slope - matrix_.col(i)).squaredNorm() / m - before);
   const double share = before < kInfinity && variance > 0 ? before / (before + variance) : 1;
   matrix_.col(i) += share * (slope - matrix_.col(i));
   variances_[i] = share * variance;

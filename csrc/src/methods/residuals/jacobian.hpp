@@ -5,9 +5,9 @@
 
 namespace pydfo::detail::residuals {
 
-// A sweep evaluates the centre, both sides of each variable, and four points on a line, whose fourth
-// difference measures the noise. Each step is as long as its second difference allows. Variables are
-// in units of their first steps, and variances are means over the residuals.
+// A sweep evaluates the centre, both sides of each variable, and four points on a line, whose
+// fourth difference measures the noise. Each step is as long as its second difference allows.
+// Variables are in units of their first steps, and variances are means over the residuals.
 class Jacobian {
  public:
   Jacobian(const Problem& problem, const VectorXd& units);

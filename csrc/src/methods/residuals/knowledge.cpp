@@ -22,7 +22,8 @@ Index Knowledge::capacity() const {
 
 void Knowledge::add(const Samples& samples) {
   for (Index k = 0; k < samples.size(); ++k) {
-    if (samples.value(k) != kFailed) sites.add(as_eigen(samples.points().row(k)), samples.evaluation(k));
+    if (samples.value(k) != kFailed)
+      sites.add(as_eigen(samples.points().row(k)), samples.evaluation(k));
   }
 }
 
@@ -40,7 +41,8 @@ bool Knowledge::start() {
   for (Index i = 0; i < sites.size(); ++i) {
     sites[i].outlier = 0;
     const Site &site = sites[i], &other = sites[std::max<Index>(sites.find(centre), 0)];
-    const double slope = (site.mean - other.mean).norm() / (frame.inverse * (site.x - other.x)).norm();
+    const double slope =
+        (site.mean - other.mean).norm() / (frame.inverse * (site.x - other.x)).norm();
     if (std::isnormal(slope)) slopes.push_back(slope / std::sqrt(sites.residuals()));
   }
   if (slopes.empty()) return false;

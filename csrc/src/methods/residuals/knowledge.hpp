@@ -19,8 +19,8 @@ struct Knowledge {
   bool start();
   // Follows the diagnosis of a model of these sites. Returns how much the prior has grown.
   double heed(const Diagnosis& diagnosis, double level);
-  // Lengthens the axes in which the residuals bend least, by a `rate` below 1. But none is to move a
-  // variable by more than its limit.
+  // Lengthens the axes in which the residuals bend least, by a `rate` below 1. But none is to move
+  // a variable by more than its limit.
   void reshape(const Diagnosis& diagnosis, double rate, const VectorXd& limits);
   void zoom(double factor) { frame.zoom(factor), prior.zoom(factor); }
   // Those nearest to the centre.

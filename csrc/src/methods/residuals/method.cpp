@@ -17,7 +17,9 @@ class LargeFit final : public Adapter, public Fit {
   LargeFit(const Cost& cost, const Problem& problem)
       : Adapter(
             problem,
-            [cost](const Problem& moved) { return std::make_unique<DifferenceSearch>(cost, moved); },
+            [cost](const Problem& moved) {
+              return std::make_unique<DifferenceSearch>(cost, moved);
+            },
             DifferenceSearch::kVersion) {}
 
   std::optional<Linearisation> linearise(const Vector& x) const override {

@@ -220,8 +220,8 @@ VectorXd Model::diagnose_sites(const MatrixXd& moments, const MatrixXd& precisio
 // The precision is that of what the linear terms cannot explain.
 Diagnosis Model::diagnose(const MatrixXd& stakes) const {
   const Index size = this->size();
-  MatrixXd due = transposed_product(root_, root_) -
-                 product(estimator_, transposed_product(whitened_, root_));
+  MatrixXd due =
+      transposed_product(root_, root_) - product(estimator_, transposed_product(whitened_, root_));
   MatrixXd seen = transposed_product(weights_, weights_) / residuals();
   Diagnosis out;
   out.influences = product(estimator_, stakes).cwiseProduct(estimator_).rowwise().sum();
@@ -234,11 +234,13 @@ Diagnosis Model::diagnose(const MatrixXd& stakes) const {
     for (Index i = j; i < size; ++i) {
       const double twice = i == j ? 1 : 2, t = overlaps_(i, j);
       const auto tally = [&](int part, double covariance) {
-        pairs.observed[part] += covariance * seen(i, j), pairs.expected[part] += covariance * due(i, j);
+        pairs.observed[part] += covariance * seen(i, j),
+            pairs.expected[part] += covariance * due(i, j);
       };
       double power = twice * t;
       for (int d = quadratic; d < tail; ++d) tally(d, power *= t);
-      if (sites_.seeded()) tally(offset, twice * sharing(i, j)), tally(tilt, twice * sharing(i, j) * t);
+      if (sites_.seeded())
+        tally(offset, twice * sharing(i, j)), tally(tilt, twice * sharing(i, j) * t);
     }
   }
   for (int part = 0; part < kParts; ++part) {
@@ -247,7 +249,8 @@ Diagnosis Model::diagnose(const MatrixXd& stakes) const {
   }
 
   MatrixXd slopes = overlaps_.unaryExpr([this](double t) { return kernel_slope(t); });
-  slopes.diagonal().array() += 6 * variances_[tail] * overlaps_.diagonal().array().square().square() *
+  slopes.diagonal().array() += 6 * variances_[tail] *
+                               overlaps_.diagonal().array().square().square() *
                                overlaps_.diagonal().array();
   seen.array() *= slopes.array(), due.array() *= slopes.array();
   const MatrixXd rows = points_.transpose();

@@ -47,8 +47,8 @@ class Model {
   VectorXd denoised(Index i) const { return sites_[i].mean - noise_of(i) * weights_.col(i); }
 
   // What evaluations at the columns of z would add: the covariance of their surprises, given the
-  // linear coefficients; and those coefficients' weights in them. The first `sharing` have the seed,
-  // and the rest each their own.
+  // linear coefficients; and those coefficients' weights in them. The first `sharing` have the
+  // seed, and the rest each their own.
   struct Prospect {
     MatrixXd covariance, links;
     VectorXd noise;  // The part of the diagonal that is not the function's.

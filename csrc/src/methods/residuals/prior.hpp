@@ -15,7 +15,7 @@ enum Part {
   quartic,
   quintic,
   tail,
-  misfit,    // In proportion to the change from the centre, so that wild values do not bend the fit.
+  misfit,  // In proportion to the change from the centre, so that wild values do not bend the fit.
   additive,  // Noise, or roughness.
   relative,  // The same, in proportion to the residuals.
   stated,    // The same, in proportion to the stated error.

@@ -13,6 +13,8 @@ constexpr double kGood = 0.7, kPoor = 0.1;
 constexpr double kGrowth = 2.5, kShrinking = 0.5;
 // The step is evaluated if its gain is this share of the doubt, and goes alone at this multiple.
 constexpr double kWorthTrying = 0.3, kSure = 1;
+// After a failure every step is evaluated, for so many evaluations per variable.
+constexpr Count kWary = 4;
 // It is foreseen if the function's own variance there is below this many of the noise.
 constexpr double kForeseen = 1;
 // Samples lie at least this share of the trust radius away. Nearer ones give better slopes, and
@@ -27,7 +29,8 @@ constexpr double kExactShare = 0.25, kNoisyShare = 0.3, kShareOfSpent = 0.02;
 constexpr double kMostMoves = 6, kShareOfWay = 2;
 // The axes change by at most this much for n + 1 evaluations.
 constexpr double kShapeRate = 1, kFastestShape = 0.3;
-// While steps go well without noise, a diagnosis waits for this share of the variables. That is quicker.
+// While steps go well without noise, a diagnosis waits for this share of the variables. That is
+// quicker.
 constexpr double kUndiagnosed = 0.4;
 // The model is made again at once if its prior has to grow by this factor.
 constexpr double kMisjudged = 4;
@@ -40,6 +43,8 @@ constexpr double kAveraged = 0.02, kShareOfGain = 0.005;
 constexpr double kPatience = 20, kNoisyPatience = 100;
 // Roughness below this share of the residuals is the arithmetic's, and not worth averaging.
 constexpr double kArithmetic = 1e-7;
+// Above this share it may be random noise after all.
+constexpr double kSuspect = 0.05;
 constexpr double kSpreadOut = 10;
 constexpr double kDamping = 1;
 
@@ -64,12 +69,14 @@ Search::Analysis::Analysis(const Search& search, Model its_model)
       doubt(model, at, face, search.radius_) {
   if (search.diagnoses_) diagnosis = model.diagnose(doubt.stakes());
   const Index n = search.problem_.n;
-  const MatrixXd damping = kDamping * model.residuals() * model.covariance().bottomRightCorner(n, n);
+  const MatrixXd damping =
+      kDamping * model.residuals() * model.covariance().bottomRightCorner(n, n);
   const Knowledge& known = search.known_;
   step = best_step(model, search.cost_, at,
                    {search.problem_, known.frame, known.centre, search.radius_, damping});
   const Model::Prospect there = model.prospect(model.local(step.x), search.seed_, 1);
-  foreseen = there.covariance(0, 0) - there.noise[0] <= kForeseen * there.noise[0];
+  foreseen =
+      search.wary_ == 0 && there.covariance(0, 0) - there.noise[0] <= kForeseen * there.noise[0];
 }
 
 VectorXd Search::limits() const {
@@ -93,7 +100,7 @@ PointSet Search::ask(Demand demand) {
   budgeted_ = demand.remaining != kUnlimited;
   if (!analysis_) begin();
   std::vector<VectorXd> points;
-  if (problem_.seeded && seed_ == kNoSeed) seed_ = demand.seeds[0];
+  if (problem_.seeded && set_seed_ == kNoSeed) set_seed_ = demand.seeds[0];
   analysis_ ? plan(demand, points) : plan_first_design(demand, points);
   set_.clear();
   for (const VectorXd& x : points) set_.insert(set_.end(), x.begin(), x.end());
@@ -153,11 +160,20 @@ void Search::plan(Demand demand, std::vector<VectorXd>& points) {
   sharing_ = tries;
   count = std::min<Count>(count, demand.remaining - tries);
   if (count > 0) plan_samples(demand, count, points);
-  // Only a repeat tells noise from roughness.
-  const Index own = known_.sites.find(known_.centre);
-  if (points.empty() || (known_.sites.randomness() == Randomness::unknown && own >= 0)) {
-    points.push_back(known_.centre);
+  if (points.empty() || wants_repeat()) {
+    points.push_back(nearest_site());
+    repeated_at_ = evaluations_;
   }
+}
+
+// Only a repeat tells noise from roughness, and the start may have had none.
+bool Search::wants_repeat() const {
+  const Model& model = analysis_->model;
+  if (known_.sites.random() || problem_.noise) return false;
+  const bool suspect = model.noise() > square(kSuspect) * model.level_size();
+  return known_.sites.randomness() == Randomness::unknown
+             ? repeated_at_ + problem_.n < evaluations_
+             : suspect && evaluations_ > 2 * repeated_at_;
 }
 
 void Search::plan_samples(Demand demand, Index count, std::vector<VectorXd>& points) {
@@ -170,14 +186,24 @@ void Search::plan_samples(Demand demand, Index count, std::vector<VectorXd>& poi
   const bool moves = points.empty() && now.foreseen;
   const VectorXd bounds = limits();
   const double least = kNearest * radius_;
-  const VectorXd influences = now.diagnosis ? now.diagnosis->influences : VectorXd::Zero(now.model.size());
-  const Brief brief{problem_, known_, now.model, now.doubt.stakes(), influences,
-                    moves ? now.step.x : known_.centre, std::max(design_radius_, least), least, is_rough(), bounds, coming};
-  Design design = choose_design(brief, count, seed_, random_);
+  const VectorXd influences =
+      now.diagnosis ? now.diagnosis->influences : VectorXd::Zero(now.model.size());
+  const Brief brief{problem_,
+                    known_,
+                    now.model,
+                    now.doubt.stakes(),
+                    influences,
+                    moves ? now.step.x : known_.centre,
+                    std::max(design_radius_, least),
+                    least,
+                    is_rough(),
+                    bounds,
+                    coming};
+  Design design = choose_design(brief, count, set_seed_, random_);
   if (problem_.seeded && points.empty()) {
     Design other = choose_design(brief, count, demand.seeds[0], random_);
     if (other.benefit > design.benefit && other.sharing > 0) {
-      design = std::move(other), seed_ = demand.seeds[0];
+      design = std::move(other), set_seed_ = demand.seeds[0];
     }
   }
   points.insert(points.end(), design.points.begin(), design.points.end());
@@ -196,20 +222,24 @@ void Search::learn(const double* x, const Evaluation& evaluation) {
   inbox_.add(x, evaluation);
   ++evaluations_;
   if (state_ != Trial::out) return;
-  if (evaluation.altered || std::equal(trial_.x.begin(), trial_.x.end(), x)) state_ = Trial::answered;
+  const auto told = as_eigen(VectorView(x, problem_.n));
+  const bool rounded =
+      evaluation.altered && (known_.frame.inverse * (told - trial_.x)).norm() < trial_.length / 2;
+  if (rounded || told == trial_.x) trial_.x = told, state_ = Trial::answered;
 }
 
 // The first model needs a site more than there are variables, unless the first design has had its
 // turn. It stands at the lowest.
 void Search::begin() {
   for (Index k = 0; k < inbox_.size(); ++k) {
-    if (inbox_.evaluation(k).seed != kNoSeed) seed_ = inbox_.evaluation(k).seed;
+    if (inbox_.evaluation(k).seed != kNoSeed) set_seed_ = inbox_.evaluation(k).seed;
   }
   // The first values of a run have passed before anything could show them to be penalties.
   const VectorView values = inbox_.values();
   for (Index k = 0; k < inbox_.size(); ++k) {
     const double least = *std::min_element(values.begin(), values.end());
-    if (is_penalty(values[k], std::max(least, start_cost_))) inbox_.replace(k, inbox_.point(k), kFailed);
+    if (is_penalty(values[k], std::max(least, start_cost_)))
+      inbox_.replace(k, inbox_.point(k), kFailed);
   }
   known_.add(inbox_);
   inbox_ = Samples(problem_.n);
@@ -221,7 +251,14 @@ void Search::begin() {
   start_cost_ = cost_(start >= 0 ? sites[start].mean : lowest.mean);
   if (start < 0 || !sites.random()) known_.centre = lowest.x;
   if (sites.size() <= (designs_ > 0 ? 1 : problem_.n)) return;
-  known_.keep_nearest(2 * known_.capacity());
+  // A scale search may have gone far beyond what one model can span.
+  const auto near = [&](const Site& site) {
+    return ((site.x - known_.centre).cwiseAbs() - limits()).maxCoeff() < 0;
+  };
+  const Index within = std::count_if(sites.begin(), sites.end(), near);
+  known_.keep_nearest(
+      std::min(within > 2 * problem_.n && problem_.opening.known() ? within : sites.size(),
+               2 * known_.capacity()));
   if (!known_.start()) return;
   radius_ = kFirstRadius * std::sqrt(problem_.n), design_radius_ = 1;
   analyse();
@@ -244,8 +281,10 @@ double Search::denoised_cost(Index k) const {
   const VectorXd surprise = as_eigen(seen.outputs) - expected;
   const Model::Prospect there = model.prospect(z, seen.seed, 1);
   const double m = static_cast<double>(model.residuals()), noise = there.noise[0];
-  const double unknown = there.covariance(0, 0) - noise + there.links.col(0).dot(model.covariance() * there.links.col(0));
-  const double own = std::max({unknown, surprise.squaredNorm() / m - noise * (1 + 3 * std::sqrt(2 / m)), 0.0});
+  const double unknown = there.covariance(0, 0) - noise +
+                         there.links.col(0).dot(model.covariance() * there.links.col(0));
+  const double own =
+      std::max({unknown, surprise.squaredNorm() / m - noise * (1 + 3 * std::sqrt(2 / m)), 0.0});
   const VectorXd mean = seen.seed == kNoSeed ? expected : model.residuals_at(z);
   return cost_(VectorXd(mean + std::fmin(own / (own + noise), 1) * surprise));
 }
@@ -256,21 +295,26 @@ VectorXd Search::judge() {
   VectorXd centre = known_.centre;
   double lowest = now.at.value, tried = kFailed;
   bool failed = false;
+  Index succeeded = 0;
   const double margin = 2 * cost_noise() + standing().bias;
   for (Index k = 0; k < inbox_.size(); ++k) {
     const auto x = as_eigen(inbox_.points().row(k));
-    const bool trial = state_ == Trial::answered && (x == trial_.x || inbox_.evaluation(k).altered);
+    const bool trial = state_ == Trial::answered && x == trial_.x;
     failed |= inbox_.value(k) == kFailed && !trial;
+    succeeded += inbox_.value(k) != kFailed;
+    wary_ = inbox_.value(k) == kFailed ? kWary * (problem_.n + 1) : std::max<Count>(wary_ - 1, 0);
     if (inbox_.value(k) == kFailed || !(trial || inbox_.value(k) < lowest - margin)) continue;
     const double cost = denoised_cost(k);
     if (trial) tried = std::min(tried, cost);
     if (cost < lowest) lowest = cost, centre = x;
   }
   if (failed) design_radius_ *= kShrinking;
+  // A centre that was never evaluated may lie where everything fails.
+  if (succeeded == 0 && known_.sites.find(centre) < 0) centre = nearest_site();
   if (state_ == Trial::answered) {
     resize_region((trial_base_ - tried) / trial_.gain);
     state_ = Trial::none;
-  } else if (now.foreseen && centre == known_.centre) {
+  } else if (now.foreseen && wary_ == 0 && centre == known_.centre) {
     centre = now.step.x;
     radius_ = std::max(kShrinking * radius_, kGrowth * now.step.length);
   } else if (state_ == Trial::none) {
@@ -280,10 +324,19 @@ VectorXd Search::judge() {
   return centre;
 }
 
+const VectorXd& Search::nearest_site() const {
+  Index nearest = 0;
+  const Model& model = analysis_->model;
+  for (Index i = 1; i < model.size(); ++i) {
+    if (model.point(i).norm() < model.point(nearest).norm()) nearest = i;
+  }
+  return known_.sites[nearest].x;
+}
+
 void Search::resize_region(double ratio) {
   disappointed_ = !(ratio > kPoor);
   const double length = trial_.length;
-  radius_ = disappointed_    ? kShrinking * std::min(length, radius_)
+  radius_ = disappointed_   ? kShrinking * std::min(length, radius_)
             : ratio < kGood ? std::max(kShrinking * radius_, length)
                             : std::max(kShrinking * radius_, kGrowth * length);
 }
@@ -314,7 +367,8 @@ void Search::absorb(const VectorXd& centre) {
   Vector sizes(inbox_.size());
   for (Index k = 0; known_.sites.random() && k < inbox_.size(); ++k) {
     const VectorXd z = model.local(as_eigen(inbox_.points().row(k)));
-    sizes[k] = std::min(model.level_size(), model.residuals_at(z).squaredNorm() / model.residuals());
+    sizes[k] =
+        std::min(model.level_size(), model.residuals_at(z).squaredNorm() / model.residuals());
   }
   undiagnosed_ += inbox_.size();
   if (last->diagnosis) heed(*last, centre);
@@ -331,7 +385,9 @@ void Search::absorb(const VectorXd& centre) {
 }
 
 void Search::analyse() {
-  diagnoses_ = known_.sites.random() || disappointed_ || undiagnosed_ + 1 >= kUndiagnosed * problem_.n;
+  seed_ = set_seed_;
+  diagnoses_ =
+      known_.sites.random() || disappointed_ || undiagnosed_ + 1 >= kUndiagnosed * problem_.n;
   for (int attempt = 0; attempt < 4; ++attempt) {
     analysis_.reset();
     Model model = known_.model();
@@ -343,12 +399,14 @@ void Search::analyse() {
     if (!diagnoses_) break;
     const double level = analysis_->model.level_size();
     Prior next = known_.prior;
-    const double growth = next.learn(analysis_->diagnosis->agreement, known_.sites, std::sqrt(level));
+    const double growth =
+        next.learn(analysis_->diagnosis->agreement, known_.sites, std::sqrt(level));
     if (growth < kMisjudged || attempt == 3) break;
     known_.heed(*analysis_->diagnosis, level);
   }
   ++iterations;
-  if (!analysis_) status = Status::stalled;
+  if (!analysis_) return void(status = Status::stalled);
+  resolved_ |= analysis_->doubt.resolved() || !known_.sites.random();
 }
 
 void Search::assess() {
@@ -357,12 +415,14 @@ void Search::assess() {
   const bool random = known_.sites.random();
   const double cost = now.at.value, unit = static_cast<double>(problem_.n + 1);
   const double rounding = std::max(kCostTolerance * cost, is_rough() ? 0 : cost_noise());
-  const bool fell = cost < record_cost_ - std::max(stand.shortfall, rounding) - (random ? 0 : cost_noise());
+  const bool fell =
+      cost < record_cost_ - std::max(stand.shortfall, rounding) - (random ? 0 : cost_noise());
   if (fell || stand.shortfall < record_shortfall_ / 2) {
     record_cost_ = cost, record_shortfall_ = stand.shortfall, record_at_ = evaluations_;
   }
 
-  const VectorXd reach = known_.frame.reach() * radius_, errors = problem_.tol ? now.doubt.errors(known_.frame) : reach;
+  const VectorXd reach = known_.frame.reach() * radius_,
+                 errors = problem_.tol ? now.doubt.errors(known_.frame) : reach;
   bool small = true;
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = std::abs(known_.centre[i]), way = std::abs(known_.centre[i] - problem_.x0[i]);
@@ -370,21 +430,29 @@ void Search::assess() {
     const double tolerance = std::max(problem_.tol.value_or(kTolerance) * size, 4 * kEpsilon * x);
     small &= std::min(reach[i], 2 * errors[i]) <= tolerance;
   }
-  const bool exact = cost == 0 || stand.shortfall <= std::min(rounding, square(kArithmetic) * 1e3 * cost);
+  const bool exact =
+      cost == 0 || stand.shortfall <= std::min(rounding, square(kArithmetic) * 1e3 * cost);
   if (small || (exact && !random)) return void(status = Status::converged);
 
   const double idle = static_cast<double>(evaluations_ - record_at_);
-  const bool stuck = idle > (random ? std::max(kNoisyPatience * unit, 1.0 * record_at_) : kPatience * unit);
+  const bool stuck =
+      idle > (random ? std::max(kNoisyPatience * unit, 1.0 * record_at_) : kPatience * unit);
   const double floor = now.model.noise() * unit / 2;
-  const bool averaged = random && !problem_.tol && stand.shortfall < std::min(kAveraged * floor, kShareOfGain * std::max(stand.gain, cost_noise()));
-  if ((stuck || averaged) && !(budgeted_ && random)) status = is_rough() ? Status::noise_limited : Status::converged;
+  const bool averaged =
+      random && !problem_.tol &&
+      stand.shortfall <
+          std::min(kAveraged * floor, kShareOfGain * std::max(stand.gain, cost_noise()));
+  if ((stuck || averaged) && !(budgeted_ && random))
+    status = is_rough() ? Status::noise_limited : Status::converged;
 }
 
 Standing Search::standing() const {
   if (!analysis_) return {};
   const Analysis& now = *analysis_;
   const double bias = known_.sites.random() ? now.model.residuals() * now.model.noise() / 2 : 0;
-  return {std::max(start_cost_ - now.at.value, 0.0), std::min(now.doubt.shortfall(), now.at.value + now.doubt.cost()), bias};
+  if (!resolved_) return {0, kInfinity, bias};
+  return {std::max(start_cost_ - now.at.value, 0.0),
+          std::min(now.doubt.shortfall(), now.at.value + now.doubt.cost()), bias};
 }
 
 void Search::estimate(Estimate& estimate) const {
@@ -393,18 +461,21 @@ void Search::estimate(Estimate& estimate) const {
   if (!analysis_) return;
   const Analysis& now = *analysis_;
   const bool random = known_.sites.random();
-  const VectorXd& x = now.foreseen ? now.step.x : known_.centre;
+  const VectorXd x = !resolved_ ? as_eigen(problem_.x0) : now.foreseen ? now.step.x : known_.centre;
   std::copy(x.begin(), x.end(), estimate.x.begin());
   estimate.fun = now.at.value - (now.foreseen ? now.step.gain : 0);
   estimate.noise = cost_noise();
   estimate.fun_error = estimate.noise * std::sqrt(now.model.covariance()(0, 0) / now.model.noise());
-  estimate.noise_freedom = random ? static_cast<double>(std::max<Index>(now.model.size() - problem_.n, 1)) : 0;
-  const VectorXd errors = now.doubt.errors(known_.frame);
+  estimate.noise_freedom =
+      random ? static_cast<double>(std::max<Index>(now.model.size() - problem_.n, 1)) : 0;
+  const VectorXd errors = is_rough() ? now.doubt.errors(known_.frame) : VectorXd::Zero(problem_.n);
   std::copy(errors.begin(), errors.end(), estimate.x_error.begin());
   const Standing stand = standing();
-  const bool limited = now.step.gain < kSure * now.doubt.cost() && stand.shortfall < estimate.noise + stand.bias &&
-                       stand.shortfall < kShareOfGain * stand.gain;
-  estimate.verdict = status != Status::running ? status : limited && random ? Status::noise_limited : Status::maxfev;
+  const bool limited =
+      stand.shortfall < estimate.noise + stand.bias && stand.shortfall < kShareOfGain * stand.gain;
+  estimate.verdict = status != Status::running ? status
+                     : limited && random       ? Status::noise_limited
+                                               : Status::maxfev;
 }
 
 // Probes that have come since are the best guide to a Jacobian without noise, at their own scale.
@@ -445,13 +516,15 @@ void Search::serialize(Archive& archive) {
   archive(random_, known_, inbox_, modelled, radius_, design_radius_);
   archive.resizable(set_);
   archive.bounded(sharing_, 0, length(set_));
-  archive.bounded(seed_, kNoSeed, kSeedLimit - 1);
+  for (Count* seed : {&set_seed_, &seed_}) archive.bounded(*seed, kNoSeed, kSeedLimit - 1);
   serialize_resizable(archive, trial_.x);
   archive.bounded(state_, Trial::none, Trial::answered);
-  archive(trial_.length, trial_.gain, trial_base_, trial_age_, diagnoses_, disappointed_, undiagnosed_, evaluations_, designs_,
-          budgeted_, start_cost_, record_cost_, record_shortfall_, record_at_);
+  archive(trial_.length, trial_.gain, trial_base_, trial_age_, diagnoses_, disappointed_,
+          undiagnosed_, wary_, repeated_at_, evaluations_, designs_, budgeted_, resolved_,
+          start_cost_, record_cost_, record_shortfall_, record_at_);
   if (!archive.loading() || !modelled) return;
-  archive.require(known_.sites.size() > 0 && (state_ == Trial::none || trial_.x.size() == problem_.n));
+  archive.require(known_.sites.size() > 0 &&
+                  (state_ == Trial::none || trial_.x.size() == problem_.n));
   Model model = known_.model();
   archive.require(model.sound());
   analysis_ = std::make_unique<Analysis>(*this, std::move(model));

@@ -15,7 +15,7 @@ class Search final : public Method, public Fit {
   Search(const Cost& cost, const Problem& problem);
 
   PointSet ask(Demand demand) override;
-  Count seed(Index k) const override { return k < sharing_ ? seed_ : kNoSeed; }
+  Count seed(Index k) const override { return k < sharing_ ? set_seed_ : kNoSeed; }
   void tell(const Evaluations& set) override;
   void learn(const double* x, const Evaluation& evaluation) override;
   bool learns() const override { return true; }
@@ -46,12 +46,14 @@ class Search final : public Method, public Fit {
   void plan_first_design(Demand demand, std::vector<VectorXd>& points);
   void plan(Demand demand, std::vector<VectorXd>& points);
   void plan_samples(Demand demand, Index count, std::vector<VectorXd>& points);
+  bool wants_repeat() const;
   void follow_trial(Demand demand);
 
   void begin();
   void advance();
   VectorXd judge();
   double denoised_cost(Index k) const;
+  const VectorXd& nearest_site() const;
   void resize_region(double ratio);
   void heed(const Analysis& last, const VectorXd& centre);
   void absorb(const VectorXd& centre);
@@ -73,19 +75,22 @@ class Search final : public Method, public Fit {
   double radius_ = 1, design_radius_ = 1;
   Vector set_;
   Index sharing_ = 0;
-  Count seed_ = kNoSeed;
+  Count set_seed_ = kNoSeed, seed_ = kNoSeed;  // That of the latest set, and of the analysis.
 
   // The step that is being evaluated, with the cost at its centre.
   Step trial_;
   Trial state_ = Trial::none;
   double trial_base_ = 0;
   Count trial_age_ = 0;
-  bool diagnoses_ = true;  // Whether the analysis has a diagnosis.
+  bool diagnoses_ = true;      // Whether the analysis has a diagnosis.
   bool disappointed_ = false;  // Whether the last step was, and nothing has been sampled since.
 
+  Count wary_ = 0;         // Evaluations until the latest failure is forgotten.
+  Count repeated_at_ = 0;  // The count at the latest test for random noise.
   Count undiagnosed_ = 0;  // Evaluations since the knowledge last heeded a diagnosis.
   Count evaluations_ = 0, designs_ = 0;
   bool budgeted_ = false;
+  bool resolved_ = false;  // Whether some slope has ever stood out from the noise.
   double start_cost_ = 0;
   // The cost and the shortfall when one of them last fell plainly, and the count then.
   double record_cost_ = kInfinity, record_shortfall_ = kInfinity;

@@ -7,10 +7,19 @@
 namespace pydfo::detail::residuals {
 namespace {
 
-// Seeds are shared for a few sets, so only a site's latest can meet another's.
-constexpr std::size_t kSeedsKept = 8;
+// A seed is shared for a few sets, so only the latest can come again.
+constexpr std::size_t kSeedsKept = 64;
 // Repeats that differ by less than this share differ as a parallel sum's do.
 constexpr double kRounding = 1e-13;
+
+void forget(Count seed, std::vector<Count>& seeds) {
+  seeds.erase(std::remove(seeds.begin(), seeds.end(), seed), seeds.end());
+}
+
+void serialize_seeds(Archive& archive, std::vector<Count>& seeds) {
+  seeds.resize(archive.length(static_cast<Index>(seeds.size())));
+  for (Count& seed : seeds) archive(seed);
+}
 
 }  // namespace
 
@@ -66,15 +75,21 @@ void Sites::note_seed(Index i, Count seed) {
   for (Index j = 0; j < size(); ++j) {
     if (share_with(j, seed) > 0) sites_[j].shared[i] = ++site.shared[j];
   }
-  if (site.seeds.size() == kSeedsKept) site.seeds.erase(site.seeds.begin());
   site.seeds.push_back(seed);
+  forget(seed, latest_seeds_);
+  latest_seeds_.push_back(seed);
+  if (latest_seeds_.size() <= kSeedsKept) return;
+  // All sites forget a seed at once. Otherwise what they share would be no covariance.
+  for (Site& each : sites_) forget(latest_seeds_[0], each.seeds);
+  latest_seeds_.erase(latest_seeds_.begin());
 }
 
 void Sites::keep(Index count, const VectorXd& merits) {
   if (size() <= count) return;
   std::vector<Index> kept(size());
   std::iota(kept.begin(), kept.end(), 0);
-  std::stable_sort(kept.begin(), kept.end(), [&](Index a, Index b) { return merits[a] > merits[b]; });
+  std::stable_sort(kept.begin(), kept.end(),
+                   [&](Index a, Index b) { return merits[a] > merits[b]; });
   kept.resize(count);
   std::sort(kept.begin(), kept.end());
   for (Index k = 0; k < count; ++k) {
@@ -88,14 +103,14 @@ void Sites::keep(Index count, const VectorXd& merits) {
 
 void Sites::serialize(Archive& archive) {
   archive.bounded(randomness_, Randomness::unknown, Randomness::random);
+  serialize_seeds(archive, latest_seeds_);
   sites_.resize(archive.length(size(), n_));
   for (Site& site : sites_) {
     site.x.resize(n_);
     archive.fixed(site.x);
     serialize_resizable(archive, site.mean);
     archive(site.count, site.scatter, site.stated, site.size, site.outlier);
-    site.seeds.resize(archive.length(static_cast<Index>(site.seeds.size())));
-    for (Count& seed : site.seeds) archive(seed);
+    serialize_seeds(archive, site.seeds);
     archive.resizable(site.shared);
     archive.require(site.mean.size() == residuals() && residuals() > 0 && site.count >= 1 &&
                     length(site.shared) == (seeded_ ? size() : 0));

@@ -51,6 +51,7 @@ class Sites {
   Index n_;
   bool seeded_, declared_;
   std::vector<Site> sites_;
+  std::vector<Count> latest_seeds_;
   Randomness randomness_;
 };
 

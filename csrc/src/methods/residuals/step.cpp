@@ -20,7 +20,8 @@ VectorXd minimum_in_ball(const MatrixXd& hessian, const VectorXd& slope, double 
   }
   const SymmetricEigen eigen = symmetric_eigen(hessian);
   const Eigen::ArrayXd g = eigen.vectors.transpose() * slope, h = eigen.values;
-  double shift = std::max(-h[0], 0.0) * (1 + 1e-9) + 1e-15 * h.abs().maxCoeff() + 1e-14 * slope.norm() / radius;
+  double shift = std::max(-h[0], 0.0) * (1 + 1e-9) + 1e-15 * h.abs().maxCoeff() +
+                 1e-14 * slope.norm() / radius;
   Eigen::ArrayXd y = -g / (h + shift);
   for (int iteration = 0; iteration < 30; ++iteration) {
     const double size = y.matrix().norm();
@@ -44,11 +45,15 @@ Position descend(const Region& region, Position here, VectorXd gradient, const M
     const VectorXd y = basis.transpose() * here.z;
     const double room = square(region.radius) - (here.z.squaredNorm() - y.squaredNorm());
     if (!(room > 0)) break;
-    const MatrixXd bend = basis.cols() == problem.n ? hessian : transposed_product(basis, product(hessian, basis));
+    const MatrixXd bend =
+        basis.cols() == problem.n ? hessian : transposed_product(basis, product(hessian, basis));
     const VectorXd move =
-        basis * (minimum_in_ball(bend, basis.transpose() * gradient - bend * y, std::sqrt(room)) - y);
+        basis *
+        (minimum_in_ball(bend, basis.transpose() * gradient - bend * y, std::sqrt(room)) - y);
     const VectorXd heading = region.frame.axes * move;
-    const auto bound = [&](Index i) { return heading[i] > 0 ? problem.upper[i] : problem.lower[i]; };
+    const auto bound = [&](Index i) {
+      return heading[i] > 0 ? problem.upper[i] : problem.lower[i];
+    };
     double share = 1;
     Index met = -1;
     for (Index i = 0; i < problem.n; ++i) {
@@ -103,8 +108,11 @@ void Face::pin(Index variable) {
 }
 
 // Newton steps on the model, which is not quadratic and so may lead round a bend.
-Step best_step(const Model& model, const Cost& cost, const Expansion& at_centre, const Region& region) {
-  const auto charged = [&](double value, const VectorXd& z) { return value + z.dot(region.damping * z) / 2; };
+Step best_step(const Model& model, const Cost& cost, const Expansion& at_centre,
+               const Region& region) {
+  const auto charged = [&](double value, const VectorXd& z) {
+    return value + z.dot(region.damping * z) / 2;
+  };
   Position here{region.centre, VectorXd::Zero(region.problem.n)};
   std::optional<Expansion> moved;
   double value = at_centre.value, stiffness = 0;
@@ -118,7 +126,8 @@ Step best_step(const Model& model, const Cost& cost, const Expansion& at_centre,
     const double promised = -move.dot(gradient + hessian * move / 2), now = charged(value, here.z);
     if (!(promised > 0)) break;
     const double there = cost(model.residuals_at(next.z)), fall = now - charged(there, next.z);
-    stiffness = fall > 0.25 * promised ? stiffness / 4 : 2 * (stiffness + 2 * promised / move.squaredNorm());
+    stiffness = fall > 0.25 * promised ? stiffness / 4
+                                       : 2 * (stiffness + 2 * promised / move.squaredNorm());
     if (!(fall > 0)) continue;
     here = std::move(next), value = there;
     const double least = kPrecision * std::min(at_centre.value - value, value);

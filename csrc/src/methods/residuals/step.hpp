@@ -11,7 +11,7 @@ struct Expansion {
   Expansion(const Model& model, const Cost& cost, const VectorXd& z);
 
   double value;
-  VectorXd slopes;   // Of the cost, by residual.
+  VectorXd slopes;    // Of the cost, by residual.
   MatrixXd weighted;  // The Jacobian, times the residuals' weights.
   VectorXd gradient;
   MatrixXd gauss_newton, hessian;
@@ -49,6 +49,7 @@ struct Region {
   const MatrixXd& damping;  // A move z is charged z' damping z / 2.
 };
 
-Step best_step(const Model& model, const Cost& cost, const Expansion& at_centre, const Region& region);
+Step best_step(const Model& model, const Cost& cost, const Expansion& at_centre,
+               const Region& region);
 
 }  // namespace pydfo::detail::residuals
