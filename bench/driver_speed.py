@@ -1,22 +1,51 @@
-"""What the ways in cost: latency from C++, and checkpoints.
+"""What the ways in cost: starting Python, latency from C++, and checkpoints.
 
 python -m bench.driver_speed
 """
 
 import os
+import resource
 import subprocess
+import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
 import pydfo
-from bench.timing import duration, print_table
+from bench.timing import duration, interleaved, print_table
 from pydfo._checkpoint import Checkpoint
 
 DIMENSION = 10
+STEP = """import pydfo
+pydfo.maps.exploration_sequence(pydfo.maps.Sinusoidal().target(2), 1)
+optimizer = pydfo.Optimizer([0.0, 0.0])
+optimizer.tell(optimizer.ask(), 1.0)
+"""
+PROCESSES = {
+    "import numpy": "import numpy",
+    "import pydfo, build a sequence, step an Optimizer": STEP,
+    "The same, and take its result": STEP + "optimizer.result()",
+    "import scipy.optimize": "import scipy.optimize",
+}
+
+
+def starting() -> None:
+    """Whole processes. The first round fills a cache of bytecode, as an installation does."""
+    with tempfile.TemporaryDirectory() as cache:
+        settings = {"PYTHONDONTWRITEBYTECODE": "", "OPENBLAS_NUM_THREADS": "1"}
+        start = partial(subprocess.check_call, env=os.environ | settings)
+        python = [sys.executable, "-X", f"pycache_prefix={cache}", "-c"]
+        seconds = interleaved(
+            {name: partial(start, [*python, code]) for name, code in PROCESSES.items()},
+            repeats=10,
+            clock=lambda: sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]),
+        )
+    rows = [[name, duration(s), s / seconds["import numpy"]] for name, s in seconds.items()]
+    print_table(["Process", "CPU time", "Ratio"], rows, "From the start of Python to its end:")
 
 
 def latency() -> None:
@@ -62,5 +91,6 @@ def checkpoints() -> None:
 
 
 if __name__ == "__main__":
+    starting()
     latency()
     checkpoints()

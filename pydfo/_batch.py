@@ -9,7 +9,8 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from pydfo._core import batch as _native
 from pydfo._evaluation._batch_objective import adapt_objective
-from pydfo._result import Status, attach_partial_result
+from pydfo._reporting import attach_partial_result
+from pydfo._result import Status
 from pydfo._settings import MethodSettings, as_method
 from pydfo._validate import FloatArray, as_args, as_bounds, as_count, as_floats, as_scale, as_seed
 

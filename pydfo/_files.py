@@ -1,7 +1,6 @@
 """Reading and replacing files of saved state."""
 
 import os
-import secrets
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -52,7 +51,7 @@ def draft_of(path: Path, contents: bytes) -> Iterator[tuple[Path, BinaryIO]]:
 
     Unless something fails, the file is left open.
     """
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
     mode = None
     with suppress(FileNotFoundError):
         mode = stat.S_IMODE(path.stat().st_mode)

@@ -1,7 +1,7 @@
 """Minimisation by ask and tell."""
 
 from collections.abc import Sequence
-from typing import Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from pydfo import _core
 from pydfo._evaluation._outputs import Evaluation, as_values
 from pydfo._files import PathLike, as_path, read_state, write_state
-from pydfo._result import Result, Status, read_result
 from pydfo._settings import MethodSettings, as_method
 from pydfo._setup import make_driver, pass_on_warning
 from pydfo._validate import FloatArray, as_count, as_floats
+
+if TYPE_CHECKING:  # It loads SciPy, which asking and telling do not need.
+    from pydfo._result import Result
 
 
 def _as_seeds(seed: ArrayLike, count: int) -> list[int]:
@@ -159,8 +161,10 @@ class Optimizer:
         """The seeds of the `pending` points; empty unless the run is seeded."""
         return self._driver.pending()[1]
 
-    def result(self) -> Result:
-        """The result so far."""
+    def result(self) -> "Result":
+        """The result so far. The first in a process imports `scipy.optimize`, which is slow."""
+        from pydfo._result import read_result
+
         return read_result(self._driver)
 
     def save(self, path: PathLike) -> None:
@@ -188,5 +192,7 @@ class Optimizer:
         self._driver = _core.Driver.load(saved, native, True)
 
     def __repr__(self) -> str:
+        from pydfo._result import Status
+
         result = self._driver.glance()
         return f"<pydfo.Optimizer: {Status(result['status']).name}, {result['nfev']} evaluations>"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pydfo._result import format_estimate
+from pydfo._reporting import format_estimate
 
 _BAR_WIDTH = 20
 

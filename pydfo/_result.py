@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 from pydfo import _core
+from pydfo._reporting import format_estimate
 from pydfo._validate import FloatArray
 
 
@@ -80,14 +81,6 @@ def as_history(
     if residuals.size:
         history.residuals = residuals
     return history
-
-
-def format_estimate(value: float, error: float) -> str:
-    """A value with its standard error, to the digits that the error leaves."""
-    if not (0 < error < math.inf and math.isfinite(value)):
-        return f"{value:.10g}"
-    digits = math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error)) + 2
-    return f"{value:.{min(digits, 16)}g} +/- {error:.2g}"
 
 
 def _format_array(array: FloatArray) -> str:
@@ -255,9 +248,3 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
     if fields["undetermined"].any() and fields["status"] != Status.RUNNING:
         fields["message"] += _name_undetermined(fields["undetermined"])
     return LeastSquaresResult(**fields, **more)
-
-
-def attach_partial_result(error: BaseException, result: object) -> None:
-    """Lets an exception carry what had been found when it was raised."""
-    # Through the dictionary, since a frozen exception class refuses setattr.
-    vars(error)["partial_result"] = result

@@ -12,7 +12,8 @@ from pydfo._checkpoint import Checkpoint
 from pydfo._evaluation._objective import open_objective
 from pydfo._files import PathLike
 from pydfo._progress import ProgressBar
-from pydfo._result import Result, Status, attach_partial_result, read_result
+from pydfo._reporting import attach_partial_result
+from pydfo._result import Result, Status, read_result
 from pydfo._setup import pass_on_warning
 
 

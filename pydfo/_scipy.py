@@ -4,16 +4,16 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeWarning
 
-from pydfo._minimize import minimize
-from pydfo._result import Result, Status
-from pydfo._run import as_result_callback
+from pydfo._reporting import warn
 from pydfo._settings import MethodSettings
 from pydfo._validate import as_count
+
+if TYPE_CHECKING:  # Every method's settings import this module, so it loads SciPy only in a call.
+    from pydfo._result import Result
 
 
 def _value_alone(with_gradient: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
@@ -24,10 +24,12 @@ class _IterationLimit:
     """A callback that passes on to the user's, and ends the run at `maxiter`."""
 
     def __init__(self, maxiter: float, callback: Callable[..., object] | None) -> None:
+        from pydfo._run import as_result_callback
+
         self._maxiter, self.reached = as_count("maxiter", maxiter), False
         self._callback = None if callback is None else as_result_callback(callback)
 
-    def __call__(self, intermediate_result: Result) -> None:
+    def __call__(self, intermediate_result: "Result") -> None:
         if self._callback:
             self._callback(intermediate_result)
         if intermediate_result.nit >= self._maxiter:
@@ -51,17 +53,20 @@ class SciPyMethod(MethodSettings):
         disp: bool = False,
         maxiter: float | None = None,
         **options: Any,
-    ) -> Result:
+    ) -> "Result":
         """Runs as the `method` of `scipy.optimize.minimize`.
 
         SciPy's `options` may hold `disp`, `maxiter` and any keyword argument of `pydfo.minimize`.
         """
+        from pydfo._minimize import minimize
+        from pydfo._result import Status
+
         valid = sorted([*(minimize.__kwdefaults__ or ()), "disp", "maxiter"])
         for name in sorted(options.keys() - valid):
             complaint = f"options has {name!r}: the valid ones are {', '.join(valid)}"
             if name.startswith("max"):  # A budget must not be passed over.
                 raise TypeError(complaint)
-            warnings.warn(complaint, OptimizeWarning, stacklevel=3)  # SciPy may add any.
+            warn(complaint, stacklevel=3)  # SciPy may add any.
             del options[name]
         if constraints:
             raise ValueError("constraints are not supported: give bounds, or add a penalty to fun")

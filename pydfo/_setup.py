@@ -1,13 +1,12 @@
 """From the arguments that describe a minimisation to the native driver."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeWarning
 
 from pydfo import _core
+from pydfo._reporting import warn
 from pydfo._settings import MethodSettings
 from pydfo._validate import as_bounds, as_count, as_flag, as_number, as_scale, as_seed, as_vector
 
@@ -40,15 +39,11 @@ def make_driver(
         as_flag("seeded", seeded),
     )
     if bounds is not None and (outside := np.flatnonzero((start < lower) | (start > upper))).size:
-        warnings.warn(
-            f"x0[{outside[0]}] is outside the bounds: x0 has been moved inside them",
-            OptimizeWarning,
-            stacklevel=3,
-        )
+        warn(f"x0[{outside[0]}] is outside the bounds: x0 has been moved inside them", stacklevel=3)
     return _core.Driver(start, method._native(start.size), options)
 
 
 def pass_on_warning(driver: _core.Driver, stacklevel: int) -> None:
     """Says, once, what the run has found wrong with the objective's seeds or stated errors."""
     if text := driver.take_warning():
-        warnings.warn(text, OptimizeWarning, stacklevel=stacklevel + 1)
+        warn(text, stacklevel + 1)

@@ -1,6 +1,7 @@
 """Conversions of users' arguments, with errors that name the argument."""
 
 import math
+import os
 import reprlib
 from typing import Any, TypeAlias
 
@@ -125,6 +126,8 @@ def as_bounds(bounds: Any, n: int) -> tuple[FloatArray, FloatArray]:
 
 def as_seed(rng: Any) -> int:
     """The seed of the native generator. An integer is its own seed, as it is in C++."""
+    if rng is None:  # Without numpy.random, which is slow to import and to seed.
+        return int.from_bytes(os.urandom(8))
     if isinstance(rng, int | np.integer) and 0 <= rng < 2**64:
         return int(rng)
     try:

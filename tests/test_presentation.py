@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pydfo
-from pydfo._result import format_estimate
+from pydfo._reporting import format_estimate
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@
 
 import ctypes
 import re
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import LowLevelCallable
 
 from pydfo import _core
 from pydfo._validate import as_count
@@ -59,7 +59,7 @@ def _signature(result: str, parameters: list[str]) -> str:
 
 def find_compiled(fun: Any) -> Compiled | None:
     """The pointer behind `fun`, or None if it is not compiled."""
-    if isinstance(fun, LowLevelCallable):
+    if "scipy" in sys.modules and isinstance(fun, sys.modules["scipy"].LowLevelCallable):
         address, name, data = _core.open_capsule(tuple.__getitem__(fun, 0))
         result, _, parameters = name.rstrip(") ").partition("(")
         return Compiled(address, _signature(result, parameters.split(",")), data)

@@ -9,13 +9,12 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from scipy.optimize import OptimizeWarning
-
 from pydfo import _core
 from pydfo._evaluation._compiled import find_compiled, point_function, residual_function
 from pydfo._evaluation._outputs import Outputs, as_outputs, as_values
 from pydfo._evaluation._pool import Deliver
 from pydfo._evaluation._workers import is_count, open_workers
+from pydfo._reporting import warn
 from pydfo._validate import FloatArray, as_args
 
 
@@ -109,10 +108,9 @@ def open_objective(
         work = (function, ()) if function else (fun, extra)
         with open_workers(workers, *work, vector_valued=vector_valued, may_roll=plans) as pool:
             if plans and not pool.shows_width():
-                warnings.warn(
+                warn(
                     "workers does not show how many evaluations it runs at a time, so the run is "
                     "planned for one: give it as pydfo.Workers(workers, width=...)",
-                    OptimizeWarning,
                     stacklevel=stacklevel,
                 )
             yield _core.Objective(pool.evaluate, pool)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pydfo._core import gradient as _native
-from pydfo._result import attach_partial_result
+from pydfo._reporting import attach_partial_result
 from pydfo._validate import FloatArray
 
 

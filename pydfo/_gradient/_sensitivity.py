@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pydfo._gradient._functions import differentiate
 from pydfo._gradient._results import GradientResult, JacobianResult, first_output
-from pydfo._result import format_estimate
+from pydfo._reporting import format_estimate
 from pydfo._validate import FloatArray, as_scale, as_vector
 
 
