@@ -8,6 +8,7 @@ nav:
   - index.md
   - Using pydfo:
       - minimize.md
+      - least-squares.md
       - simulations.md
       - untidy.md
       - choosing.md
@@ -34,6 +35,7 @@ nav:
       - theory/seeds.md
       - theory/auto.md
       - theory/restarts.md
+      - theory/least-squares.md
       - theory/self-tuning-map.md
       - theory/maps.md
       - theory/sequences.md
@@ -45,6 +47,7 @@ nav:
       - benchmarks/quality.md
       - benchmarks/untidy.md
       - benchmarks/seeds.md
+      - benchmarks/least-squares.md
       - benchmarks/protocol.md
       - benchmarks/rough.md
       - benchmarks/auto.md

@@ -16,7 +16,7 @@ NOTABLE_LOSS = 0.3  # digits; less than this is mostly the luck of the seed
 def label(solver: str) -> str:
     if solver in PEERS:
         return PEERS[solver].label
-    return f"pydfo {solver}" if solver in METHODS else solver
+    return f"pydfo {solver}" if solver in (*METHODS, "least_squares") else solver
 
 
 def grids(

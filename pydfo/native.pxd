@@ -36,10 +36,21 @@ cdef extern from "pydfo/pydfo.h" nogil:
     pydfo_optimizer* pydfo_create_seeded(
         const char* method, int n, const double* x0, const pydfo_options* options
     )
+    pydfo_optimizer* pydfo_create_least_squares(
+        const char* loss, double f_scale, int seeded, int n, const double* x0,
+        const pydfo_options* options
+    )
     int pydfo_ask(pydfo_optimizer* optimizer, double* x)
     int pydfo_ask_seeded(pydfo_optimizer* optimizer, double* x, int32_t* seed)
     int pydfo_tell(pydfo_optimizer* optimizer, double value)
     int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error)
+    int pydfo_tell_residuals(
+        pydfo_optimizer* optimizer, int m, const double* residuals, double error
+    )
+    int pydfo_get_fit(
+        const pydfo_optimizer* optimizer, int m, double* residuals, double* errors,
+        double* jacobian, double* covariance
+    )
     int pydfo_get_result(
         const pydfo_optimizer* optimizer, double* x, double* x_error, pydfo_result* result
     )

@@ -26,6 +26,14 @@ def _history(result: "Result") -> tuple[FloatArray, FloatArray]:
     return history.x, history.fun
 
 
+def _level(result: "Result") -> tuple[float, float]:
+    """The final value and the noise of one evaluation. Those of a fit are its cost's."""
+    if "cost" not in result:
+        return result.fun, result.noise
+    spread = np.sqrt(2 * result.cost + result.fun.size * result.noise**2 / 2)
+    return result.cost, result.noise * spread
+
+
 def _thinned(count: int) -> slice:
     return slice(None, None, -(-count // _MOST_DOTS))
 
@@ -41,7 +49,8 @@ def convergence(
     """Draw the values of a run, their running median, and the band that noise alone fills.
 
     The band is ``result.fun`` ± 2 ``result.noise``. The scale is linear within its width and
-    logarithmic beyond. Failed evaluations are ticks along the top.
+    logarithmic beyond. Failed evaluations are ticks along the top. The values of a fit are its
+    costs.
 
     Parameters
     ----------
@@ -68,11 +77,12 @@ def convergence(
     if not finite.any():
         raise ValueError("every evaluation in result failed: there is no value to draw")
     span = max(3, len(values) // 15) if window is None else as_count("window", window)
-    final = result.fun if np.isfinite(result.fun) else values[finite].min()
+    final, noise = _level(result)
+    final = final if np.isfinite(final) else values[finite].min()
     zero = final if reference is None else as_number("reference", reference)
     counts, excess = np.flatnonzero(finite) + 1, values[finite] - zero
     median = median_filter(excess, size=min(span, len(excess)), mode="nearest")
-    half_width = 2 * result.noise if result.noise > 0 else 0.0
+    half_width = 2 * noise if noise > 0 else 0.0
 
     ax = as_axes(ax)
     shown = _thinned(len(counts))

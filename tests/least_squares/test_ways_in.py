@@ -89,9 +89,10 @@ def test_asking_and_telling_with_pickling_between_is_the_same_run(seeded, n):
 
     x0, options = np.resize(START, n), OPTIONS | {"seeded": seeded, "maxfev": 70 + 7 * n}
     optimizer = pydfo.Optimizer(x0, pydfo.LeastSquares("huber", 2), **options)
-    for step in itertools.takewhile(lambda _: not optimizer.done, itertools.count()):
+    steps = itertools.count()
+    while not optimizer.done:
         x, *seed = optimizer.ask_seeded() if seeded else [optimizer.ask()]
-        if step % (n // 2) == 0:
+        if next(steps) % (n // 2) == 0:
             optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(x, residuals(x, *seed))
     whole = pydfo.least_squares(residuals, x0, loss="huber", f_scale=2, **options)

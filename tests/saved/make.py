@@ -90,6 +90,25 @@ def simulations():
     ]
 
 
+def residuals(x):
+    """The last cannot be 0, and the others are at all ones."""
+    return np.r_[x - 1, x[0] * x[1] - 1, 0.5]
+
+
+def fit_on(optimizer, steps):
+    for _ in range(steps):
+        if not optimizer.done:
+            x = optimizer.ask()
+            optimizer.tell(x, residuals(x))
+    return optimizer
+
+
+def fits():
+    """Under way, and done."""
+    settings, options = pydfo.LeastSquares("huber", 2.0), {"rng": 0, "history": True}
+    return [fit_on(pydfo.Optimizer([3.0, 2.0], settings, **options), k) for k in (3, 10, MAXFEV)]
+
+
 if __name__ == "__main__":
     optimizers = {name: stopped_midway(settings) for name, settings in SETTINGS.items()}
     (version,) = struct.unpack_from("<q", optimizers["auto"].__getstate__()[0], 16)
@@ -100,3 +119,4 @@ if __name__ == "__main__":
     (folder / "optimizers.pickle").write_bytes(pickle.dumps(optimizers))
     (folder / "stages.pickle").write_bytes(pickle.dumps(stages()))
     (folder / "simulations.pickle").write_bytes(pickle.dumps(simulations()))
+    (folder / "fits.pickle").write_bytes(pickle.dumps(fits()))

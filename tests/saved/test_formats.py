@@ -76,3 +76,15 @@ def test_runs_with_seeds_or_errors_open_with_them_and_finish(sample):
         else:
             assert_allclose(history.error, [MADE["measurement"](x).error for x in history.x])
         assert_allclose(MADE["advance"](optimizer, seeded, MADE["MAXFEV"]).x, 1, atol=0.15)
+
+
+@pytest.mark.parametrize(
+    "sample", sorted(HERE.glob("format*/fits.pickle")), ids=lambda path: path.parent.name
+)
+def test_fits_open_with_their_residuals_and_finish(sample):
+    for optimizer in pickle.loads(sample.read_bytes()):
+        history = optimizer.result().history
+        assert_allclose(history.residuals, [MADE["residuals"](x) for x in history.x], atol=1e-12)
+        fit = MADE["fit_on"](optimizer, MADE["MAXFEV"]).result()
+        assert fit.success and fit.cost == pytest.approx(0.125)
+        assert_allclose(fit.jac, [[1, 0], [0, 1], [1, 1], [0, 0]], atol=1e-4)

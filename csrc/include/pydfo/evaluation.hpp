@@ -19,6 +19,15 @@ struct Evaluation {
   std::optional<double> error;
 };
 
+// The same for a fit. One residual that is not finite reports a failed evaluation.
+struct Residuals {
+  explicit Residuals(VectorView its_values, std::optional<double> its_error = std::nullopt)
+      : values(its_values.begin(), its_values.end()), error(its_error) {}
+
+  Vector values;
+  std::optional<double> error;  // Their standard error, as a root mean square.
+};
+
 // What a seeded run asks for. A seed lies in [0, 2^31).
 struct SeededPoint {
   VectorView x;

@@ -51,12 +51,9 @@ class Optimizer {
   void tell(VectorView x, const Evaluation& evaluation, std::optional<int> seed = std::nullopt);
   void tell(VectorView x, double value, int seed) { tell(x, Evaluation(value), seed); }
 
-  // What the method LeastSquares takes in place of a value. One residual that is not finite reports
-  // a failed evaluation. `error` is their standard error, as a root mean square.
-  void tell_residuals(VectorView residuals, std::optional<double> error = std::nullopt);
-  void tell_residuals_at(VectorView x, VectorView residuals,
-                         std::optional<double> error = std::nullopt,
-                         std::optional<int> seed = std::nullopt);
+  // What the method LeastSquares takes in place of a value.
+  void tell(const Residuals& residuals);
+  void tell(VectorView x, const Residuals& residuals, std::optional<int> seed = std::nullopt);
 
   bool done() const;
   Vector x() const;                        // The estimate so far.
@@ -85,7 +82,8 @@ class Optimizer {
   const double* first_point(bool takes_seed);
   const double* next_point(double value);
   const double* next_point(const Evaluation& evaluation);
-  const double* next_point(VectorView residuals);
+  const double* next_point(const Residuals& residuals);
+  const double* next_point(VectorView residuals) { return next_point(Residuals(residuals)); }
   int seed() const;
   template <class Objective>
   void run(Objective& objective, Index n, bool seeded);
@@ -128,7 +126,7 @@ Result minimize(Objective&& objective, VectorView x0, const MethodSettings& meth
 }
 
 // Minimises the cost of the mean residuals. `objective` is called as in minimize(), and returns
-// them in a Vector, an array or the like.
+// them as Residuals, or in a Vector, an array or the like.
 template <class Objective>
 LeastSquaresResult least_squares(Objective&& objective, VectorView x0, const LeastSquares& settings,
                                  const Options& options) {

@@ -45,6 +45,11 @@ pydfo_optimizer* pydfo_create(const char* method, int n, const double* x0,
 pydfo_optimizer* pydfo_create_seeded(const char* method, int n, const double* x0,
                                      const pydfo_options* options);
 
+/* The same for a least-squares fit, which is told residuals. `loss` is "linear", "soft_l1",
+ * "huber", "cauchy" or "arctan", and `f_scale` the size of a residual beyond which it gives way. */
+pydfo_optimizer* pydfo_create_least_squares(const char* loss, double f_scale, int seeded, int n,
+                                            const double* x0, const pydfo_options* options);
+
 /* Writes the next point to x and returns PYDFO_OK; or returns PYDFO_DONE or PYDFO_ERROR. */
 int pydfo_ask(pydfo_optimizer* optimizer, double* x);
 
@@ -57,9 +62,18 @@ int pydfo_tell(pydfo_optimizer* optimizer, double value);
 /* The same, with the value's own standard error. */
 int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error);
 
+/* What a fit takes in place of those. `error` is the standard error of a residual, or NaN. */
+int pydfo_tell_residuals(pydfo_optimizer* optimizer, int m, const double* residuals, double error);
+
 /* The result so far. Any of x, x_error (n entries each) and result may be NULL. */
 int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_error,
                      pydfo_result* result);
+
+/* What a fit has besides: its m residuals and their errors, the m x n Jacobian and the n x n
+ * covariance, row after row. Any may be NULL. The `fun` of its result is the cost, and the x_error
+ * of an undetermined variable is infinite. */
+int pydfo_get_fit(const pydfo_optimizer* optimizer, int m, double* residuals, double* errors,
+                  double* jacobian, double* covariance);
 
 /* The change of the objective's level per evaluation, or 0 if none has been seen. */
 int pydfo_get_drift(const pydfo_optimizer* optimizer, double* drift);

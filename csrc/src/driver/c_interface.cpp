@@ -63,13 +63,23 @@ Options to_options(const pydfo_options& given, int n) {
   return options;
 }
 
-pydfo_optimizer* create(const char* method, int n, const double* x0, const pydfo_options* options,
-                        bool seeded) {
+Loss named_loss(const std::string& name) {
+  const char* const names[] = {"linear", "soft_l1", "huber", "cauchy", "arctan"};
+  const auto found = std::find(std::begin(names), std::end(names), name);
+  if (found != std::end(names)) return static_cast<Loss>(found - names);
+  fail("loss is \"", name, R"(": give "linear", "soft_l1", "huber", "cauchy" or "arctan")");
+}
+
+// With an `f_scale`, the name is that of a loss.
+pydfo_optimizer* create(const char* name, int n, const double* x0, const pydfo_options* options,
+                        bool seeded, std::optional<double> f_scale = std::nullopt) {
   pydfo_optimizer* created = nullptr;
   guarded([&] {
     if (n < 1) fail("n is ", n, ": it must be at least 1");
     const pydfo_options given = options ? *options : pydfo_default_options();
-    const MethodSettings settings = named_method(present("method", method), given.tracking);
+    MethodSettings settings =
+        named_method(f_scale ? "auto" : present("method", name), given.tracking);
+    if (f_scale) settings = LeastSquares{named_loss(present("loss", name)), *f_scale};
     Options native = to_options(given, n);
     native.seeded = seeded;
     created = new pydfo_optimizer{Optimizer(VectorView(present("x0", x0), n), settings, native)};
@@ -110,6 +120,11 @@ pydfo_optimizer* pydfo_create_seeded(const char* method, int n, const double* x0
   return create(method, n, x0, options, true);
 }
 
+pydfo_optimizer* pydfo_create_least_squares(const char* loss, double f_scale, int seeded, int n,
+                                            const double* x0, const pydfo_options* options) {
+  return create(loss, n, x0, options, seeded, f_scale);
+}
+
 int pydfo_ask(pydfo_optimizer* optimizer, double* x) {
   return guarded([&] {
     if (present("optimizer", optimizer)->run.done()) return PYDFO_DONE;
@@ -141,6 +156,30 @@ int pydfo_tell(pydfo_optimizer* optimizer, double value) {
 int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error) {
   return guarded([&] {
     present("optimizer", optimizer)->run.tell(pydfo::Evaluation(value, error));
+    return PYDFO_OK;
+  });
+}
+
+int pydfo_tell_residuals(pydfo_optimizer* optimizer, int m, const double* residuals, double error) {
+  return guarded([&] {
+    Residuals told({present("residuals", residuals), std::max(m, 0)});
+    if (!std::isnan(error)) told.error = error;
+    present("optimizer", optimizer)->run.tell(told);
+    return PYDFO_OK;
+  });
+}
+
+int pydfo_get_fit(const pydfo_optimizer* optimizer, int m, double* residuals, double* errors,
+                  double* jacobian, double* covariance) {
+  return guarded([&] {
+    const LeastSquaresResult fit = present("optimizer", optimizer)->run.least_squares_result();
+    const Index n = fit.jac.cols();
+    if (m != fit.jac.rows())
+      fail("m is ", m, ", but the run has had ", fit.jac.rows(), " residuals");
+    if (residuals) std::copy_n(fit.fun.data(), m, residuals);
+    if (errors) std::copy_n(fit.fun_error.data(), m, errors);
+    if (jacobian) std::copy_n(fit.jac.data(), m * n, jacobian);
+    if (covariance) std::copy_n(fit.covariance.data(), n * n, covariance);
     return PYDFO_OK;
   });
 }

@@ -17,9 +17,9 @@ detail::Evaluation with_seed(detail::Evaluation evaluation, std::optional<int> s
   return evaluation;
 }
 
-detail::Evaluation price(const Driver& driver, VectorView residuals, std::optional<double> error) {
-  const double stand_in = detail::all_finite(residuals) ? 0 : detail::kNaN;
-  return driver.price(residuals, detail::stated(stand_in, error).error);
+detail::Evaluation price(const Driver& driver, const Residuals& residuals) {
+  const double stand_in = detail::all_finite(residuals.values) ? 0 : detail::kNaN;
+  return driver.price(residuals.values, detail::stated(stand_in, residuals.error).error);
 }
 
 }  // namespace
@@ -74,13 +74,10 @@ void Optimizer::tell(VectorView x, const Evaluation& evaluation, std::optional<i
   driver_->tell(x, with_seed(driver_->value(told), seed));
 }
 
-void Optimizer::tell_residuals(VectorView residuals, std::optional<double> error) {
-  driver_->tell(price(*driver_, residuals, error));
-}
+void Optimizer::tell(const Residuals& residuals) { driver_->tell(price(*driver_, residuals)); }
 
-void Optimizer::tell_residuals_at(VectorView x, VectorView residuals, std::optional<double> error,
-                                  std::optional<int> seed) {
-  driver_->tell(x, with_seed(price(*driver_, residuals, error), seed));
+void Optimizer::tell(VectorView x, const Residuals& residuals, std::optional<int> seed) {
+  driver_->tell(x, with_seed(price(*driver_, residuals), seed));
 }
 
 void Optimizer::tell(MatrixView points, VectorView values) {
@@ -132,8 +129,8 @@ const double* Optimizer::next_point(double value) {
   return driver_->ask_fresh();
 }
 
-const double* Optimizer::next_point(VectorView residuals) {
-  tell_residuals(residuals);
+const double* Optimizer::next_point(const Residuals& residuals) {
+  tell(residuals);
   return driver_->ask_fresh();
 }
 

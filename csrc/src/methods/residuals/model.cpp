@@ -181,8 +181,8 @@ Model::Prospect Model::prospect(const MatrixXd& z, Count seed, Index sharing) co
   return out;
 }
 
-// The formulas for leaving a site out are in Rasmussen and Williams, "Gaussian Processes for
-// Machine Learning". Returns the credit of each site, which is below 1 for an outlier.
+// Left out, site i would be missed by w_i / P_ii, with the variance 1 / P_ii, where P is the
+// precision. Returns the credit of each site, which is below 1 for an outlier.
 VectorXd Model::diagnose_sites(const MatrixXd& moments, const MatrixXd& precision,
                                Diagnosis& out) const {
   Parts &observed = out.agreement.observed, &expected = out.agreement.expected;

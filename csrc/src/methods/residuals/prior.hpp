@@ -37,7 +37,7 @@ class Prior {
   void reset(const Sites& sites, double variation);
   double operator[](Part part) const { return sizes_[part]; }
 
-  // One fixed-point step, as in MacKay, "Bayesian interpolation". `level` is the size of the
+  // One fixed-point step towards the greatest likelihood. `level` is the size of the
   // residuals at the centre. Returns the largest factor by which a part that matters has grown.
   double learn(const Agreement& agreement, const Sites& sites, double level);
   bool is_within(double factor, const Prior& other) const;

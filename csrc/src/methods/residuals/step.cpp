@@ -10,7 +10,7 @@ constexpr Index kMostSteps = 6;
 constexpr double kPrecision = 0.01;
 
 // The minimum of slope . y + y' hessian y / 2 within the ball. The multiplier comes from Newton's
-// method on 1 / |y|, as in More and Sorensen, "Computing a trust region step".
+// method on 1 / |y|, which is nearly linear in it.
 VectorXd minimum_in_ball(const MatrixXd& hessian, const VectorXd& slope, double radius) {
   if (!(slope.norm() > 0)) return VectorXd::Zero(slope.size());
   if (MatrixXd root = hessian; cholesky_in_place(root)) {
