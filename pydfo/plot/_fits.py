@@ -19,7 +19,7 @@ _MOST_NUMBERED = 10  # More variables leave no room for the numbers.
 
 
 def _require_fit(result: "LeastSquaresResult") -> None:
-    if np.ndim(getattr(result, "covariance", None)) != 2 or not np.size(result.fun):
+    if np.ndim(getattr(result, "covariance", 0)) != 2 or not np.size(result.fun):
         raise ValueError("result has no residuals: give the result of one pydfo.least_squares")
 
 
@@ -83,7 +83,7 @@ def correlations(
         raise ValueError(f"names has {len(labels)} entries for {n} variables: give one for each")
     with np.errstate(invalid="ignore"):
         deviations = np.sqrt(np.diag(result.covariance))
-        matrix = np.ma.masked_invalid(result.covariance / np.outer(deviations, deviations))  # type: ignore[no-untyped-call]
+        matrix = np.ma.masked_invalid(result.covariance / np.outer(deviations, deviations))
     colours = LinearSegmentedColormap.from_list("", [NEGATIVE, "white", POSITIVE])
     ax = as_axes(ax)
     image = ax.imshow(matrix, cmap=colours.with_extremes(bad=BACKGROUND), vmin=-1, vmax=1)

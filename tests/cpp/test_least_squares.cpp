@@ -62,10 +62,10 @@ TEST_CASE("many variables, and a failure now and then") {
 TEST_CASE("a value is not taken for residuals, nor residuals for a value") {
   Optimizer fit(kStart, LeastSquares{}), plain(kStart);
   fit.ask(), plain.ask();
-  CHECK_THROWS(std::invalid_argument, fit.tell(1.0));
-  CHECK_THROWS(std::invalid_argument, fit.tell(Residuals(Vector{})));
-  CHECK_THROWS(std::invalid_argument, plain.tell(Residuals({1.0})));
-  CHECK_THROWS(std::logic_error, plain.least_squares_result());
+  CHECK_THROWS_AS(fit.tell(1.0), std::invalid_argument);
+  CHECK_THROWS_AS(fit.tell(Residuals(Vector{})), std::invalid_argument);
+  CHECK_THROWS_AS(plain.tell(Residuals({1.0})), std::invalid_argument);
+  CHECK_THROWS_AS(plain.least_squares_result(), std::logic_error);
   fit.tell(NAN);
   CHECK(fit.least_squares_result().nfev == 1 && fit.least_squares_result().fun.empty());
 }
