@@ -52,7 +52,8 @@ def sample_set(
         The standard deviation of one value. If 0, the set allows for the rounding error of a
         function that varies by ``norm(hessian) * step**2``.
     step : float
-        The limit on the spectral norm of the result: how far the Hessian can be trusted.
+        The limit on the spectral norm of the result: how far the Hessian can be trusted. It may
+        be infinite, unless the noise or the Hessian is 0.
     partition : {"loss", "ecasg"}
         With "loss" the set is optimal whenever `hadamard` can build order n. For other n the
         eigenvectors are split into cells, chosen by their loss. "ecasg" is the paper's split

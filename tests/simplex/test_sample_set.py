@@ -70,7 +70,7 @@ def test_ecasg_deals_the_extreme_curvatures_to_each_cell_in_turn():
     assert {tuple(np.flatnonzero(column)) for column in S.T} == {(0, 3, 4, 6), (1, 5), (2,)}
 
 
-@pytest.mark.parametrize("n", [1, 3, 8, 12, 27, 36, 40, 61])
+@pytest.mark.parametrize("n", [1, 3, 8, 12, 27, 36, 40, 61, 156, 171])
 def test_the_factors_agree_with_dense_algebra(n):
     rng = np.random.default_rng(n)
     hessian, _ = random_hessian(n, rng, 0.3)
@@ -102,6 +102,27 @@ def test_forward_steps_cannot_be_improved():
     for factor in 0.99, 1.01:
         assert (definition_4(np.diag(factor * steps), hessian, 1e-3) > least).all()
     assert_allclose(forward_steps(hessian, 1e-3, 0.01), [steps[0], 0.01])
+
+
+@pytest.mark.parametrize("step", [1e10, 1e45, 1e150, 1e308, np.inf])
+def test_a_huge_step_is_no_limit(step):
+    assert_allclose(forward_steps(np.eye(2), 1e-3, step), 8e-6**0.25)
+    assert SampleSet(np.eye(2), 1e-3, step).loss == pytest.approx(4e-3 / 3**0.5)
+    rng = np.random.default_rng(0)
+    for n in 1, 4, 7, 60:
+        hessian, _ = random_hessian(n, rng)
+        unbound = SampleSet(hessian, 1e-3, 1e4)
+        assert unbound.lengths.max() < 1e3
+        assert_allclose(SampleSet(hessian, 1e-3, step).lengths, unbound.lengths, rtol=1e-9)
+
+
+@pytest.mark.parametrize("step", [1e45, np.inf])
+@pytest.mark.parametrize("curvatures", [[-1, 1], [0, 1], [-3, 0, 2, 50], [-1, -2, 0, 0]])
+def test_without_a_limit_flat_directions_end_where_rounding_would_take_over(curvatures, step):
+    rotation = ortho_group.rvs(len(curvatures), random_state=0)
+    for hessian in np.diag(curvatures), rotation * curvatures @ rotation.T:
+        limited, free = (sample_set(hessian, 1e-3, limit) for limit in (100, step))
+        assert definition_4(free, hessian, 1e-3).sum() < definition_4(limited, hessian, 1e-3).sum()
 
 
 @pytest.mark.parametrize("noise", [0, 1e-300, 1e-12, 1, 1e300])
@@ -150,7 +171,10 @@ def test_variables_of_very_different_units_are_not_mistaken_for_singular():
         (lambda: sample_set(np.eye(2), -0.1, 1), "noise is -0.1"),
         (lambda: sample_set(np.eye(2), np.nan, 1), "noise is nan"),
         (lambda: sample_set(np.eye(2), 0.1, 0), "step is 0"),
-        (lambda: sample_set(np.eye(2), 0.1, np.inf), "step is inf"),
+        (lambda: sample_set(np.eye(2), 0.1, np.nan), "step is nan"),
+        (lambda: sample_set(np.eye(2), 0, np.inf), "step is inf and noise is 0"),
+        (lambda: sample_set(np.zeros((2, 2)), 0.1, np.inf), "step is inf and a curvature is 0"),
+        (lambda: forward_steps(np.diag([1, 0]), 0.1, np.inf), "step is inf and a curvature is 0"),
         (lambda: sample_set(np.eye(2), 0.1, 1, partition="best"), "'loss' or 'ecasg'"),
         (lambda: expected_error(np.eye(2), np.eye(3), 0.1), "shapes must agree"),
         (lambda: expected_error(np.eye(2), np.eye(2), -1), "noise is -1"),

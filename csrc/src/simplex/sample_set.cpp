@@ -24,7 +24,13 @@ constexpr Index kLargestDenseSize = Index{1} << 14;  // 2 GiB as a matrix.
 
 void check_noise_and_step(double noise, double step) {
   check_not_negative("noise", noise);
-  check_positive("step", step);
+  if (!(step > 0)) fail("step is ", step, ": it must be positive");
+}
+
+void check_limited(double curvature, double noise, double step) {
+  if (std::isfinite(step) || (curvature != 0 && noise != 0)) return;
+  fail("step is inf and ", noise == 0 ? "noise" : "a curvature",
+       " is 0, so nothing sets a length: give a finite step");
 }
 
 // curvature step^2 / noise, the one number on which the lengths depend.
@@ -32,6 +38,13 @@ double curvature_ratio(double curvature, double noise, double step) {
   if (curvature == 0) return 0;
   if (noise == 0) return 1 / kEpsilon;
   return std::min(curvature / noise * step * step, kLargestRatio);
+}
+
+// The step, or the shorter one at which that ratio reaches `most`.
+double usable_step(double curvature, double noise, double step, double most) {
+  check_limited(curvature, noise, step);
+  if (curvature == 0 || noise == 0) return step;
+  return std::min(step, std::sqrt(noise) / std::sqrt(curvature) * std::sqrt(most));
 }
 
 }  // namespace
@@ -51,6 +64,7 @@ void check_hessian(MatrixView hessian) {
 double forward_step(double curvature, double noise, double step) {
   check_noise_and_step(noise, step);
   if (!std::isfinite(curvature)) fail("curvature is ", curvature, ": it must be finite");
+  check_limited(curvature, noise, step);
   if (noise == 0 && curvature != 0) return step * detail::forward_step(1, kEpsilon);
   // By the roots, since the ratio of the two may overflow or vanish.
   return std::min(step,
@@ -102,6 +116,9 @@ void SampleSet::arrange(VectorView curvatures, double step, Partition partition)
     return std::pair(curvatures[a], a) < std::pair(curvatures[b], b);
   });
   const double largest = std::max(-curvatures[order.front()], curvatures[order.back()]);
+  // Where curvatures cancel, as they may in any rotation, their rounding must stay below the noise.
+  const bool cancels = directions_.rows() > 0 || curvatures[order.front()] < 0;
+  step = usable_step(largest, noise_, step, cancels ? 1 / kEpsilon : kLargestRatio);
   const double ratio = curvature_ratio(largest, noise_, step);
   Vector ratios(n), oriented, squares;
   for (Index i = 0; i < n && largest > 0; ++i) ratios[i] = curvatures[order[i]] / largest * ratio;
