@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 import pydfo
 from bench.timing import duration, interleaved, print_table
-from pydfo.barycenter import estimate
+from pydfo.barycenter import estimate, noise_moments
 
 NU = 2.0
 EVALUATIONS = 3000
@@ -28,6 +28,21 @@ def time_estimate(count: int, n: int) -> None:
     )
     rows = [[name, duration(time), time / times["points.sum()"]] for name, time in times.items()]
     print_table([f"{count:,} points, n = {n}", "time", "against the sum"], rows)
+
+
+def time_moments(n: int) -> None:
+    rng = np.random.default_rng(0)
+    points, values = rng.random((n, n)), rng.random(n)
+
+    def by_numpy() -> np.ndarray:
+        weights = softmax(-NU * values)
+        pulls = NU * 0.1 * weights[:, None] * (points - weights @ points)
+        return pulls.T @ pulls
+
+    ours = partial(noise_moments, points, values, NU, 0.1)
+    times = interleaved({"noise_moments": ours, "the covariance in NumPy": by_numpy})
+    rows = [[name, duration(time)] for name, time in times.items()]
+    print_table([f"{n:,} points, n = {n:,}", "time"], rows)
 
 
 def _objective(x: np.ndarray) -> float:
@@ -76,4 +91,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=float, default=1e7, help="the default takes 1.2 GB")
     time_estimate(int(parser.parse_args().points), 10)
+    time_moments(2000)
     time_search()

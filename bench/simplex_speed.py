@@ -3,6 +3,8 @@
 Run as ``python -m bench.simplex_speed``.
 """
 
+from functools import partial
+
 import numpy as np
 import scipy.optimize
 from scipy.interpolate import RBFInterpolator
@@ -12,7 +14,7 @@ from bench.timing import duration, interleaved, print_table
 from pydfo.simplex import GlobalModel, sample_set
 
 
-def compare(ours, peer, calls=1):
+def compare(ours, peer, calls=1, repeats=7):
     """Both times per call, and their ratio."""
 
     def repeated(function):
@@ -23,7 +25,7 @@ def compare(ours, peer, calls=1):
 
         return work
 
-    times = interleaved({"ours": repeated(ours), "peer": repeated(peer)}, 7, per_unit=True)
+    times = interleaved({"ours": repeated(ours), "peer": repeated(peer)}, repeats, per_unit=True)
     return [duration(times["ours"]), duration(times["peer"]), times["ours"] / times["peer"]]
 
 
@@ -31,10 +33,8 @@ def sample_set_row(n):
     square = np.random.default_rng(n).normal(size=(n, n))
     hessian = square @ square.T / n - 0.1 * np.eye(n)
     calls = max(1, 100_000 // n**2)
-    return [
-        n,
-        *compare(lambda: sample_set(hessian, 1e-3, 0.1), lambda: np.linalg.eigh(hessian), calls),
-    ]
+    ours, peer = partial(sample_set, hessian, 1e-3, 0.1), partial(np.linalg.eigh, hessian)
+    return [f"{n:,}", *compare(ours, peer, calls, 7 if n < 1000 else 3)]
 
 
 def model_row(count, n):
@@ -69,7 +69,7 @@ def lbfgs_row(n):
 def main():
     print_table(
         ["n", "`sample_set`", "`numpy.linalg.eigh`", "ratio"],
-        map(sample_set_row, (8, 11, 24, 64, 88, 512)),
+        map(sample_set_row, (8, 11, 24, 64, 88, 512, 1999)),
         "A sample set, against the eigendecomposition alone:",
     )
     print_table(

@@ -95,18 +95,19 @@ def test_theorem_4_noise_moments_agree_with_monte_carlo():
     assert_allclose(np.cov(found.T), covariance, rtol=0.05, atol=0.02 * covariance.max())
 
 
-def test_noise_moments_are_equations_13_and_14():
+@pytest.mark.parametrize(("count", "n"), [(30, 3), (300, 270)])
+def test_noise_moments_are_equations_13_and_14(count, n):
     rng = np.random.default_rng(1)
-    points, values = rng.normal(size=(30, 3)), rng.normal(size=30)
+    points, values = rng.normal(size=(count, n)), rng.normal(size=count)
     once, twice = np.exp(-1.5 * values), np.exp(-3 * values)
     eta, eta2 = once @ points / once.sum(), twice @ points / twice.sum()
     gain = twice.sum() / once.sum() ** 2 * (1.5 * 0.1) ** 2
     second = points.T * twice @ points / twice.sum()
     spread = np.outer(eta, eta) - np.outer(eta, eta2) - np.outer(eta2, eta) + second
-    failed = np.r_[points, [[np.nan] * 3]], np.r_[values - 1e4, np.nan]
+    failed = np.r_[points, [[np.nan] * n]], np.r_[values - 1e4, np.nan]
     mean, covariance = noise_moments(*failed, 1.5, 0.1)
     assert_allclose(mean, eta + gain * (eta - eta2))
-    assert_allclose(covariance, gain * spread)
+    assert_allclose(covariance, gain * spread, atol=1e-11 * covariance.max())
 
 
 @pytest.mark.parametrize(("nu", "noise", "name"), [(1 + 1j, 1, "real nu"), (1, -1, "noise")])

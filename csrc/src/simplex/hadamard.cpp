@@ -5,6 +5,7 @@
 
 #include "base/dispatch.hpp"
 #include "base/errors.hpp"
+#include "numerics/linalg.hpp"
 
 namespace pydfo::simplex {
 namespace {
@@ -195,14 +196,23 @@ void Hadamard::transform(double* x, Index width, bool transposed) const {
   }
   for (const Paley& factor : factors_) {
     const Index count = factor.order();
-    Vector signs(count), result(size);
-    for (Index j = 0; j < count; ++j) {
-      factor.line(j, !transposed, signs.data());
+    if (count * count <= size && inner > 1) {  // The whole factor takes no more memory than x.
+      detail::MatrixXd signs(count, count);
+      for (Index i = 0; i < count; ++i) factor.line(i, transposed, &signs(0, i));
       for (Index start = 0; start < size; start += count * inner) {
-        add_outer(signs.data(), count, x + start + j * inner, inner, result.data() + start);
+        Eigen::Map<detail::MatrixXd> block(x + start, inner, count);
+        block = detail::product(block, signs);
       }
+    } else {
+      Vector signs(count), result(size);
+      for (Index j = 0; j < count; ++j) {
+        factor.line(j, !transposed, signs.data());
+        for (Index start = 0; start < size; start += count * inner) {
+          add_outer(signs.data(), count, x + start + j * inner, inner, result.data() + start);
+        }
+      }
+      std::copy(result.begin(), result.end(), x);
     }
-    std::copy(result.begin(), result.end(), x);
     inner *= count;
   }
 }

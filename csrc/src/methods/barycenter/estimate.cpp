@@ -6,6 +6,7 @@
 #include "methods/barycenter/accumulator.hpp"
 #include "methods/barycenter/checks.hpp"
 #include "methods/barycenter/kernels.hpp"
+#include "numerics/linalg.hpp"
 
 namespace pydfo::barycenter {
 
@@ -18,6 +19,8 @@ namespace {
 constexpr std::string_view kArchiveKind = "barycent";
 // The covariance of noise_moments takes 8 n^2 bytes: 2 GiB here.
 constexpr Index kLargestCovariance = 1 << 14;
+// Points and coordinates per matrix product there: more run faster, until they leave the cache.
+constexpr Index kMomentBlock = 128;
 
 void check_point(VectorView point, Index row) {
   for (Index j = 0; j < point.size(); ++j) {
@@ -216,15 +219,24 @@ Moments noise_moments(MatrixView points, VectorView values, double nu, double no
   for (double value : values) mass += weight(value);
 
   Moments moments{center, Matrix(n, n)};
-  Vector pull(n);
-  for (Index i = 0; i < points.rows(); ++i) {
-    const double gain = weight(values[i]) / mass * nu * noise;
-    if (gain == 0) continue;
-    for (Index j = 0; j < n; ++j) pull[j] = gain * (points(i, j) - center[j]);
-    for (Index j = 0; j < n; ++j) {
-      moments.mean[j] -= gain * pull[j];
-      for (Index k = 0; k < n; ++k) moments.covariance(j, k) += pull[j] * pull[k];
+  Eigen::Map<detail::MatrixXd> covariance(moments.covariance.data(), n, n);
+  for (Index first = 0; first < points.rows(); first += kMomentBlock) {
+    detail::MatrixXd pulls(std::min(kMomentBlock, points.rows() - first), n);
+    for (Index i = 0; i < pulls.rows(); ++i) {
+      const double gain = weight(values[first + i]) / mass * nu * noise;
+      for (Index j = 0; j < n; ++j) {
+        pulls(i, j) = gain == 0 ? 0 : gain * (points(first + i, j) - center[j]);
+        moments.mean[j] -= gain * pulls(i, j);
+      }
     }
+    for (Index j = 0; j < n; j += kMomentBlock) {  // One triangle, by blocks.
+      const Index width = std::min(kMomentBlock, n - j);
+      covariance.block(j, j, width, n - j) +=
+          detail::transposed_product(pulls.middleCols(j, width), pulls.rightCols(n - j));
+    }
+  }
+  for (Index j = 0; j < n; ++j) {
+    for (Index k = 0; k < j; ++k) covariance(j, k) = covariance(k, j);
   }
   return moments;
 }
