@@ -67,10 +67,10 @@ def building() -> None:
     seconds = interleaved({"build": build, "fill": partial(np.full, (4, period), 1.0)}, repeats=30)
     peak = added_peak(f"W = maps.exploration_sequence(target, {sigma_for(period)})")
     rows = [
-        ["time", *map(duration, seconds.values()), seconds["build"] / seconds["fill"], 3],
-        ["peak memory", f"{peak / 1e6:.1f} MB", f"{size / 1e6:.1f} MB", peak / size, 2],
+        ["time", *map(duration, seconds.values()), seconds["build"] / seconds["fill"]],
+        ["peak memory", f"{peak / 1e6:.1f} MB", f"{size / 1e6:.1f} MB", peak / size],
     ]
-    header = ["", "exploration_sequence", "numpy.full", "ratio", "target"]
+    header = ["", "exploration_sequence", "numpy.full", "ratio"]
     print_table(header, rows, "A sequence of period 1,000,000 at n = 2")
 
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "base/dispatch.hpp"
 #include "methods/maps/sequences/arguments.hpp"
@@ -10,8 +11,9 @@
 namespace pydfo::detail {
 namespace {
 
-// Steps that share one sine and cosine per wave. More means fewer of those, but larger tables.
-constexpr Count kBlock = 256;
+// The steps in a block share one turn of a wave's table, and those in a span one sine and cosine.
+// More means fewer of those, but larger tables.
+constexpr Count kBlock = 512, kSpan = 16 * kBlock;
 
 Vector frequencies(const std::vector<Plane>& planes) {
   Vector wanted;
@@ -26,10 +28,15 @@ double phase(Count mode, Count step, Count period) {
   return 2 * kPi * static_cast<Count>(rest) / period;
 }
 
-PYDFO_VECTORIZED void add_combination(double a, const double* __restrict x, double b,
-                                      const double* __restrict y, Index count,
-                                      double* __restrict out) {
-  for (Index i = 0; i < count; ++i) out[i] += a * x[i] + b * y[i];
+// Writes or adds a combination of the cosines and sines in two waves' tables.
+PYDFO_VECTORIZED void combine(const std::complex<double>* weights, const double* x, const double* y,
+                              Index count, bool adds, double* __restrict out) {
+  const double a = weights[0].real(), b = weights[0].imag();
+  const double c = weights[1].real(), d = weights[1].imag();
+  for (Index i = 0; i < count; ++i) {
+    const double sum = (a * x[i] + b * x[kBlock + i]) + (c * y[i] + d * y[kBlock + i]);
+    out[i] = adds ? out[i] + sum : sum;
+  }
 }
 
 // Giving the k-th largest area the k-th mode whole takes the least sum of squares.
@@ -65,6 +72,7 @@ Harmonics::Harmonics(TargetParts parts, Count period)
     --loop_;  // The other parity interlaces, as the period is at least the shortest.
   }
   add_waves(parts.planes);
+  plan_passes();
 }
 
 void Harmonics::add_waves(const std::vector<Plane>& planes) {
@@ -90,23 +98,56 @@ void Harmonics::add_wave(Count mode, const Vector& cosine, const Vector& sine) {
     if (cosine[row] == 0 && sine[row] == 0) continue;
     wave.amplitudes.push_back({row, unit * cosine[row], unit * sine[row]});
   }
+  wave.table.resize(2 * kBlock);
   for (Count step = 0; step < std::min(kBlock, loop_); ++step) {
     const double angle = phase(mode, step, loop_);
-    wave.cosines.push_back(std::cos(angle));
-    wave.sines.push_back(std::sin(angle));
+    wave.table[step] = std::cos(angle);
+    wave.table[kBlock + step] = std::sin(angle);
+  }
+  for (Count step = 0; step < std::min(kSpan, loop_); step += kBlock) {
+    wave.leaps.push_back(std::polar(1.0, phase(mode, step, loop_)));
   }
 }
 
-// Steps within one block: each wave is its table, turned by the phase at the block's start.
+void Harmonics::plan_passes() {
+  std::vector<std::vector<std::pair<Index, Amplitude>>> terms(rows_);
+  for (std::size_t k = 0; k < waves_.size(); ++k) {
+    for (const Amplitude& amplitude : waves_[k].amplitudes)
+      terms[amplitude.row].emplace_back(k, amplitude);
+  }
+  for (Index row = 0; row < rows_; ++row) {
+    auto& own = terms[row];
+    while (own.empty() || own.size() % 2 != 0)
+      own.push_back({own.empty() ? 0 : own.back().first, {row, 0, 0}});
+    for (std::size_t i = 0; i < own.size(); i += 2) {
+      passes_.push_back(
+          {{own[i].first, own[i + 1].first}, {own[i].second, own[i + 1].second}, i > 0});
+    }
+  }
+  std::sort(passes_.begin(), passes_.end(),
+            [](const Pass& a, const Pass& b) { return a.waves < b.waves; });
+}
+
+// Steps within one span: in each block a wave is its table, turned by the phase at the block's
+// start.
 void Harmonics::write_loop(Count first, Index count, double* out, Index stride) const {
-  const Count offset = first % kBlock;
-  for (Index row = 0; row < rows_; ++row) std::fill_n(out + row * stride, count, 0.0);
-  for (const Wave& wave : waves_) {
-    const double angle = phase(wave.mode, first - offset, loop_);
-    const double c = std::cos(angle), s = std::sin(angle);
-    for (const auto& [row, cosine, sine] : wave.amplitudes) {
-      add_combination(cosine * c + sine * s, &wave.cosines[offset], sine * c - cosine * s,
-                      &wave.sines[offset], count, out + row * stride);
+  const Count offset = first % kSpan, last = offset + count;
+  Index turned[] = {-1, -1};
+  std::complex<double> turns[2], weights[2];
+  for (const auto& [waves, amplitudes, adds] : passes_) {
+    const Wave* const pair[] = {&waves_[waves[0]], &waves_[waves[1]]};
+    for (const int k : {0, 1}) {
+      if (std::exchange(turned[k], waves[k]) == waves[k]) continue;
+      turns[k] = std::polar(1.0, phase(pair[k]->mode, first - offset, loop_));
+    }
+    for (Count step = offset, end; step < last; step = end) {
+      end = std::min(last, step - step % kBlock + kBlock);
+      for (const int k : {0, 1}) {
+        weights[k] = std::complex(amplitudes[k].cosine, amplitudes[k].sine) *
+                     std::conj(turns[k] * pair[k]->leaps[step / kBlock]);
+      }
+      combine(weights, &pair[0]->table[step % kBlock], &pair[1]->table[step % kBlock], end - step,
+              adds, out + amplitudes[0].row * stride + (step - offset));
     }
   }
 }
@@ -115,7 +156,7 @@ void Harmonics::write(Count first, Count count, double* out) const {
   const Count last = first + count;
   Count step = first;
   while (step < std::min(last, loop_)) {
-    const Count end = std::min({last, loop_, step - step % kBlock + kBlock});
+    const Count end = std::min({last, loop_, step - step % kSpan + kSpan});
     write_loop(step, end - step, out + (step - first), count);
     step = end;
   }
