@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pydfo._core import sequences as _native
 from pydfo._validate import FloatArray, as_count, as_floats, as_matrix
-from pydfo.maps._sequences import as_alpha, shortest_period
+from pydfo.maps._sequences import StreamedSequence, area_matrix, as_alpha
 
 # An SLSQP iteration costs the cube of the number of entries; this keeps a call within a minute.
 _MOST_ENTRIES = 320
@@ -59,14 +59,15 @@ def optimal_sequence(
     order = as_floats("norm", norm, finite=False)
     if order.ndim != 0 or not order >= 1:
         raise ValueError(f"norm is {norm}: it must be a number of at least 1, or math.inf")
-    shortest = shortest_period(matrix, None, weights)
-    start = None
+    stream = StreamedSequence(matrix, None, weights)
+    shortest, start = stream.period, None
     if steps >= shortest:
         start = _native.optimal_sequence(matrix, steps, _native.Weights(*weights))
         if order == 2 or not matrix.any():
             return start
 
-    programme = _Programme(matrix, steps, weights, float(order))
+    # The stream's areas are the target without its rounding errors, which no sequence could meet.
+    programme = _Programme(area_matrix(stream, weights), steps, weights, float(order))
     if steps <= programme.rank:
         raise ValueError(
             f"period is {steps}: it must exceed the target's rank, {programme.rank}, "
@@ -108,16 +109,35 @@ class _Programme:
     def solve(self, start: FloatArray | None) -> FloatArray | None:
         """The least sequence among `start` and the feasible ends of several searches."""
         rng = np.random.default_rng(0)
-        found = [] if start is None else [start]
+        squares = self.squares().ravel()
+        ends = [squares, self.search(squares)] if squares.size else []
         for _ in range(_STARTS):
             guess = rng.normal(size=(self.rank, self.period))
             if start is not None:
                 centre = self.basis.T @ start / self.size
                 guess = centre + _SHAKE * centre.std() * guess
-            steps = self.polish(self.search(guess.ravel()))
+            ends.append(self.search(guess.ravel()))
+        found = [] if start is None else [start]
+        for steps in map(self.polish, ends):
             if steps is not None:
                 found.append(self.size * self.basis @ steps.reshape(self.rank, self.period))
         return min(found, key=lambda W: self.cost(W.ravel())[0], default=None)
+
+    def squares(self) -> FloatArray:
+        """A square in each plane in turn, as in the coordinate sequence; empty if they do not fit.
+
+        In the 1-norm nothing beats it on (30), and searches from a smooth start do not find it.
+        """
+        target = self.basis @ self.target @ self.basis.T
+        stream = StreamedSequence((target - target.T) / 2)
+        m, planes = stream.period, stream.period // 2
+        if not 0 < 4 * planes <= self.period:
+            return np.empty(0)
+        # Plane k is mode k of the shortest sequence, whose coefficient holds both its axes.
+        modes = np.arange(1, planes + 1)
+        axes = np.fft.rfft(stream.columns())[:, modes] / np.sqrt(m * np.tan(np.pi * modes / m))
+        steps = self.basis.T @ np.kron(axes, [1, 1j, -1, -1j]).real
+        return np.pad(steps, ((0, 0), (0, self.period - 4 * planes)))
 
     def kernel(self) -> FloatArray:
         """P with T(Y) = Y P Y'."""

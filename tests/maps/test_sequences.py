@@ -181,6 +181,61 @@ def test_areas_of_very_different_sizes_are_all_kept():
     assert_solves(W, target, HEUN, 1e-13)
 
 
+@pytest.mark.parametrize("rotate", [False, True])
+def test_singular_values_far_apart_are_met_or_refused(rotate):
+    target = rotated([plane(0, 1)] * 2, np.random.default_rng(0)) if rotate else standard(2)
+    met = []
+    for large, product in itertools.product(10.0 ** np.arange(10), [1e-3, 1, 1e3]):
+        try:
+            W = maps.exploration_sequence(target, [large, product / large] * 2)
+        except ValueError as error:
+            assert "rounding could miss" in str(error)
+        else:
+            assert_solves(W, target, HEUN, 1e-5)
+            met.append(large)
+    assert met.count(1e3) == 3 and 1e9 not in met
+
+
+@pytest.mark.parametrize("alpha", [HEUN, EULER])
+@pytest.mark.parametrize("planes", [1, 2, 5, 20])
+def test_a_target_computed_in_single_precision_keeps_its_rank_and_period(planes, alpha):
+    rng = np.random.default_rng(planes)
+    core = block_diag(*(plane(mu_of(alpha), area) for area in rng.uniform(0.5, 2, planes)))
+    for rows in [2 * planes, 2 * planes + 2, 4 * planes] * 3:
+        basis = np.linalg.qr(rng.normal(size=(rows, 2 * planes)))[0]
+        exact = basis @ core @ basis.T
+        computed = np.float32(basis) @ np.float32(core) @ np.float32(basis).T
+        for target, sigma in itertools.product([computed, np.float32(exact)], [None, 1]):
+            W = maps.exploration_sequence(target, sigma, alpha)
+            assert W.shape[1] == maps.shortest_period(exact, sigma, alpha)
+            assert_solves(W, exact, alpha, 1e-5)
+
+
+def test_a_coupling_and_the_programme_take_single_precision_too():
+    coupling = maps.minimal_coupling(2) + np.diag([1e-7], 1)
+    target = maps.Sinusoidal().target(2, coupling)
+    assert maps.shortest_period(target) == 3
+    assert_solves(maps.optimal_sequence(target, 4, norm=1), target, HEUN, 1e-6)
+
+
+def test_a_small_area_that_single_precision_holds_exactly_is_kept():
+    assert maps.shortest_period(block_diag(plane(0, 1), plane(0, 2.0**-30))) == 5
+
+
+@pytest.mark.parametrize("alpha", [HEUN, EULER])
+@pytest.mark.parametrize(
+    "sigma", [[0.1] * 2, [0.1] * 7, [0.05, 0.1, 0.2], [0.1, 0.1, 2], [0.1, 0.1, 0.1, 4, 4]]
+)
+def test_small_singular_values_give_smooth_rows_whatever_the_other_planes_need(sigma, alpha):
+    sigma = np.tile(sigma, 2)
+    target = standard(len(sigma) // 2) + mu_of(alpha) * np.diag(sigma**2)
+    W = maps.exploration_sequence(target, sigma[: len(sigma) // 2].repeat(2), alpha)
+    assert_solves(W, target, alpha)
+    # A circle with this singular value turns by sigma^2 a step, and nothing is smoother.
+    turn = np.linalg.norm(W - np.roll(W, 1, axis=1), axis=1) / sigma
+    assert (turn < 2 * sigma**2).all()
+
+
 def test_a_long_chain_of_modes_stays_accurate():
     omega = dense_frequencies(202, HEUN)
     sigma = ((omega[:-1] + omega[1:]) / 2) ** -0.5
@@ -296,6 +351,15 @@ def test_a_stream_gives_the_stored_columns_in_any_range():
         stream.columns(0, stream.period + 1)
 
 
+def test_long_ranges_of_a_stream_agree_wherever_they_start():
+    target = rotated([plane(0, 1), plane(0, 0.9), plane(0, 0.2)], np.random.default_rng(1))
+    stream = maps.StreamedSequence(target, 0.03)
+    W = stream.columns()
+    assert_solves(W, target, HEUN)
+    for start, stop in (1, 9000), (8191, 8193), (5000, stream.period):
+        assert_array_equal(stream.columns(start, stop), W[:, start:stop])
+
+
 def test_a_stream_keeps_its_phase_over_a_huge_period():
     stream = maps.StreamedSequence(standard(1), 1e-6)
     m, quarter = stream.period, stream.period // 4
@@ -341,6 +405,17 @@ def test_another_norm_improves_on_the_two_norm_solution(target, alpha, norm):
     W, start = (maps.optimal_sequence(target, 9, alpha, p) for p in (norm, 2))
     assert_solves(W, target, alpha)
     assert np.linalg.norm(W.ravel(), norm) < 0.99 * np.linalg.norm(start.ravel(), norm)
+
+
+@pytest.mark.parametrize(("n", "period"), [(1, 7), (2, 8), (2, 11)])
+@pytest.mark.parametrize("alpha", [HEUN, EULER, (0.0, 2.0)])
+def test_the_one_norm_is_no_more_than_that_of_coordinate_squares(n, period, alpha):
+    squares = maps.coordinate_sequence(n) * np.tile(np.arange(1.0, n + 1), 2)[:, None]
+    for steps in squares, maps.coordinate_sequence(n)[np.random.default_rng(n).permutation(2 * n)]:
+        target = areas_by_definition(steps, alpha)
+        W = maps.optimal_sequence(target, period, alpha, norm=1)
+        assert_solves(W, target, alpha)
+        assert abs(W).sum() <= abs(steps).sum() * (1 + 1e-12)
 
 
 def test_every_period_from_the_shortest_on_has_a_sequence():

@@ -69,8 +69,9 @@ def test_the_simulations_reach_their_minima(name, period, minimum):
 
 
 def test_a_small_v_gives_a_small_final_dither():
+    # The history ends with the driver's checks of the answer, which are no part of the dither.
     round_, elongated = (
-        np.ptp(sequences.simulate(name)[1].history.x[-400:], axis=0).max()
+        np.ptp(sequences.simulate(name)[1].history.x[-800:-400], axis=0).max()
         for name in ("1, round", "1, elongated")
     )
     assert elongated < round_ / 2

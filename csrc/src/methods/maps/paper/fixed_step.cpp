@@ -72,7 +72,7 @@ class FixedStepMap final : public Method {
   bool endless() const override { return tracking_; }
   bool detects_stall() const override { return true; }
 
-  std::string snapshot_version() const override { return "paper map 1"; }
+  std::string snapshot_version() const override { return walk_.snapshot_version(); }
   void serialize(Archive& archive) override {
     archive.fixed(x_, point_, last_good_);
     archive(first_.f, first_.g, latest_.f, latest_.g, root_h_, failures_, repeated_, budgeted_);

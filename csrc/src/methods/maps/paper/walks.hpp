@@ -40,6 +40,7 @@ class CoordinateWalk {
   }
 
   void add_lag(double* x) const;
+  const char* snapshot_version() const { return "paper map 1"; }
   void serialize(Archive& archive);
 
  private:
@@ -59,6 +60,8 @@ class DenseWalk {
   double offset(Index i, double f, double g) const { return f * u_[i] + g * v_[i]; }
   bool advance(double f, double g, double* x);
   void add_lag(double* x) const;
+  // A stream is saved as its arguments, so its version also stands for how it is built.
+  const char* snapshot_version() const { return stream_ ? "paper map 2" : "paper map 1"; }
   void serialize(Archive& archive);
 
  private:

@@ -13,6 +13,9 @@ namespace pydfo::detail {
 // The most entries of one matrix: 2 GiB.
 inline constexpr Count kMostEntries = Count{1} << 28;
 
+// The relative error allowed in a condition. It passes what was computed in single precision.
+inline constexpr double kSingleSlack = 1e-5;
+
 inline void require_storable(const char* what, double rows, double cols, const char* remedy) {
   if (rows * cols <= kMostEntries) return;
   fail(what, " is too large to store: ", rows, " x ", cols, " entries, and the limit is ",

@@ -9,9 +9,6 @@ namespace {
 using detail::fail;
 using Family = Generators::Family;
 
-// Relative to its largest entry, how far a coupling may be from skew-symmetric.
-constexpr double kSkewSlack = 1e-10;
-
 // Every target is [first Q + diagonal I, -area I - cross Q; area I - cross Q, second Q + diagonal
 // I].
 struct Blocks {
@@ -60,7 +57,7 @@ void validate_coupling(MatrixView coupling, Index n, Family family, const Blocks
       symmetric = std::max(symmetric, std::abs(coupling(i, j) + coupling(j, i)));
     }
   }
-  if (family != Family::circular && symmetric > kSkewSlack * largest) {
+  if (family != Family::circular && symmetric > detail::kSingleSlack * largest) {
     fail("coupling must be skew-symmetric for these generators; only the circular ones take any");
   }
 }

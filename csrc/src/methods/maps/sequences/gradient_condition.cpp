@@ -5,12 +5,11 @@
 
 #include "base/constants.hpp"
 #include "base/errors.hpp"
+#include "methods/maps/sequences/arguments.hpp"
 
 namespace pydfo::detail {
 namespace {
 
-// The relative error allowed in (14) and (15). It passes a sequence kept in single precision.
-constexpr double kSlack = 1e-5;
 // Where in its typical interval a pair is probed: unevenly, so that no symmetry hides a fault.
 constexpr std::array<double, 4> kProbes{-0.83, -0.21, 0.37, 0.89};
 // Differences shrink fourfold from a hundredth of that interval, until two estimates agree.
@@ -46,7 +45,7 @@ void require_closed(MatrixView sequence) {
   for (Index i = 0; i < sequence.rows(); ++i) {
     double sum = 0, squares = 0;
     for (const double step : sequence.row(i)) sum += step, squares += step * step;
-    if (std::abs(sum) <= kSlack * std::sqrt(squares) + kAgreement) continue;
+    if (std::abs(sum) <= kSingleSlack * std::sqrt(squares) + kAgreement) continue;
     fail("row ", i, " of the sequence sums to ", sum,
          ", but condition (15) needs 0: add a step that leads back to the start");
   }
@@ -82,11 +81,11 @@ std::optional<std::string> DescentCondition::violation(MatrixView areas) const {
         for (int k = 0; k < 4; ++k) {
           const double area = areas(i + n * (k / 2), j + n * (k % 2));
           entry += probe.weights[k] * area;
-          slack += (kSlack * std::abs(probe.weights[k]) + probe.errors[k]) * std::abs(area);
+          slack += (kSingleSlack * std::abs(probe.weights[k]) + probe.errors[k]) * std::abs(area);
         }
         if (std::isnan(gain)) gain = entry < 0 ? -entry : 1;
         const double wanted = i == j ? -gain : 0;
-        if (std::abs(entry - wanted) <= slack + kSlack * gain) continue;
+        if (std::abs(entry - wanted) <= slack + kSingleSlack * gain) continue;
         std::ostringstream text;
         text << "at z = " << probe.z << ", entry (" << i << ", " << j << ") of its left side is "
              << entry << ", not " << wanted;

@@ -24,11 +24,25 @@ struct Wanted {
   double frequency;
 };
 
-// Modes j, j + stride, ... and the planes j, j + stride, ... whose frequencies lie between theirs.
+// Modes, and the planes whose frequencies lie between theirs.
 struct Chain {
   std::vector<Mode> modes;  // One more than the planes.
   std::vector<Wanted> planes;
 };
+
+// The k-th plane lies between mode k and its partner: the smoothest later mode that is low enough
+// in frequency and no other plane's partner. By (137), mode period / 2 - planes + k always is.
+std::vector<Count> partner_modes(const Vector& wanted, Count period) {
+  std::vector<Count> partners;
+  Count mode = 1, last = period / 2 - static_cast<Count>(wanted.size());
+  for (const double frequency : wanted) {
+    const auto nearest = static_cast<Count>(period * std::atan2(1, frequency) / kPi);
+    mode = std::clamp(nearest, mode + 1, ++last);
+    while (mode < last && mode_frequency(mode, period) > frequency) ++mode;
+    partners.push_back(mode);
+  }
+  return partners;
+}
 
 // A plane whose frequency is a mode's takes that mode whole, and both leave the chain.
 void deflate_ties(Chain& chain, std::vector<ModeShare>& shares) {
@@ -98,14 +112,18 @@ Count least_period(const Vector& wanted, int parity) {
 
 std::vector<ModeShare> mix_modes(const Vector& wanted, Count period) {
   const Index planes = static_cast<Index>(wanted.size());
-  const Count stride = period / 2 - planes;
   std::vector<ModeShare> shares;
-  for (Index j = 0; stride == 0 && j < planes; ++j) shares.push_back({j + 1, j, 1, 1});
-  for (Index start = 0; start < std::min<Count>(stride, planes); ++start) {
+  if (period / 2 == planes) {
+    for (Index j = 0; j < planes; ++j) shares.push_back({j + 1, j, 1, 1});
+    return shares;
+  }
+  const std::vector<Count> partners = partner_modes(wanted, period);
+  for (Index start = 0; start < planes; ++start) {
+    if (std::binary_search(partners.begin(), partners.end(), start + 1)) continue;  // Mid-chain.
     Chain chain{{{start + 1, mode_frequency(start + 1, period)}}, {}};
-    for (Count j = start; j < planes; j += stride) {
+    for (Count j = start; j < planes; j = partners[j] - 1) {
       const Mode above = chain.modes.back();
-      const Mode below{above.index + stride, mode_frequency(above.index + stride, period)};
+      const Mode below{partners[j], mode_frequency(partners[j], period)};
       chain.modes.push_back(below);
       chain.planes.push_back(
           {static_cast<Index>(j), std::clamp(wanted[j], below.frequency, above.frequency)});
