@@ -18,6 +18,7 @@ nav:
       - parallel.md
       - checkpoints.md
       - batch.md
+      - fit-batch.md
       - plots.md
       - gest.md
       - embedding.md
@@ -58,6 +59,7 @@ nav:
       - benchmarks/lbfgs.md
       - benchmarks/barycenter.md
       - benchmarks/batch.md
+      - benchmarks/fit-batch.md
       - benchmarks/driver.md
       - benchmarks/workers.md
   - api.md

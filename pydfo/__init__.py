@@ -33,6 +33,7 @@ if _TYPE_CHECKING:
         jacobian,
         sensitivity,
     )
+    from pydfo._least_squares._batch import LeastSquaresBatchResult, least_squares_batch
     from pydfo._least_squares._fit import least_squares
     from pydfo._minimize import minimize
     from pydfo._result import History, LeastSquaresResult, Result, Status
@@ -44,6 +45,7 @@ _DEFERRED = {
     "_evaluation._workers": "Workers",
     "_gradient": "GradientEstimator GradientResult JacobianResult NoiseResult SensitivityResult "
     "estimate_noise gradient jacobian sensitivity",
+    "_least_squares._batch": "LeastSquaresBatchResult least_squares_batch",
     "_least_squares._fit": "least_squares",
     "_minimize": "minimize",
     "_result": "History LeastSquaresResult Result Status",
@@ -62,6 +64,7 @@ __all__ = [
     "History",
     "JacobianResult",
     "LeastSquares",
+    "LeastSquaresBatchResult",
     "LeastSquaresResult",
     "NoiseResult",
     "NonCommutative",
@@ -78,6 +81,7 @@ __all__ = [
     "gradient",
     "jacobian",
     "least_squares",
+    "least_squares_batch",
     "load_history",
     "maps",
     "minimize",

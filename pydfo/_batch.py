@@ -1,20 +1,19 @@
 """Many minimisations at once."""
 
-import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult
 
+from pydfo._batch_arguments import as_arguments, as_starts, as_x0
 from pydfo._core import batch as _native
 from pydfo._evaluation._batch_objective import adapt_objective
 from pydfo._reporting import attach_partial_result
 from pydfo._result import Status
 from pydfo._settings import MethodSettings, as_method
-from pydfo._validate import FloatArray, as_args, as_bounds, as_count, as_floats, as_scale, as_seed
-
-_NO_ROWS = np.empty((0, 0))
+from pydfo._validate import as_args, as_seed
 
 
 class BatchResult(OptimizeResult):
@@ -31,10 +30,7 @@ class BatchResult(OptimizeResult):
     """
 
     def __repr__(self) -> str:
-        rows = {"status": self["message"].replace("\n", "\n" + " " * 10)}
-        for name in ("x", "fun", "nfev"):
-            rows[name] = np.array2string(self[name], precision=6, threshold=20, prefix=" " * 10)
-        return "\n".join(f"{name:>8}: {text}" for name, text in rows.items())
+        return describe(self, ("x", "fun", "nfev"))
 
 
 def minimize_batch(
@@ -102,32 +98,14 @@ def minimize_batch(
            [3., 4.],
            [5., 6.]])
     """
-    starts = as_floats(
-        "x0", x0
-    ).copy()  # It is read until the end, and `fun` might change the original.
-    if starts.ndim != 2 or starts.shape[1] == 0:
-        raise ValueError(f"x0 has shape {starts.shape}: it must be (B, n), one start per row")
-    count, n = starts.shape
-    lower, upper = _as_bounds(bounds, starts.shape)
-    inside = np.clip(starts, lower, upper) if lower.size else starts
-    objective = adapt_objective(fun, as_args(args), data, workers, inside)
-    batch = _native.Batch(
-        starts,
-        as_method(method)._native(n),
-        lower,
-        upper,
-        _as_scale(scale, starts.shape),
-        objective.block_data,
-        _as_budgets(maxfev, count),
-        _per_problem("tol", tol, count),
-        _per_problem("noise", noise, count),
-        as_seed(rng),
-        objective.threads,
+    starts = as_starts(as_x0(x0), bounds)
+    objective = adapt_objective(fun, as_args(args), data, workers, starts.inside)
+    settings = as_method(method)._native(starts.x0.shape[1])
+    arguments = as_arguments(
+        starts, scale, objective.block_data, maxfev, tol, objective.threads, noise, as_seed(rng)
     )
-    if lower.size and (inside != starts).any():
-        where = np.argwhere(inside != starts)[0].tolist()
-        message = f"x0{where} is outside the bounds: x0 has been moved inside them"
-        warnings.warn(message, OptimizeWarning, stacklevel=2)
+    batch = _native.Batch(arguments, settings)
+    starts.warn_if_moved()
     try:
         objective.run(batch)
     except BaseException as error:
@@ -138,60 +116,24 @@ def minimize_batch(
 
 def _take_result(batch: _native.Batch) -> BatchResult:
     fields = batch.take_result()
-    status = fields["status"]
-    counts = np.bincount(status)
-    lines = [
-        f"{counts[code]} {Status(code).name}. {_native.message(code)}"
-        for code in np.flatnonzero(counts).tolist()
-    ]
-    success = (status == Status.CONVERGED) | (status == Status.NOISE_LIMITED)
-    fields.update(success=success, message="\n".join(lines))
+    fields.update(summarise(fields["status"], _native.message))
     return BatchResult(**fields)
 
 
-def _rows(name: str, value: object, shape: tuple[int, ...]) -> FloatArray:
-    """One row for all problems, or one for each."""
-    array = np.atleast_2d(as_floats(name, value, finite=False))
-    if array.ndim > 2 or len(array) not in (1, shape[0]) or array.shape[1] not in (1, shape[1]):
-        raise ValueError(f"{name} has shape {np.shape(array)}, which does not fit x0's {shape}")
-    return np.broadcast_to(array, (len(array), shape[1])).copy()
+def summarise(status: NDArray[np.intc], explain: Callable[[int], str]) -> dict[str, Any]:
+    """The `success` and `message` of a batch."""
+    counts = np.bincount(status)
+    lines = [
+        f"{counts[code]} {Status(code).name}. {explain(code)}"
+        for code in np.flatnonzero(counts).tolist()
+    ]
+    success = (status == Status.CONVERGED.value) | (status == Status.NOISE_LIMITED.value)
+    return {"success": success, "message": "\n".join(lines)}
 
 
-def _as_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[FloatArray, FloatArray]:
-    if bounds is None:
-        return _NO_ROWS, _NO_ROWS
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        return _rows("bounds.lb", bounds.lb, shape), _rows("bounds.ub", bounds.ub, shape)
-    pairs = bounds if isinstance(bounds, np.ndarray) else np.array(bounds, dtype=object)
-    if pairs.ndim != 3:
-        lower, upper = as_bounds(bounds, shape[1])
-        return lower[None], upper[None]
-    if pairs.shape != (*shape, 2):
-        raise ValueError(f"bounds has shape {pairs.shape}: per problem it must be {(*shape, 2)}")
-    if pairs.dtype == object:
-        pairs = np.where(pairs == np.array(None), [-np.inf, np.inf], pairs)
-    return _rows("bounds", pairs[..., 0], shape), _rows("bounds", pairs[..., 1], shape)
-
-
-def _as_scale(scale: Any, shape: tuple[int, ...]) -> FloatArray:
-    if scale is None:
-        return _NO_ROWS
-    return _rows("scale", scale, shape) if np.ndim(scale) > 1 else as_scale(scale, shape[1])[None]
-
-
-def _per_problem(name: str, value: object, count: int, *, finite: bool = True) -> FloatArray:
-    if value is None:
-        return np.empty(0)
-    entries = as_floats(name, value, finite=finite)
-    if entries.shape not in ((), (1,), (count,)):
-        raise ValueError(f"{name} has shape {entries.shape}: give one number, or {count}")
-    return entries.reshape(-1)
-
-
-def _as_budgets(maxfev: object, count: int) -> NDArray[np.int64]:
-    budgets = _per_problem("maxfev", maxfev, count, finite=False)
-    if (budgets == np.inf).all():
-        return np.empty(0, np.int64)
-    for wrong in budgets[~np.isfinite(budgets) | (budgets != np.floor(budgets)) | (budgets < 1)]:
-        as_count("maxfev", wrong)  # Raises.
-    return np.minimum(budgets, 2.0**61).astype(np.int64)
+def describe(result: OptimizeResult, names: tuple[str, ...]) -> str:
+    """The message of a batch's result, and the ends of some of its arrays."""
+    rows = {"status": result["message"].replace("\n", "\n" + " " * 10)}
+    for name in names:
+        rows[name] = np.array2string(result[name], precision=6, threshold=20, prefix=" " * 10)
+    return "\n".join(f"{name:>8}: {text}" for name, text in rows.items())

@@ -41,15 +41,6 @@ struct CompiledFunction {
     return out;
   }
 
- private:
-  template <class Returned = double, class... Rest>
-  Returned call(const double* x, Index n, Rest... rest) const {
-    using Wide = Returned (*)(std::int64_t, const double*, Rest...);
-    using Narrow = Returned (*)(int, const double*, Rest...);
-    if (wide) return reinterpret_cast<Wide>(address)(n, x, rest...);
-    return reinterpret_cast<Narrow>(address)(static_cast<int>(n), x, rest...);
-  }
-
   template <class... Seed>
   void call_for_residuals(const double* x, Index n, double* out, Seed... seed) const {
     const auto with = [&](auto m) {
@@ -57,6 +48,15 @@ struct CompiledFunction {
                     : call<void>(x, n, seed..., m, out, reinterpret_cast<void*>(data));
     };
     wide ? with(std::int64_t{residuals}) : with(static_cast<int>(residuals));
+  }
+
+ private:
+  template <class Returned = double, class... Rest>
+  Returned call(const double* x, Index n, Rest... rest) const {
+    using Wide = Returned (*)(std::int64_t, const double*, Rest...);
+    using Narrow = Returned (*)(int, const double*, Rest...);
+    if (wide) return reinterpret_cast<Wide>(address)(n, x, rest...);
+    return reinterpret_cast<Narrow>(address)(static_cast<int>(n), x, rest...);
   }
 
   template <class... Seed>

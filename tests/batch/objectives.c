@@ -36,3 +36,31 @@ void slow_block(int n, int count, const double* x, const double* targets, double
   usleep(1000);
   block(n, count, x, targets, values, user_data);
 }
+
+/* Residuals for the tests of least_squares_batch: x[0] / (1 + x[1] t^2) + x[2] less the readings.
+ */
+static double residual(double a, double b, double c, int j, double reading) {
+  const double t = j / 4.0;
+  return a / (1 + b * t * t) + c - reading;
+}
+
+void fit_point(int n, const double* x, int m, double* residuals, void* data) {
+  for (int j = 0; j < m; ++j) residuals[j] = residual(x[0], x[1], x[n - 1], j, ((double*)data)[j]);
+}
+
+void slow_fit_point(int n, const double* x, int m, double* residuals, void* data) {
+  usleep(1000);
+  fit_point(n, x, m, residuals, data);
+}
+
+/* user_data, if there is any, is a number to take from every reading. */
+void fit_block(int n, int count, const double* x, const double* readings, int m, double* residuals,
+               void* user_data) {
+  const double level = user_data ? *(double*)user_data : 0;
+  for (int j = 0; j < m; ++j) {
+    for (int k = 0; k < count; ++k) {
+      residuals[j * count + k] =
+          residual(x[k], x[count + k], x[(n - 1) * count + k], j, readings[j * count + k] - level);
+    }
+  }
+}

@@ -1,10 +1,6 @@
 """minimize_batch with compiled objectives, on threads."""
 
 import ctypes
-import os
-import shlex
-import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,25 +9,8 @@ from scipy import LowLevelCallable
 import pydfo
 from pydfo import Status
 
-DOUBLES = ctypes.POINTER(ctypes.c_double)
 TARGETS = np.random.default_rng(0).uniform(-2, 2, (500, 3))
 STARTS = np.ones(TARGETS.shape)
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    target = tmp_path_factory.mktemp("batch") / "objectives.so"
-    source = Path(__file__).with_name("objectives.c")
-    compiler = shlex.split(os.environ.get("CC", "cc"))
-    subprocess.run([*compiler, "-shared", "-fPIC", source, "-o", target], check=True)
-    loaded = ctypes.CDLL(str(target))
-    for function in (loaded.point, loaded.slow_point):
-        function.restype = ctypes.c_double
-        function.argtypes = [ctypes.c_int, DOUBLES, ctypes.c_void_p]
-    for function in (loaded.block, loaded.slow_block):
-        function.restype = None
-        function.argtypes = [ctypes.c_int] * 2 + [DOUBLES] * 3 + [ctypes.c_void_p]
-    return loaded
 
 
 @pytest.mark.parametrize(("method", "count"), [("noncommutative", 500), ("barycenter", 70)])

@@ -7,5 +7,6 @@
 #include "pydfo/maps/generators.hpp"
 #include "pydfo/maps/sequences.hpp"
 #include "pydfo/optimizer.hpp"
+#include "pydfo/residuals/batch.hpp"
 #include "pydfo/simplex/global_model.hpp"
 #include "pydfo/simplex/sample_set.hpp"

@@ -2,16 +2,11 @@
 
 #include <algorithm>
 #include <atomic>
-#include <chrono>
-#include <condition_variable>
 #include <deque>
 #include <exception>
-#include <mutex>
-#include <system_error>
-#include <thread>
 #include <utility>
 
-#include "base/errors.hpp"
+#include "batch/crew.hpp"
 #include "batch/group.hpp"
 #include "driver/driver.hpp"
 #include "driver/run_file.hpp"
@@ -22,13 +17,6 @@ namespace {
 
 // Problems in a group. More spreads the cost of a call wider; fewer keeps their state in the cache.
 constexpr Index kGroupSize = 64;
-// A small batch is cut into this many groups a thread, so that no thread is left idle for long.
-constexpr Index kGroupsPerThread = 4;
-// More than this cannot help on any machine, and could exhaust it.
-constexpr Index kMostThreads = 1024;
-constexpr std::chrono::milliseconds kPollInterval{50};
-// The memory that problems running at the same time may take.
-constexpr double kMostBytes = 16e9;
 // What a driver takes beyond the state that it saves.
 constexpr double kDriverBytes = 5e3;
 
@@ -99,98 +87,28 @@ class BlockFeeder {
   AlignedDoubles columns_;
 };
 
-// Threads that take problems from one queue until it is empty, or one of them fails.
-class Crew {
- public:
-  explicit Crew(Problems& problems)
-      : problems_(problems),
-        threads_(std::clamp<Index>(problems.size(), 1,
-                                   std::min(problems.options().threads, kMostThreads))) {}
-
-  template <class Feeder, class Objective>
-  void run(const Objective& objective) {
-    const auto job = [&] { guarded([&] { work(Feeder(problems_, objective)); }); };
-    if (threads_ == 1 && !problems_.options().should_stop) {
-      job();
-    } else {
-      run_threads(job);
-    }
-    if (error_) std::rethrow_exception(error_);
-  }
-
- private:
-  template <class Feeder>
-  void work(Feeder feeder) {
-    Group group(problems_, true);
-    const Index share = threads_ == 1 ? kGroupSize : problems_.size() / threads_ / kGroupsPerThread;
-    const Index size = std::clamp<Index>(share, 1, Feeder::group_size(group));
-    guarded([&] {
-      for (Index first; !stop_ && (first = next_.fetch_add(size)) < problems_.size();) {
-        group.start(first, std::min(size, problems_.size() - first));
-        while (group.size() > 0 && !stop_) feeder.feed(group, stop_);
+template <class Feeder, class Objective>
+void run_on_threads(Problems& problems, const Objective& objective) {
+  Crew crew(problems.size(), problems.options());
+  crew.run([&] {
+    Feeder feeder(problems, objective);
+    Group group(problems, true);
+    const Index size = crew.share(Feeder::group_size(group));
+    crew.guarded([&] {
+      for (Crew::Range next; next = crew.take(size), next.first < next.last;) {
+        group.start(next.first, next.last - next.first);
+        while (group.size() > 0 && !crew.stop()) feeder.feed(group, crew.stop());
       }
     });
     group.interrupt(0);
-  }
-
-  void run_threads(const std::function<void()>& job) {
-    std::vector<std::thread> threads;
-    std::size_t finished = 0;
-    std::condition_variable changed;
-    guarded([&] {
-      while (static_cast<Index>(threads.size()) < threads_) {
-        try {
-          threads.emplace_back([&] {
-            job();
-            const std::lock_guard lock(mutex_);
-            ++finished;
-            changed.notify_one();
-          });
-        } catch (const std::system_error&) {  // Fewer threads give the same results.
-          if (threads.empty()) throw;
-          break;
-        }
-      }
-      const auto all_finished = [&] {
-        std::unique_lock lock(mutex_);
-        return changed.wait_for(lock, kPollInterval, [&] { return finished == threads.size(); });
-      };
-      const std::function<bool()>& should_stop = problems_.options().should_stop;
-      while (should_stop && !stop_ && !all_finished()) {
-        if (should_stop()) stop_ = true;
-      }
-    });
-    for (std::thread& thread : threads) thread.join();
-  }
-
-  // Keeps the first exception for the calling thread, and stops the others.
-  void guarded(const std::function<void()>& action) {
-    try {
-      action();
-    } catch (...) {
-      const std::lock_guard lock(mutex_);
-      if (!error_) error_ = std::current_exception();
-      stop_ = true;
-    }
-  }
-
-  Problems& problems_;
-  const Index threads_;
-  std::atomic<Index> next_{0};
-  std::atomic<bool> stop_{false};
-  std::mutex mutex_;
-  std::exception_ptr error_;
-};
+  });
+}
 
 void check_memory(const Problems& problems) {
   Setup setup;
   problems.load(0, setup);
   const auto saved = write_run(Driver(setup.x0, problems.method(), setup.options)).size();
-  const double bytes = (kDriverBytes + static_cast<double>(saved)) * problems.size();
-  if (bytes > kMostBytes) {
-    fail(problems.size(), " problems of this size and method take about ", std::ceil(bytes / 1e9),
-         " GB at once, and the limit is ", kMostBytes / 1e9, " GB: split x0 among several calls");
-  }
+  problems.check_room(kDriverBytes + static_cast<double>(saved), "split x0 among several calls");
 }
 
 void run_round(std::deque<Group>& groups, Index n, std::vector<Index>& running, Round& round) {
@@ -219,11 +137,11 @@ void run_round(std::deque<Group>& groups, Index n, std::vector<Index>& running, 
 }  // namespace
 
 void run_in_groups(Problems& problems, const PointObjective& objective) {
-  Crew(problems).run<PointFeeder>(objective);
+  run_on_threads<PointFeeder>(problems, objective);
 }
 
 void run_in_groups(Problems& problems, const BlockObjective& objective) {
-  Crew(problems).run<BlockFeeder>(objective);
+  run_on_threads<BlockFeeder>(problems, objective);
 }
 
 void run_together(Problems& problems, Round& round) {

@@ -6,18 +6,16 @@
 #include <string>
 
 #include "base/errors.hpp"
+#include "batch/fit/vector_algebra.hpp"
 #include "batch/vector_kernel.hpp"
 
 namespace pydfo::detail {
 
-std::unique_ptr<LaneKernel> make_portable_kernel() {
 #ifdef __GNUC__
-  using Real = double __attribute__((vector_size(16)));
+using PortableReal = double __attribute__((vector_size(16)));
 #else
-  using Real = double;
+using PortableReal = double;
 #endif
-  return std::make_unique<VectorKernel<Real>>();
-}
 
 std::vector<std::string_view> lane_kernel_names() {
   std::vector<std::string_view> names;
@@ -31,7 +29,7 @@ std::vector<std::string_view> lane_kernel_names() {
   return names;
 }
 
-std::unique_ptr<LaneKernel> make_lane_kernel() {
+Kernels make_kernels() {
   const std::vector<std::string_view> names = lane_kernel_names();
   const char* wanted = std::getenv("PYDFO_LANES");
   const std::string_view name = wanted && *wanted ? wanted : names.front();
@@ -41,10 +39,12 @@ std::unique_ptr<LaneKernel> make_lane_kernel() {
     fail("PYDFO_LANES is '", name, "': unset it, or give one that this processor has: ", list);
   }
 #ifdef PYDFO_WIDE_LANES
-  if (name == "avx512") return make_avx512_kernel();
-  if (name == "avx2") return make_avx2_kernel();
+  if (name == "avx512") return make_avx512_kernels();
+  if (name == "avx2") return make_avx2_kernels();
 #endif
-  return name == "portable" ? make_portable_kernel() : nullptr;
+  if (name == "none") return {nullptr, std::make_unique<fit::VectorAlgebra<double>>()};
+  return {std::make_unique<VectorKernel<PortableReal>>(),
+          std::make_unique<fit::VectorAlgebra<PortableReal>>()};
 }
 
 }  // namespace pydfo::detail

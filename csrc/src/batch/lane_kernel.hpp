@@ -4,6 +4,7 @@
 #include <memory>
 #include <string_view>
 
+#include "batch/fit/algebra.hpp"
 #include "driver/tally.hpp"
 #include "method/method.hpp"
 #include "methods/maps/tuned/rules.hpp"
@@ -52,14 +53,19 @@ class LaneKernel {
   virtual tuned::Position position() const = 0;
 };
 
-std::unique_ptr<LaneKernel> make_portable_kernel();
-std::unique_ptr<LaneKernel> make_avx2_kernel();
-std::unique_ptr<LaneKernel> make_avx512_kernel();
+// What is compiled for one instruction set.
+struct Kernels {
+  std::unique_ptr<LaneKernel> map;  // Null for "none".
+  std::unique_ptr<fit::Algebra> fit;
+};
+
+Kernels make_avx2_kernels();
+Kernels make_avx512_kernels();
 
 // The kernels that this processor can run, the widest first, and last "none".
 std::vector<std::string_view> lane_kernel_names();
 
-// The widest kernel, or the one that the environment variable PYDFO_LANES names; null for "none".
-std::unique_ptr<LaneKernel> make_lane_kernel();
+// The widest kernels, or those that the environment variable PYDFO_LANES names.
+Kernels make_kernels();
 
 }  // namespace pydfo::detail

@@ -1,4 +1,4 @@
-// The kernel for AVX2. Code that other files share is included before the pragma, so that the
+// The kernels for AVX2. Code that other files share is included before the pragma, so that the
 // linker cannot pick a copy of it that needs these instructions.
 #include <algorithm>
 #include <cmath>
@@ -8,13 +8,14 @@
 
 #ifdef PYDFO_WIDE_LANES
 #pragma GCC target("avx2")
+#include "batch/fit/vector_algebra.hpp"
 #include "batch/vector_kernel.hpp"
 
 namespace pydfo::detail {
 
-std::unique_ptr<LaneKernel> make_avx2_kernel() {
+Kernels make_avx2_kernels() {
   using Real = double __attribute__((vector_size(32)));
-  return std::make_unique<VectorKernel<Real>>();
+  return {std::make_unique<VectorKernel<Real>>(), std::make_unique<fit::VectorAlgebra<Real>>()};
 }
 
 }  // namespace pydfo::detail

@@ -6,7 +6,7 @@ namespace pydfo::detail {
 
 Lanes::Lanes(const Problems& problems) : problems_(problems) {
   const auto* settings = std::get_if<NonCommutative>(&problems.method());
-  if (settings && !settings->h) kernel_ = make_lane_kernel();
+  if (settings && !settings->h) kernel_ = make_kernels().map;
 }
 
 void Lanes::expect(Index count) {

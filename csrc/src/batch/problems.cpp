@@ -5,9 +5,13 @@
 #include "base/errors.hpp"
 #include "driver/driver.hpp"
 #include "method/problem.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
 namespace {
+
+// The memory that problems running at the same time may take.
+constexpr double kMostBytes = 16e9;
 
 VectorView row_for(Index problem, MatrixView rows) {
   return rows.rows() == 0 ? VectorView() : rows.row(rows.rows() == 1 ? 0 : problem);
@@ -24,31 +28,55 @@ void assign(Vector& to, VectorView from) { to.assign(from.begin(), from.end()); 
 }  // namespace
 
 Problems::Problems(MatrixView x0, const MethodSettings& method, const BatchOptions& options)
-    : x0_(x0), method_(method), options_(options) {
-  check_shapes();
+    : Inputs(x0, options), method_(method) {
+  if (std::holds_alternative<LeastSquares>(method)) {
+    fail("method is least squares: use least_squares_batch");
+  }
   result.x = Matrix(size(), dimension());
   result.x_error = Matrix(size(), dimension(), Vector(size() * dimension(), kNaN));
   for (Vector* field : {&result.fun, &result.fun_error, &result.noise}) field->assign(size(), kNaN);
   result.drift.assign(size(), 0);
   for (auto* field : {&result.nfev, &result.nit}) field->assign(size(), 0);
   result.status.assign(size(), Status::interrupted);
+  for (Index problem = 0; problem < size(); ++problem) {
+    for (Index i = 0; i < dimension(); ++i)
+      result.x(problem, i) = inside(problem, i, x0(problem, i));
+  }
+  if (size() == 0) return;
+  Setup setup;
+  load(0, setup);
+  Driver(setup.x0, method, setup.options).require_an_end();
+}
 
+Inputs::Inputs(MatrixView x0, const BatchOptions& options) : x0_(x0), options_(options) {
+  check_shapes();
+  check_problems();
+}
+
+void Inputs::check_problems() const {
+  const bool alike = options_.lower.rows() < 2 && options_.upper.rows() < 2 &&
+                     options_.scale.rows() < 2 && options_.maxfev.size() < 2 &&
+                     options_.tol.size() < 2 && options_.noise.size() < 2;
   Setup setup;
   for (Index problem = 0; problem < size(); ++problem) {
+    if (problem > 0 && alike && all_finite(x0_.row(problem))) continue;
     try {
       load(problem, setup);
     } catch (const std::invalid_argument& error) {
       fail("in problem ", problem, ", ", error.what());
     }
-    std::copy(setup.x0.begin(), setup.x0.end(), &result.x(problem, 0));
-    if (std::holds_alternative<LeastSquares>(method)) {
-      fail("method is least squares: use least_squares_batch");
-    }
-    if (problem == 0) Driver(setup.x0, method, setup.options).require_an_end();
   }
 }
 
-void Problems::check_shapes() const {
+void Inputs::check_room(double bytes, const char* remedy) const {
+  const double all = bytes * static_cast<double>(size());
+  if (all > kMostBytes) {
+    fail(size(), " problems of this size and method take about ", std::ceil(all / 1e9),
+         " GB at once, and the limit is ", kMostBytes / 1e9, " GB: ", remedy);
+  }
+}
+
+void Inputs::check_shapes() const {
   const auto check = [&](const char* name, auto given) {
     if (given > 1 && static_cast<Index>(given) != size()) {
       fail(name, " is given for ", given, " problems and x0 for ", size(),
@@ -67,7 +95,7 @@ void Problems::check_shapes() const {
   if (options_.threads < 1) fail("threads is ", options_.threads, ": it must be at least 1");
 }
 
-void Problems::load(Index problem, Setup& setup) const {
+void Inputs::load(Index problem, Setup& setup) const {
   assign(setup.x0, x0_.row(problem));
   assign(setup.options.lower, row_for(problem, options_.lower));
   assign(setup.options.upper, row_for(problem, options_.upper));
@@ -79,11 +107,11 @@ void Problems::load(Index problem, Setup& setup) const {
   make_problem(setup.x0, setup.options, setup.problem);
 }
 
-std::optional<Count> Problems::maxfev(Index problem) const {
+std::optional<Count> Inputs::maxfev(Index problem) const {
   return entry_for(problem, options_.maxfev);
 }
 
-double Problems::inside(Index problem, Index i, double x) const {
+double Inputs::inside(Index problem, Index i, double x) const {
   const VectorView lower = row_for(problem, options_.lower);
   const VectorView upper = row_for(problem, options_.upper);
   if (lower.size() > 0) x = std::max(x, lower[i]);

@@ -105,12 +105,6 @@ class VectorKernel final : public LaneKernel {
     Map map;
   };
 
-  static bool in_any_lane(Real x) {
-    bool nonzero = false;
-    for (Index k = 0; k < kWidth; ++k) nonzero |= lane(x, k) != 0;
-    return nonzero;
-  }
-
   // Tally::record, lane by lane.
   void record(Pack& pack, Real value, double step) const {
     const auto lowest = value < pack.best;

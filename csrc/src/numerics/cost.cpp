@@ -1,5 +1,6 @@
 #include "numerics/cost.hpp"
 
+#include "base/constants.hpp"
 #include "base/errors.hpp"
 #include "numerics/vectors.hpp"
 
@@ -22,8 +23,8 @@ Cost::Term Cost::term(double r) const {
   const double z = square(r / scale_), half = square(scale_) / 2;
   switch (loss_) {
     case Loss::soft_l1: {
-      const double root = std::hypot(1.0, r / scale_);
-      return {r / (1 + root) * r, r / root, 1 / (root * root * root)};
+      const double root = z < kInfinity ? std::sqrt(1 + z) : std::abs(r / scale_), share = 1 / root;
+      return {r / (1 + root) * r, r * share, share * share * share};
     }
     case Loss::huber:
       if (!(z > 1)) break;
@@ -40,10 +41,8 @@ Cost::Term Cost::term(double r) const {
   return {r * r / 2, r, 1};
 }
 
-double Cost::weight(double r) const {
-  if (linear() || r == 0) return 1;
-  const Term at = term(r);
-  return std::max(at.bend, kLeastWeight * at.slope / r);
+double Cost::weight(double r, const Term& at) {
+  return r == 0 ? 1 : std::max(at.bend, kLeastWeight * at.slope / r);
 }
 
 double Cost::operator()(VectorView residuals) const {

@@ -19,7 +19,8 @@ class Cost {
   };
   Term term(double residual) const;
   // A positive stand-in for the bend, with which Gauss-Newton steps go downhill.
-  double weight(double residual) const;
+  double weight(double residual) const { return linear() ? 1 : weight(residual, term(residual)); }
+  static double weight(double residual, const Term& at);
 
   double operator()(VectorView residuals) const;
 

@@ -16,8 +16,19 @@ constexpr double kInvolved = 1e-3;
 
 NormalInverse::NormalInverse(Index n) : n_(n), scales_(n), root_(n * n), undetermined_(n) {}
 
-void NormalInverse::to_covariance(double* matrix, double cost, Index residuals, const char* fixed) {
-  const Index n = n_;
+void NormalInverse::to_covariance(double* matrix, double cost, Index residuals, const char* fixed,
+                                  double error) {
+  singular_ = std::max(kSingular, error);
+  // A size that the compiler knows unrolls the loops, which a batch of small fits feels.
+  if (n_ == 2) return convert<2>(matrix, cost, residuals, fixed);
+  if (n_ == 3) return convert<3>(matrix, cost, residuals, fixed);
+  if (n_ == 4) return convert<4>(matrix, cost, residuals, fixed);
+  convert<0>(matrix, cost, residuals, fixed);
+}
+
+template <Index kSize>
+void NormalInverse::convert(double* matrix, double cost, Index residuals, const char* fixed) {
+  const Index n = kSize > 0 ? kSize : n_;
   Index free = 0;
   for (Index i = 0; i < n; ++i) {
     const bool moves = !(fixed && fixed[i]), felt = std::isnormal(matrix[i * n + i]);
@@ -31,7 +42,7 @@ void NormalInverse::to_covariance(double* matrix, double cost, Index residuals, 
       entry = i == j ? 1 : scales_[i] > 0 && scales_[j] > 0 ? entry * scales_[i] * scales_[j] : 0;
     }
   }
-  if (!invert_definite(matrix)) invert_singular(matrix);
+  if (!invert_definite<kSize>(matrix)) invert_singular(matrix);
   const double variance = 2 * cost / static_cast<double>(residuals - free);
   for (Index i = 0; i < n; ++i) {
     for (Index j = 0; j < n; ++j) {
@@ -48,8 +59,9 @@ void NormalInverse::to_covariance(double* matrix, double cost, Index residuals, 
 }
 
 // The rows of root_ become those of the Cholesky factor, and then the columns of its inverse.
+template <Index kSize>
 bool NormalInverse::invert_definite(double* matrix) {
-  const Index n = n_;
+  const Index n = kSize > 0 ? kSize : n_;
   const auto inner = [](const double* a, const double* b, Index size) {
     double sum = 0;
     for (Index k = 0; k < size; ++k) sum += a[k] * b[k];
@@ -61,7 +73,7 @@ bool NormalInverse::invert_definite(double* matrix) {
       row[j] = (matrix[i * n + j] - inner(row, &root_[j * n], j)) * root_[j * n + j];
     }
     const double pivot = 1 - inner(row, row, i);
-    if (!(pivot > 100 * kSingular)) return false;
+    if (!(pivot > 100 * singular_)) return false;
     row[i] = 1 / std::sqrt(pivot);
   }
   for (Index j = 0; j < n; ++j) {
@@ -69,7 +81,7 @@ bool NormalInverse::invert_definite(double* matrix) {
     for (Index i = j + 1; i < n; ++i) {
       column[i] = -inner(&root_[i * n + j], column + j, i - j) * root_[i * n + i];
     }
-    if (inner(column + j, column + j, n - j) * kSingular > 1) return false;
+    if (inner(column + j, column + j, n - j) * singular_ > 1) return false;
   }
   for (Index i = 0; i < n; ++i) {
     for (Index j = 0; j <= i; ++j) {
@@ -84,7 +96,7 @@ void NormalInverse::invert_singular(double* matrix) {
   SymmetricEigen eigen = symmetric_eigen(normal);
   VectorXd involvement = VectorXd::Zero(n_);
   for (Index k = 0; k < n_; ++k) {
-    const bool regular = eigen.values[k] > kSingular;
+    const bool regular = eigen.values[k] > singular_;
     if (!regular) involvement += eigen.vectors.col(k).cwiseAbs2();
     eigen.vectors.col(k) *= regular ? 1 / std::sqrt(eigen.values[k]) : 0;
   }

@@ -13,15 +13,22 @@ class NormalInverse {
   // Replaces the n x n `matrix`, J'J, by the covariance as SciPy's curve_fit has it, given the cost
   // and the number of residuals. A variable that J cannot determine gets infinity in its row and
   // column, and one that is `fixed` zero. With no residual to spare, all the rest are infinite too.
-  void to_covariance(double* matrix, double cost, Index residuals, const char* fixed = nullptr);
+  // `error` is the square of the relative error in J's columns, if that is unusually large.
+  void to_covariance(double* matrix, double cost, Index residuals, const char* fixed = nullptr,
+                     double error = 0);
   // Of the last call.
   bool undetermined(Index i) const { return undetermined_[i]; }
 
  private:
+  // kSize is n, or 0 for any.
+  template <Index kSize>
+  void convert(double* matrix, double cost, Index residuals, const char* fixed);
+  template <Index kSize>
   bool invert_definite(double* matrix);
   void invert_singular(double* matrix);
 
   Index n_;
+  double singular_ = 0;
   Vector scales_, root_;
   std::vector<char> undetermined_;
 };

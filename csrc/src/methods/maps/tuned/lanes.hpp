@@ -91,4 +91,18 @@ static inline void set_lane(Real& x, [[maybe_unused]] Index k, double value) {
   }
 }
 
+template <class Real>
+static inline Real root(Real x) {
+  for (Index k = 0; k < Index{sizeof(Real) / sizeof(double)}; ++k)
+    set_lane(x, k, std::sqrt(lane(x, k)));
+  return x;
+}
+
+template <class Real>
+static inline bool in_any_lane(Real x) {
+  bool nonzero = false;
+  for (Index k = 0; k < Index{sizeof(Real) / sizeof(double)}; ++k) nonzero |= lane(x, k) != 0;
+  return nonzero;
+}
+
 }  // namespace pydfo::detail
