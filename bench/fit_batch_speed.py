@@ -166,7 +166,7 @@ def _race(case: Case, ways: dict[str, Callable[[Case], Outcome]], title: str) ->
         outcomes[name] = ways[name](case)
         return len(outcomes[name].x)
 
-    least = interleaved({name: partial(timed, name) for name in ways}, 7, per_unit=True)
+    least = interleaved({name: partial(timed, name) for name in ways}, 15, per_unit=True)
     first, rows = next(iter(least.values())), []
     for name, (x, nfev, _) in outcomes.items():
         excess = _cost(case, x) / least_cost[: len(x)] - 1

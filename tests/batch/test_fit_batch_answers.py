@@ -233,7 +233,7 @@ def test_equal_bounds_fix_a_variable():
     result = fit(decay, [1, 2, 0.5], y, bounds=[(None, None), (None, None), (0.5, 0.5)])
     without = fit(lambda a, k: decay(a, k, 0.5), [1, 2], y)
     assert np.array_equal(result.x[:, :2], without.x) and np.array_equal(result.nfev, without.nfev)
-    assert np.array_equal(result.covariance[:, :2, :2], without.covariance)
+    np.testing.assert_allclose(result.covariance[:, :2, :2], without.covariance, rtol=1e-13)
     assert not result.covariance[:, 2].any() and not result.undetermined.any()
     frozen = fit(decay, [1, 2, 0.5], y, bounds=([1, 2, 0.5], [1, 2, 0.5]))
     assert frozen.success.all() and (frozen.nfev == 1).all()

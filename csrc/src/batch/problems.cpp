@@ -13,16 +13,6 @@ namespace {
 // The memory that problems running at the same time may take.
 constexpr double kMostBytes = 16e9;
 
-VectorView row_for(Index problem, MatrixView rows) {
-  return rows.rows() == 0 ? VectorView() : rows.row(rows.rows() == 1 ? 0 : problem);
-}
-
-template <class T>
-std::optional<T> entry_for(Index problem, const std::vector<T>& entries) {
-  if (entries.empty()) return std::nullopt;
-  return entries[entries.size() == 1 ? 0 : problem];
-}
-
 void assign(Vector& to, VectorView from) { to.assign(from.begin(), from.end()); }
 
 }  // namespace
@@ -97,18 +87,14 @@ void Inputs::check_shapes() const {
 
 void Inputs::load(Index problem, Setup& setup) const {
   assign(setup.x0, x0_.row(problem));
-  assign(setup.options.lower, row_for(problem, options_.lower));
-  assign(setup.options.upper, row_for(problem, options_.upper));
-  assign(setup.options.scale, row_for(problem, options_.scale));
+  assign(setup.options.lower, lower(problem));
+  assign(setup.options.upper, upper(problem));
+  assign(setup.options.scale, scale(problem));
   setup.options.maxfev = maxfev(problem);
-  setup.options.tol = entry_for(problem, options_.tol);
+  setup.options.tol = tol(problem);
   setup.options.noise = entry_for(problem, options_.noise);
   setup.options.seed = options_.seed;
   make_problem(setup.x0, setup.options, setup.problem);
-}
-
-std::optional<Count> Inputs::maxfev(Index problem) const {
-  return entry_for(problem, options_.maxfev);
 }
 
 double Inputs::inside(Index problem, Index i, double x) const {

@@ -4,6 +4,12 @@
 #include "numerics/linalg.hpp"
 #include "numerics/vectors.hpp"
 
+#ifdef __GNUC__
+#define PYDFO_UNROLL _Pragma("GCC unroll 4")
+#else
+#define PYDFO_UNROLL
+#endif
+
 namespace pydfo::detail {
 namespace {
 
@@ -12,29 +18,64 @@ constexpr double kSingular = 1e-12;
 // A variable is undetermined if it has this share in such an eigenvector.
 constexpr double kInvolved = 1e-3;
 
+// Replaces the matrix by `times` its inverse, unless it is near singular. `work` is 2 n^2 doubles.
+template <class Size>
+bool invert(Size order, double* matrix, double times, double singular, double* work) {
+  const Index n = order;
+  const auto inner = [](const double* a, const double* b, Index size) {
+    double sum = 0;
+    for (Index k = 0; k < size; ++k) sum += a[k] * b[k];
+    return sum;
+  };
+  // matrix = L D L'. The rows of L are in `a`, and those of L D in `b`, with 1 / D on its diagonal.
+  double *a = work, *b = work + n * n;
+  PYDFO_UNROLL
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j < i; ++j) {
+      b[i * n + j] = matrix[i * n + j] - inner(b + i * n, a + j * n, j);
+      a[i * n + j] = b[i * n + j] * b[j * n + j];
+    }
+    const double pivot = matrix[i * n + i] - inner(a + i * n, b + i * n, i);
+    if (!(pivot > 100 * singular * matrix[i * n + i] && std::isnormal(pivot))) return false;
+    b[i * n + i] = 1 / pivot;
+  }
+  // From its diagonal on, row j of `a` becomes column j of 1 / L, and that of `b` the same over D.
+  PYDFO_UNROLL
+  for (Index j = 0; j < n; ++j) {
+    a[j * n + j] = 1;
+    for (Index i = j + 1; i < n; ++i) {
+      a[j * n + i] = -inner(a + i * n + j, a + j * n + j, i - j);
+      b[j * n + i] = a[j * n + i] * b[i * n + i];
+    }
+    const double diagonal = inner(a + j * n + j, b + j * n + j, n - j);
+    if (!(diagonal * matrix[j * n + j] * singular < 1)) return false;
+  }
+  PYDFO_UNROLL
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      matrix[i * n + j] = matrix[j * n + i] = times * inner(b + i * n + i, a + j * n + i, n - i);
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
-NormalInverse::NormalInverse(Index n) : n_(n), scales_(n), root_(n * n), undetermined_(n) {}
+NormalInverse::NormalInverse(Index n) : n_(n), scales_(n), factor_(2 * n * n), undetermined_(n) {}
 
 void NormalInverse::to_covariance(double* matrix, double cost, Index residuals, const char* fixed,
                                   double error) {
+  const Index n = n_, free = fixed ? std::count(fixed, fixed + n, 0) : n;
+  const double variance = 2 * cost / static_cast<double>(residuals - free);
   singular_ = std::max(kSingular, error);
-  // A size that the compiler knows unrolls the loops, which a batch of small fits feels.
-  if (n_ == 2) return convert<2>(matrix, cost, residuals, fixed);
-  if (n_ == 3) return convert<3>(matrix, cost, residuals, fixed);
-  if (n_ == 4) return convert<4>(matrix, cost, residuals, fixed);
-  convert<0>(matrix, cost, residuals, fixed);
-}
-
-template <Index kSize>
-void NormalInverse::convert(double* matrix, double cost, Index residuals, const char* fixed) {
-  const Index n = kSize > 0 ? kSize : n_;
-  Index free = 0;
+  if (free == n && residuals > n && invert_definite(matrix, variance)) {
+    std::fill(undetermined_.begin(), undetermined_.end(), 0);
+    return;
+  }
   for (Index i = 0; i < n; ++i) {
     const bool moves = !(fixed && fixed[i]), felt = std::isnormal(matrix[i * n + i]);
     scales_[i] = moves && felt ? 1 / std::sqrt(matrix[i * n + i]) : 0;
     undetermined_[i] = moves && !felt;
-    free += moves;
   }
   for (Index i = 0; i < n; ++i) {
     for (Index j = 0; j < n; ++j) {
@@ -42,8 +83,7 @@ void NormalInverse::convert(double* matrix, double cost, Index residuals, const 
       entry = i == j ? 1 : scales_[i] > 0 && scales_[j] > 0 ? entry * scales_[i] * scales_[j] : 0;
     }
   }
-  if (!invert_definite<kSize>(matrix)) invert_singular(matrix);
-  const double variance = 2 * cost / static_cast<double>(residuals - free);
+  if (!invert_definite(matrix, 1)) invert_singular(matrix);
   for (Index i = 0; i < n; ++i) {
     for (Index j = 0; j < n; ++j) {
       double& entry = matrix[i * n + j];
@@ -58,37 +98,13 @@ void NormalInverse::convert(double* matrix, double cost, Index residuals, const 
   }
 }
 
-// The rows of root_ become those of the Cholesky factor, and then the columns of its inverse.
-template <Index kSize>
-bool NormalInverse::invert_definite(double* matrix) {
-  const Index n = kSize > 0 ? kSize : n_;
-  const auto inner = [](const double* a, const double* b, Index size) {
-    double sum = 0;
-    for (Index k = 0; k < size; ++k) sum += a[k] * b[k];
-    return sum;
-  };
-  for (Index i = 0; i < n; ++i) {
-    double* row = &root_[i * n];
-    for (Index j = 0; j < i; ++j) {
-      row[j] = (matrix[i * n + j] - inner(row, &root_[j * n], j)) * root_[j * n + j];
-    }
-    const double pivot = 1 - inner(row, row, i);
-    if (!(pivot > 100 * singular_)) return false;
-    row[i] = 1 / std::sqrt(pivot);
-  }
-  for (Index j = 0; j < n; ++j) {
-    double* column = &root_[j * n];  // From entry j on, which the factor does not need.
-    for (Index i = j + 1; i < n; ++i) {
-      column[i] = -inner(&root_[i * n + j], column + j, i - j) * root_[i * n + i];
-    }
-    if (inner(column + j, column + j, n - j) * singular_ > 1) return false;
-  }
-  for (Index i = 0; i < n; ++i) {
-    for (Index j = 0; j <= i; ++j) {
-      matrix[i * n + j] = matrix[j * n + i] = inner(&root_[i * n + i], &root_[j * n + i], n - i);
-    }
-  }
-  return true;
+// A size that the compiler knows keeps everything in registers, which a batch of small fits feels.
+bool NormalInverse::invert_definite(double* matrix, double times) {
+  double small[2 * 4 * 4];
+  if (n_ == 2) return invert(std::integral_constant<Index, 2>(), matrix, times, singular_, small);
+  if (n_ == 3) return invert(std::integral_constant<Index, 3>(), matrix, times, singular_, small);
+  if (n_ == 4) return invert(std::integral_constant<Index, 4>(), matrix, times, singular_, small);
+  return invert(n_, matrix, times, singular_, factor_.data());
 }
 
 void NormalInverse::invert_singular(double* matrix) {

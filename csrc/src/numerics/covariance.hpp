@@ -20,16 +20,12 @@ class NormalInverse {
   bool undetermined(Index i) const { return undetermined_[i]; }
 
  private:
-  // kSize is n, or 0 for any.
-  template <Index kSize>
-  void convert(double* matrix, double cost, Index residuals, const char* fixed);
-  template <Index kSize>
-  bool invert_definite(double* matrix);
+  bool invert_definite(double* matrix, double times);
   void invert_singular(double* matrix);
 
   Index n_;
   double singular_ = 0;
-  Vector scales_, root_;
+  Vector scales_, factor_;
   std::vector<char> undetermined_;
 };
 

@@ -44,21 +44,23 @@ constexpr double kLeastCost = 1e-280;  // Squares that add up to less have lost 
 
 }  // namespace
 
-void Fit::start(const Setup& setup) {
-  const Options& options = setup.options;
+void Fit::start(const Inputs& inputs, Index problem) {
+  const VectorView lower = inputs.lower(problem), upper = inputs.upper(problem);
+  const VectorView scale = inputs.scale(problem);
+  free_ = t_.n;
   for (Index i = 0; i < t_.n; ++i) {
     Variable& v = t_.variables[i];
-    const double x = v.x[k_] = v.candidate[k_] = setup.x0[i];
-    const double width = (v.upper[k_] = options.upper[i]) - (v.lower[k_] = options.lower[i]);
-    const double guess = std::isnormal(x * x) ? std::abs(x) : std::min(width, 1.0);
-    v.size[k_] = v.reach[k_] = options.scale.empty() ? guess : options.scale[i];
-    v.given[k_] = options.scale.empty() ? kInfinity : options.scale[i];
+    const double low = v.lower[k_] = lower.size() > 0 ? lower[i] : -kInfinity;
+    const double high = v.upper[k_] = upper.size() > 0 ? upper[i] : kInfinity;
+    const double x = v.x[k_] = v.candidate[k_] = std::clamp(inputs.x0(problem)[i], low, high);
+    const double guess = std::isnormal(x * x) ? std::abs(x) : std::min(high - low, 1.0);
+    v.size[k_] = v.reach[k_] = scale.size() > 0 ? scale[i] : guess;
+    v.given[k_] = scale.size() > 0 ? scale[i] : kInfinity;
     v.bend[k_] = kInfinity, v.straight[k_] = v.request[k_] = 0;
-    if (width == 0) drop_column(i);
+    if (low == high) drop_column(i), --free_;
   }
-  free_ = setup.problem.n;
-  maxfev_ = options.maxfev.value_or(kDefaultIterations * (free_ + 1));
-  t_.tol[k_] = options.tol.value_or(kDefaultTol);
+  maxfev_ = inputs.maxfev(problem).value_or(kDefaultIterations * (free_ + 1));
+  t_.tol[k_] = inputs.tol(problem).value_or(kDefaultTol);
   t_.signal[k_] = 0, t_.precision[k_] = kEpsilon;
   t_.damping[k_] = kFirstDamping, growth_ = kFirstGrowth;
   nfev = nit = best_rank_ = 0;

@@ -21,7 +21,7 @@ class Fit {
 
   Fit(Table& table, Index k) : t_(table), k_(k), columns_(table.n) {}
 
-  void start(const Setup& setup);
+  void start(const Inputs& inputs, Index problem);
   void judge();
   void review();
   void propose();

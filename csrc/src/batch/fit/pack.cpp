@@ -75,7 +75,6 @@ Pack::Pack(Workshop& workshop)
 }
 
 void Pack::start(Index problem) {
-  all_.load(problem, workshop_.setup);
   // The objective sees every column, so those that have had no fit yet repeat the first.
   for (; block_.size < kColumns; ++block_.size) {
     load(block_.size, problem);
@@ -88,7 +87,7 @@ void Pack::load(Index k, Index problem) {
   const MatrixView data = all_.options().data;
   for (Index j = 0; j < data.cols(); ++j) data_[j][k] = data(problem, j);
   problems_[k] = problem;
-  fits_[k].start(workshop_.setup);
+  fits_[k].start(all_, problem);
 }
 
 Selection Pack::in_phase(Phase phase) const {

@@ -16,7 +16,6 @@ struct Workshop {
 
   const Fits& fits;
   const std::unique_ptr<Algebra> algebra;
-  Setup setup;
   NormalInverse inverse;
   std::vector<char> fixed;
   std::vector<Row> evaluated, factor;

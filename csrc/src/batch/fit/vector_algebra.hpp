@@ -74,12 +74,10 @@ class VectorAlgebra final : public Algebra {
 
   void measure(Table& t) const override {
     for (Slice<Real> at; at.valid(); at.next()) {
-      for (Index i = 0; i < t.n; ++i) {
-        Index first = -1;
-        for (; first + 3 <= i; first += 4) multiply<4>(t, at, i, first);
-        if (first + 2 == i) multiply<3>(t, at, i, first);
-        if (first + 1 == i) multiply<2>(t, at, i, first);
-        if (first == i) multiply<1>(t, at, i, first);
+      multiply_first(t, at);
+      for (Index i = kFirst; i < t.n; ++i) {
+        // The last four may overlap those before.
+        for (Index first = -1; first <= i; first += 4) multiply(t, at, i, lesser(first, i - 3));
       }
     }
     for (Slice<Real> at; at.valid(); at.next()) measure_levels(t, at);
@@ -95,18 +93,44 @@ class VectorAlgebra final : public Algebra {
   // after a start near the answer; less resolves a narrow peak far from zero.
   static constexpr double kTrusted = 100;
 
-  // Column i of J times kCount columns from `first`, where the targets are column -1.
-  template <int kCount>
+  // The products of the first variables are summed in one pass, in registers.
+  static constexpr Index kFirst = 4;
+
+  // Where the product of columns i and j of J goes. The targets are column -1.
+  static Row& product(Table& t, Index i, Index j) {
+    return j < 0 ? t.variables[i].gradient : t.normal[i * t.n + j];
+  }
+
+  template <Index kCount = kFirst>
+  static void multiply_first(Table& t, Slice<Real> at) {
+    if constexpr (kCount > 1) {
+      if (t.n < kCount) return multiply_first<kCount - 1>(t, at);
+    }
+    Real sums[kCount][kCount + 1] = {};
+    for (Index row = 0; row < t.m; ++row) {
+      for (Index i = 0; i < kCount; ++i) {
+        const Real entry = weighted(t, at, i, row);
+        for (Index j = -1; j <= i; ++j) sums[i][j + 1] += entry * at(t.jacobian[j * t.m + row]);
+      }
+    }
+    for (Index i = 0; i < kCount; ++i) {
+      for (Index j = -1; j <= i; ++j) at(product(t, i, j)) = sums[i][j + 1];
+    }
+  }
+
+  // Column i times four columns from `first`.
   static void multiply(Table& t, Slice<Real> at, Index i, Index first) {
-    Row *const column = t.jacobian + i * t.m, *const others = t.jacobian + first * t.m;
-    Real sums[kCount] = {};
-    for (Index j = 0; j < t.m; ++j) {
-      const Real entry = t.weights ? at(column[j]) * at(t.weights[j]) : at(column[j]);
-      for (int c = 0; c < kCount; ++c) sums[c] += entry * at(others[c * t.m + j]);
+    Real sums[4] = {};
+    for (Index row = 0; row < t.m; ++row) {
+      const Real entry = weighted(t, at, i, row);
+      for (Index c = 0; c < 4; ++c) sums[c] += entry * at(t.jacobian[(first + c) * t.m + row]);
     }
-    for (int c = 0; c < kCount; ++c) {
-      at(first + c < 0 ? t.variables[i].gradient : t.normal[i * t.n + first + c]) = sums[c];
-    }
+    for (Index c = 0; c < 4; ++c) at(product(t, i, first + c)) = sums[c];
+  }
+
+  static Real weighted(Table& t, Slice<Real> at, Index i, Index row) {
+    const Real entry = at(t.jacobian[i * t.m + row]);
+    return t.weights ? entry * at(t.weights[row]) : entry;
   }
 
   static void measure_levels(Table& t, Slice<Real> at) {
