@@ -45,6 +45,9 @@ target_link_libraries(pydfo PUBLIC Threads::Threads)
 # The many small files of L-BFGS share their Eigen templates, so they compile as one.
 file(GLOB lbfgs_sources CONFIGURE_DEPENDS csrc/src/methods/lbfgs/*.cpp)
 set_source_files_properties(${lbfgs_sources} PROPERTIES UNITY_GROUP lbfgs)
+# So do those of a batch of fits, whose short calls to each other are then inlined.
+file(GLOB fit_sources CONFIGURE_DEPENDS csrc/src/batch/fit/*.cpp)
+set_source_files_properties(${fit_sources} PROPERTIES UNITY_GROUP batch_fit)
 set_target_properties(pydfo PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 # GCC 12 does not apply a target pragma to implicit constructors, and fails unless it inlines them.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

@@ -244,6 +244,7 @@ def test_equal_bounds_fix_a_variable():
     [
         (decay, [1, 1e4, 1], Status.UNCERTAIN),
         (peak, [1, 50, 0.5, 0.5], Status.UNCERTAIN),
+        (lambda *x: peak(*x, 0), [1, T[9] + 0.005, 0.01], Status.UNCERTAIN),
         (lambda a: 0 * a * T, [1], Status.FLAT),
         (lambda a, k, c: decay(np.where(a < 1.5, a, np.nan), k, c), [1, 1, 0], Status.STALLED),
         (lambda a, k, c: decay(np.where(k == 2, a, np.inf), k, c), [1, 2, 0], Status.STALLED),

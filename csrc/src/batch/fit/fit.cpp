@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/constants.hpp"
+#include "numerics/vectors.hpp"
 
 namespace pydfo::detail::fit {
 namespace {
@@ -34,6 +35,8 @@ constexpr double kRougher = 3e4, kRoughest = 1e-7;
 // A column is lost if its independence falls from above the first to below the second. The gap
 // keeps rounding from seeming to do that.
 constexpr double kHad = 3e4, kLost = 1e3;
+// A spike is felt by fewer readings than this. More doubts redundant models with local terms.
+constexpr double kSpike = 2.5;
 // Residuals below these shares of their terms and of the signal are an exact fit, even where the
 // Jacobian is singular.
 constexpr double kExactTerms = 1e-6, kExactSignal = 1e-10;
@@ -195,6 +198,7 @@ void Fit::conclude() {
     const Effect effect = column.effect();
     felt |= effect != Effect::none, failed |= effect == Effect::failed;
     plateau |= effect == Effect::secant || effect == Effect::distant;
+    plateau |= effect == Effect::measured && spike(i);
     held += column.usable() && t_.variables[i].unit[k_] == 0;
   }
   plateau |= rank(kLost) + held < best_rank_;
@@ -240,6 +244,19 @@ void Fit::try_zero() {
 Index Fit::rank(double independence) const {
   return std::count_if(t_.variables, t_.variables + t_.n,
                        [&](const Variable& v) { return v.independence[k_] > independence; });
+}
+
+// Whether a column depends on others because few of the readings feel it, as when a peak is
+// narrower than their spacing. The model is then not redundant, but on a plateau.
+bool Fit::spike(Index i) const {
+  const Variable& v = t_.variables[i];
+  if (v.independence[k_] > kLost || v.unit[k_] == 0 || count_ < kSpike * t_.n) return false;
+  double squares = 0, fourths = 0;
+  for (Index j = 0; j < t_.m; ++j) {
+    const double share = square(t_.jacobian[i * t_.m + j][k_] * v.unit[k_]);
+    squares += share, fourths += share * share;
+  }
+  return square(squares) < kSpike * fourths;
 }
 
 bool Fit::exact() const {

@@ -60,6 +60,7 @@ class Fit {
   void leave_origin();
   void try_zero();
   Index rank(double independence) const;
+  bool spike(Index i) const;
   bool exact() const;
 
   Table& t_;
