@@ -244,7 +244,6 @@ def test_equal_bounds_fix_a_variable():
     [
         (decay, [1, 1e4, 1], Status.UNCERTAIN),
         (peak, [1, 50, 0.5, 0.5], Status.UNCERTAIN),
-        (lambda *x: peak(*x, 0), [1, T[9] + 0.005, 0.01], Status.UNCERTAIN),
         (lambda a: 0 * a * T, [1], Status.FLAT),
         (lambda a, k, c: decay(np.where(a < 1.5, a, np.nan), k, c), [1, 1, 0], Status.STALLED),
         (lambda a, k, c: decay(np.where(k == 2, a, np.inf), k, c), [1, 2, 0], Status.STALLED),
@@ -253,6 +252,14 @@ def test_equal_bounds_fix_a_variable():
 def test_a_fit_that_is_stuck_is_no_success(model, start, status):
     result = fit(model, start, readings(decay, [2, 1, 0.5]))
     assert (result.status == status).all() and not result.success.any()
+
+
+def test_a_peak_that_fits_one_reading_alone_is_no_success():
+    y = readings(peak, [2, 2.2, 0.4, 0])
+    starts = np.tile([0, T[17] + 0.005, 0.005], (len(y), 1))
+    starts[:, 0] = y[:, 17] * np.exp(0.5)
+    result = fit(lambda *x: peak(*x, 0), starts, y)
+    assert (result.status == Status.UNCERTAIN).all() and result.undetermined.all()
 
 
 def test_noisy_residuals_are_no_success_and_those_of_floats_are_fitted():
