@@ -9,7 +9,8 @@ import pytest
 # Each life is a fork, so that it need not import everything again. It logs each value it finishes.
 SCRIPT = """
 import os, signal, sys, time
-import numpy as np, pydfo
+import numpy as np
+from pydfo import minimize
 
 def slow(x):
     time.sleep(0.02)
@@ -19,7 +20,7 @@ def slow(x):
     return value
 
 def run(fun, **more):
-    return pydfo.minimize(fun, [0.2, -0.5], (), sys.argv[1], maxfev=60, rng=0, history=True, **more)
+    return minimize(fun, [0.2, -0.5], (), sys.argv[1], maxfev=60, rng=0, history=True, **more)
 
 kills = 0
 for lifetime in np.random.default_rng(0).uniform(0.03, 0.3, 8):

@@ -18,12 +18,14 @@ BEST = {"a": 1, "b": 2, "f": 5}
 
 # libEnsemble takes over the signals, the logging and the working folder of its process.
 ENSEMBLE = f"""
-import json, sys
+import json, multiprocessing, sys
 from gest_api.vocs import VOCS
 from libensemble import Ensemble
 from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
 from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
 from pydfo.gest import Generator
+
+multiprocessing.set_start_method("fork", force=True)  # Not the default from Python 3.14 on.
 
 def simulate(point, **_):
     return {{"f": (point["a"] - 1) ** 2 + 3 * (point["b"] - 2) ** 2 + 5}}

@@ -202,7 +202,7 @@ def test_ctrl_c_ends_the_programs(asynchronous, tmp_path, press_ctrl_c, have_end
 @pytest.mark.parametrize("forks", [True, False])
 def test_the_programs_end_when_the_run_is_killed(forks, tmp_path, have_ended):
     code = f"""if True:
-        import os, pathlib, subprocess, sys, pydfo
+        import os, pathlib, subprocess, sys, pydfo._evaluation._worker_process
         pydfo._evaluation._worker_process.FORKS = {forks}
         def fun(x):
             program = subprocess.Popen(["sleep", "100"])
@@ -221,7 +221,8 @@ def test_the_programs_end_when_the_run_is_killed(forks, tmp_path, have_ended):
 
 KILLED = """
     import os, signal, sys, time
-    import numpy as np, pydfo
+    import numpy as np
+    from pydfo import Workers, minimize  # Here, so that no life is spent on importing them.
 
     def slow(x):
         rng = np.random.default_rng()
@@ -233,9 +234,9 @@ KILLED = """
 
     def run(life):
         os.environ["LIFE"] = str(life)
-        workers = pydfo.Workers(4, asynchronous=True)
-        return pydfo.minimize(slow, [0.2, -0.5], (), sys.argv[1], maxfev=300, workers=workers,
-                              checkpoint="state")
+        workers = Workers(4, asynchronous=True)
+        return minimize(slow, [0.2, -0.5], (), sys.argv[1], maxfev=300, workers=workers,
+                        checkpoint="state")
 
     for life, seconds in enumerate(np.random.default_rng(0).uniform(0.1, 0.5, 6)):
         if not (child := os.fork()):

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pydfo
+from pydfo._evaluation._workers import open_workers
 
 X0 = [0.2, -0.5]
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks")
@@ -41,9 +42,7 @@ def test_every_kind_of_generator_draws_other_numbers_in_each_worker(start_method
         return [plain.random(), rng.random(), *(child.random() for child in children)]
 
     draws = []
-    with pydfo._evaluation._workers.open_workers(
-        2, fun, (), vector_valued=True, may_roll=False
-    ) as pool:
+    with open_workers(2, fun, (), vector_valued=True, may_roll=False) as pool:
         pool.evaluate(np.zeros((6, 1)), [], lambda row, values, errors: draws.extend(values[0]))
     assert len(set(draws)) == 24
 
@@ -104,7 +103,7 @@ def test_an_objective_on_pytorch_runs_after_it_has_been_tried(script):
 
 def test_a_notebooks_function_and_class_run_where_processes_are_spawned(script):
     printed = script("""
-        import multiprocessing, numpy as np, pydfo
+        import multiprocessing, numpy as np, pydfo._evaluation._worker_process
         from concurrent.futures import ProcessPoolExecutor
         pydfo._evaluation._worker_process.FORKS = False
 
