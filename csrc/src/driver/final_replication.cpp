@@ -1,9 +1,10 @@
 #include "driver/final_replication.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
-#include <iterator>
+#include <cstdio>
+#include <cstdlib>
+#include <string_view>
 
 #include "numerics/noise/stated_errors.hpp"
 #include "numerics/statistics.hpp"
@@ -31,12 +32,15 @@ constexpr double kEqualErrors = 2;
 
 using Repeats = std::array<double, kMostRepeats>;
 
-// The significant digits that `value` needs in decimal.
+// The significant digits that `value` needs in decimal, counted up to one more than a rounded one
+// has.
 int digits_of(double value) {
-  char text[32];
-  const char* end =
-      std::to_chars(text, std::end(text), std::abs(value), std::chars_format::scientific).ptr;
-  return std::max<int>(std::find<const char*>(text, end, 'e') - text - 1, 1);
+  char buffer[32];
+  std::snprintf(buffer, sizeof buffer, "%.*e", kMostRoundedDigits - 1, std::abs(value));
+  if (std::strtod(buffer, nullptr) != std::abs(value)) return kMostRoundedDigits + 1;
+  const std::string_view text =
+      buffer;  // The point takes the place of the first digit in the count.
+  return static_cast<int>(text.find_last_not_of('0', text.find('e') - 1));
 }
 
 // What rounding leaves unknown of a repeatable value. Near a minimum of zero, values carry the
