@@ -32,6 +32,10 @@ function(pydfo_configure target)
     # Without contraction, scalar and vector code round alike, so every path gives the same run.
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -Wno-psabi -ffp-contract=off
       -fno-math-errno $<$<BOOL:${PYDFO_WERROR}>:-Werror>)
+  elseif(MSVC)
+    # Standard C++ and UTF-8 sources, room for Eigen's templates, and no word on GCC's pragmas.
+    target_compile_options(${target} PRIVATE /permissive- /Zc:lambda /utf-8 /bigobj /wd4068)
+    target_compile_definitions(${target} PRIVATE _CRT_SECURE_NO_WARNINGS)
   endif()
 endfunction()
 

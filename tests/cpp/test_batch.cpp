@@ -56,13 +56,21 @@ void check_against_single_runs(const BatchResult& batch, const Inputs& inputs) {
   CHECK_NEAR(batch.x(kProblems - 1, 2), 1 + shift_of(kProblems - 1), 1e-5);
 }
 
+void choose_lanes(const char* name) {
+#ifdef _WIN32
+  _putenv_s("PYDFO_LANES", name);
+#else
+  setenv("PYDFO_LANES", name, 1);
+#endif
+}
+
 }  // namespace
 
 TEST_CASE("a batch repeats the single runs on every path and any number of threads") {
   Inputs inputs;
   int paths = 0;
   for (const char* lanes : {"avx512", "avx2", "portable", "none"}) {
-    setenv("PYDFO_LANES", lanes, 1);
+    choose_lanes(lanes);
     try {
       for (const Index threads : {1, 3}) {
         inputs.options.threads = threads;
@@ -75,7 +83,7 @@ TEST_CASE("a batch repeats the single runs on every path and any number of threa
     } catch (const std::invalid_argument&) {  // This processor lacks the instructions.
     }
   }
-  unsetenv("PYDFO_LANES");
+  choose_lanes("");
   CHECK(paths >= 2);
 }
 
