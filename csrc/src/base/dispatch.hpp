@@ -5,8 +5,21 @@
 
 // Put before a function of plain loops or GCC vector types to compile it once per instruction set.
 // It does not widen Eigen. Sums must fix their own order, so that every clone rounds alike.
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+// Before version 19, Clang hides such a function from other files. ARM always has NEON.
+#if defined(__x86_64__) && defined(__GLIBC__) && (!defined(__clang__) || __clang_major__ >= 19)
 #define PYDFO_VECTORIZED __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
 #define PYDFO_VECTORIZED
+#endif
+
+// The functions that are defined between these two use the named instructions, as in "avx2".
+#define PYDFO_PRAGMA(...) _Pragma(#__VA_ARGS__)
+#ifdef __clang__
+#define PYDFO_BEGIN_TARGET(names) \
+  PYDFO_PRAGMA(clang attribute push(__attribute__((target(names))), apply_to = function))
+#define PYDFO_END_TARGET PYDFO_PRAGMA(clang attribute pop)
+#else
+#define PYDFO_BEGIN_TARGET(names) PYDFO_PRAGMA(GCC target(names))
+#define PYDFO_END_TARGET  // GCC instantiates templates at the end of the file, and needs them
+                          // there.
 #endif

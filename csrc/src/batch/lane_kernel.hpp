@@ -10,8 +10,9 @@
 #include "methods/maps/tuned/rules.hpp"
 #include "numerics/aligned.hpp"
 
-// Other compilers and processors get the portable kernel alone.
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__)
+// GCC and Clang. Elsewhere the portable kernel is the widest: on ARM its vectors are NEON's, and
+// on Windows GCC does not align the stack for wider ones.
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
 #define PYDFO_WIDE_LANES
 #endif
 

@@ -1,13 +1,14 @@
-// The kernels for AVX2. Code that other files share is included before the pragma, so that the
+// The kernels for AVX2. Code that other files share is included before the target, so that the
 // linker cannot pick a copy of it that needs these instructions.
 #include <algorithm>
 #include <cmath>
 #include <cstring>
 
+#include "base/dispatch.hpp"
 #include "batch/lane_kernel.hpp"
 
 #ifdef PYDFO_WIDE_LANES
-#pragma GCC target("avx2")
+PYDFO_BEGIN_TARGET("avx2")
 #include "batch/fit/vector_algebra.hpp"
 #include "batch/vector_kernel.hpp"
 
@@ -19,4 +20,5 @@ Kernels make_avx2_kernels() {
 }
 
 }  // namespace pydfo::detail
+PYDFO_END_TARGET
 #endif

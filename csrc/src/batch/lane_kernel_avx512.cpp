@@ -1,13 +1,14 @@
-// The kernels for AVX-512. Code that other files share is included before the pragma, so that the
+// The kernels for AVX-512. Code that other files share is included before the target, so that the
 // linker cannot pick a copy of it that needs these instructions.
 #include <algorithm>
 #include <cmath>
 #include <cstring>
 
+#include "base/dispatch.hpp"
 #include "batch/lane_kernel.hpp"
 
 #ifdef PYDFO_WIDE_LANES
-#pragma GCC target("avx512f,avx512dq")
+PYDFO_BEGIN_TARGET("avx512f,avx512dq")
 #include "batch/fit/vector_algebra.hpp"
 #include "batch/vector_kernel.hpp"
 
@@ -19,4 +20,5 @@ Kernels make_avx512_kernels() {
 }
 
 }  // namespace pydfo::detail
+PYDFO_END_TARGET
 #endif

@@ -99,6 +99,7 @@ class VectorKernel final : public LaneKernel {
   static constexpr Index kWidth = sizeof(Real) / sizeof(double);
 
   struct Pack {
+    Pack() = default;
     Real first = every<Real>(kNaN), best = every<Real>(kFailed), latest = every<Real>(kNaN);
     Real best_step{}, high{}, highs{};
     Real* best_point = nullptr;

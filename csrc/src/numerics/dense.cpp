@@ -22,6 +22,15 @@ inline double lane_dot(const double* a, const double* b, Index size) {
          rest;
 }
 
+// Clang cannot clone dot and add_scaled themselves, since their header has already called them.
+PYDFO_VECTORIZED
+double wide_dot(const double* a, const double* b, Index size) { return lane_dot(a, b, size); }
+
+PYDFO_VECTORIZED
+void wide_add_scaled(double factor, const double* x, Index size, double* sum) {
+  for (Index i = 0; i < size; ++i) sum[i] += factor * x[i];
+}
+
 }  // namespace
 
 void Table::scale(double factor) {
@@ -99,12 +108,10 @@ double quadratic_form(const Table& matrix, const Vector& x) {
   return sum;
 }
 
-PYDFO_VECTORIZED
-double dot(const double* a, const double* b, Index size) { return lane_dot(a, b, size); }
+double dot(const double* a, const double* b, Index size) { return wide_dot(a, b, size); }
 
-PYDFO_VECTORIZED
 void add_scaled(double factor, const double* x, Index size, double* sum) {
-  for (Index i = 0; i < size; ++i) sum[i] += factor * x[i];
+  wide_add_scaled(factor, x, size, sum);
 }
 
 double norm(const Vector& x) { return std::sqrt(dot(x, x)); }

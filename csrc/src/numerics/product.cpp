@@ -63,13 +63,13 @@ MatrixXd multiply(Block left, Index rows, const MatrixRef& right) {
 
 // Row k of the inverse comes from those before it, each of which ends at its diagonal.
 PYDFO_VECTORIZED
-void invert_rows(const MatrixRef& lower, Table& rows) {
-  for (Index k = 0; k < lower.rows(); ++k) {
-    const double pivot = 1 / lower(k, k);
+void invert_rows(const double* lower, Index stride, Index n, Table& rows) {
+  for (Index k = 0; k < n; ++k) {
+    const double pivot = 1 / lower[k + k * stride];
     for (Index i = 0; i < k; i += kLanes) {
       double sums[kLanes] = {};
       for (Index j = i; j < k; ++j) {
-        const double factor = lower(k, j), *row = rows[j] + i;
+        const double factor = lower[k + j * stride], *row = rows[j] + i;
         PYDFO_EACH_LANE sums[lane] -= factor * row[lane];
       }
       double* target = rows[k] + i;
@@ -92,7 +92,7 @@ MatrixXd transposed_product(const MatrixRef& a, const MatrixRef& b) {
 MatrixXd invert_lower(const MatrixRef& lower) {
   const Index n = lower.rows();
   Table rows(n, n);
-  invert_rows(lower, rows);
+  invert_rows(lower.data(), lower.outerStride(), n, rows);
   return Eigen::Map<const RowMatrixXd, 0, Eigen::OuterStride<>>(rows[0], n, n, rows.stride());
 }
 

@@ -131,7 +131,8 @@ void Fit::ask_for_jacobian() {
 
 void Fit::review() {
   const bool test = nit == 0 && t_.size[k_] > kFarStart * t_.model[k_];
-  if (reviewed_ |= test || t_.odd[k_] > 0) {
+  reviewed_ |= test || t_.odd[k_] > 0;
+  if (reviewed_) {
     Count again = 0;
     for (Index i = 0; i < t_.n; ++i) {
       again += !fixed(i) && columns_[i].review(t_, t_.variables[i], k_, test);

@@ -120,7 +120,7 @@ void Restarts::review_incumbent() {
   const Status verdict = incumbent_->verdict();
   if (may_explore() && remaining_ > kLeastPopulationBudget * (problem_.n + 1)) {
     if (incumbent_->search().cornered() && plan_.population_restarts() == 0) {
-      return restart(RestartPlan::population);
+      return start_again(RestartPlan::population);
     }
     if (!rays_.sent() && verdict == Status::noise_limited && remaining_ > spent_ &&
         incumbent_->method.observations().noisy()) {
@@ -130,7 +130,7 @@ void Restarts::review_incumbent() {
   const bool converged = verdict == Status::converged;
   const bool finished = converged || (!refining_ && incumbent_->method.progress().exhausted());
   const bool pauses = !refining_ && expects_others() && spent_ >= deadline_ && resting(*incumbent_);
-  if ((finished || pauses) && worth_restarting()) return restart(next_kind());
+  if ((finished || pauses) && worth_restarting()) return start_again(next_kind());
   if (!finished) return;
   refining_ = true;
   if (converged || remaining_ == kUnlimited) status = verdict;
@@ -150,7 +150,7 @@ RestartPlan::Kind Restarts::next_kind() const {
   return fruitless_ == 0 ? RestartPlan::population : RestartPlan::plain;
 }
 
-void Restarts::restart(RestartPlan::Kind kind) {
+void Restarts::start_again(RestartPlan::Kind kind) {
   plan_.begin(kind, spent_);
   Problem problem = plan_.opening(incumbent_->method.centre(), many_minima_);
   if (kind != RestartPlan::population) {

@@ -56,7 +56,7 @@ class Restarts final : public Method {
   void review_incumbent();
   bool worth_restarting() const;
   RestartPlan::Kind next_kind() const;
-  void restart(RestartPlan::Kind kind);
+  void start_again(RestartPlan::Kind kind);
   void start_candidate(Problem problem, bool smooths);
   bool resting(const Attempt& attempt) const;
   bool candidate_has_finished() const;

@@ -6,7 +6,8 @@
 //
 // The batch compiles the headers of this folder once per instruction set. Every function
 // in them must therefore be static, or belong to a template over the vector type, so that the
-// linker cannot mix the copies.
+// linker cannot mix the copies. A class whose members start from a call declares its constructor,
+// since Clang does not give the instruction set to an implicit one.
 #pragma once
 
 #include <cmath>

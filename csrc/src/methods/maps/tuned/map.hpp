@@ -266,7 +266,8 @@ class Map {
     const Real sigma = noise(), change = value - level_;
     const Real clarity = line_ < rules_.n ? clarity_[line_] : period_.clarity();
     const auto landed = period_.landed(change, sigma);
-    const auto sidesteps = period_.sidesteps(sigma) & (clarity > noise_.at_most(sigma));
+    const auto above_noise = clarity > noise_.at_most(sigma);
+    const auto sidesteps = period_.sidesteps(sigma) & above_noise;
     Factors factors = period_.factors(landed, sigma, progress_.signal * sigma);
     factors.see = on_plateau() ? every<Real>(kGrowOnTies) : factors.see;
     const Real aside = sidesteps ? period_.side() : Real{};

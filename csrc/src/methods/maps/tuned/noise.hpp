@@ -26,6 +26,8 @@ inline constexpr double kStepPerTie = 30;
 // period's parabola at its last value bounds that from above; and ties show rounding.
 template <class Real>
 struct Noise {
+  Noise() = default;
+
   Real declared{};                          // The user's figure, or negative.
   Real scatter{};                           // The mean distance between repeats.
   Real distance{};                          // The latest of those, or negative if one failed.

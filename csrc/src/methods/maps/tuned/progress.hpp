@@ -33,6 +33,8 @@ inline constexpr double kArithmetic = 1e-12;
 
 template <class Real>
 struct Progress {
+  Progress() = default;
+
   Real record = every<Real>(kWorst);  // The value at the centre after the last progress.
   Real age{};                         // Sweeps since then.
   Real idle{};                        // The same, with little credit for untuned ones.
