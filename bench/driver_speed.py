@@ -41,7 +41,7 @@ def starting() -> None:
         python = [sys.executable, "-X", f"pycache_prefix={cache}", "-c"]
         seconds = interleaved(
             {name: partial(start, [*python, code]) for name, code in PROCESSES.items()},
-            repeats=10,
+            repeats=25,
             clock=lambda: sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]),
         )
     rows = [[name, duration(s), s / seconds["import numpy"]] for name, s in seconds.items()]
