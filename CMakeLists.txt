@@ -46,12 +46,15 @@ pydfo_configure(pydfo)
 target_compile_features(pydfo PUBLIC cxx_std_17)
 target_include_directories(pydfo PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)
 target_link_libraries(pydfo PUBLIC Threads::Threads)
-# The many small files of L-BFGS share their Eigen templates, so they compile as one.
-file(GLOB lbfgs_sources CONFIGURE_DEPENDS csrc/src/methods/lbfgs/*.cpp)
-set_source_files_properties(${lbfgs_sources} PROPERTIES UNITY_GROUP lbfgs)
-# So do those of a batch of fits, whose short calls to each other are then inlined.
-file(GLOB fit_sources CONFIGURE_DEPENDS csrc/src/batch/fit/*.cpp)
-set_source_files_properties(${fit_sources} PROPERTIES UNITY_GROUP batch_fit)
+# The small files of a folder share their headers and Eigen's templates, so they compile as one.
+# Their private names must then differ.
+foreach(folder batch/fit driver driver/verdict gradient method methods/auto/local methods/auto/model
+    methods/auto/restarts methods/barycenter methods/composite methods/composite/large
+    methods/composite/model methods/lbfgs methods/surface)
+  file(GLOB sources CONFIGURE_DEPENDS csrc/src/${folder}/*.cpp)
+  string(MAKE_C_IDENTIFIER ${folder} group)
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
+endforeach()
 set_target_properties(pydfo PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 # GCC 12 does not apply a target pragma to implicit constructors, and fails unless it inlines them.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

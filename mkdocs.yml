@@ -9,6 +9,7 @@ nav:
   - Using pydfo:
       - minimize.md
       - least-squares.md
+      - constraints.md
       - simulations.md
       - untidy.md
       - choosing.md
@@ -37,6 +38,7 @@ nav:
       - theory/auto.md
       - theory/restarts.md
       - theory/least-squares.md
+      - theory/constraints.md
       - theory/self-tuning-map.md
       - theory/maps.md
       - theory/sequences.md
@@ -49,6 +51,7 @@ nav:
       - benchmarks/untidy.md
       - benchmarks/seeds.md
       - benchmarks/least-squares.md
+      - benchmarks/constraints.md
       - benchmarks/protocol.md
       - benchmarks/rough.md
       - benchmarks/auto.md

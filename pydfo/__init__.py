@@ -10,6 +10,7 @@ __path__ = _extend_path(__path__, __name__)
 
 from pydfo import barycenter, maps, simplex
 from pydfo._auto._settings import Auto
+from pydfo._constraints import MeasuredConstraint
 from pydfo._evaluation._outputs import Evaluation
 from pydfo._installation import get_cmake_dir, get_include, get_library_dir
 from pydfo._least_squares._settings import LeastSquares
@@ -66,6 +67,7 @@ __all__ = [
     "LeastSquares",
     "LeastSquaresBatchResult",
     "LeastSquaresResult",
+    "MeasuredConstraint",
     "NoiseResult",
     "NonCommutative",
     "Optimizer",

@@ -81,7 +81,8 @@ class Checkpoint:
         return read_state(self._path, lambda state: fresh.resume(state, any_seed))
 
     def save(self, journal: _core.Journal, with_state: bool, *, last: bool = False) -> None:
-        appends = self._may_append and self._is_current() and (last or not journal.overgrown())
+        appends = self._may_append and self._is_current() and not journal.outdated()
+        appends = appends and (last or not journal.overgrown())
         self._may_append = False
         if appends and self._file:
             write_all(self._file, journal.update(with_state))

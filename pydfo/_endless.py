@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pydfo._evaluation._outputs import Evaluation
 from pydfo._optimizer import Optimizer
 from pydfo._result import History, Result, Status
 from pydfo._validate import FloatArray, as_seed
@@ -54,7 +55,8 @@ class Endless:
         self._extra.update(x.tobytes() for x in points)
         return points
 
-    def tell(self, points: FloatArray, values: FloatArray) -> None:
+    def tell(self, points: FloatArray, told: FloatArray | Evaluation) -> None:
+        values = np.asarray(told.value if isinstance(told, Evaluation) else told)
         wanted, extra = Counter(x.tobytes() for x in self._run.pending), self._extra.copy()
         rows = []
         for row, key in enumerate(x.tobytes() for x in points):
@@ -67,7 +69,9 @@ class Endless:
             self._extend(self._options["maxfev"] + len(rows))
         elif self._asked:  # Points of the caller's own may have taken the room.
             del rows[int(self._options["maxfev"]) - self._run.result().nfev :]
-        self._run.tell(points[rows], values[rows])
+        measured = np.asarray(told.constraints)[rows] if isinstance(told, Evaluation) else None
+        if rows:
+            self._run.tell(points[rows], Evaluation(values[rows], constraints=measured))
         self._extra, self._told = +extra, self._told + len(points)
         if self._history is not None:
             self._history.extend(np.column_stack([points, values]))
@@ -112,6 +116,10 @@ def _replaces(new: Result, old: Result, continues: bool) -> bool:
     """Whether `new` is plainly lower, or is not plainly higher and as well founded."""
     if not math.isfinite(old.fun):
         return True
+    if Status.INFEASIBLE in (new.status, old.status):
+        return old.status == Status.INFEASIBLE and (
+            new.status != old.status or new.maxcv <= old.maxcv
+        )
     margin = 3 * math.hypot(*np.nan_to_num([new.fun_error, old.fun_error]))
     founded = continues or new.success or not old.success
     return bool(new.fun < old.fun - margin or (founded and new.fun <= old.fun + margin))

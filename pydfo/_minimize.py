@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from pydfo._constraints import Constraints
 from pydfo._files import PathLike
 from pydfo._result import Result
 from pydfo._run import run
@@ -32,6 +33,8 @@ def minimize(
     progress: bool = False,
     checkpoint: PathLike | None = None,
     seeded: bool = False,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
 ) -> Result:
     """Minimise a function that can only be sampled, perhaps with noise.
 
@@ -82,6 +85,13 @@ def minimize(
         Whether to call ``fun(x, *args, seed=k)``, with k an `int` in [0, 2**31). The same x and
         seed must give the same value. The goal is the mean over seeds, and points are compared on
         shared seeds where that helps.
+    constraints : constraint or sequence of them
+        For the method ``"auto"``. A `scipy.optimize.LinearConstraint` holds at every point that is
+        evaluated. A `scipy.optimize.NonlinearConstraint`, or SciPy's dictionary, may be slow or
+        noisy, and is called once after each call of `fun`; with ``keep_feasible=True`` it is called
+        freely, and holds at every point. A `MeasuredConstraint` limits what `fun` itself returns.
+    integrality : array_like of bool, optional
+        Which variables must be whole numbers, for the method ``"auto"``.
 
     Returns
     -------
@@ -100,6 +110,7 @@ def minimize(
     array([1., 2.])
     """
     started = time.perf_counter()
+    limits = Constraints(constraints)
     driver = make_driver(
         x0,
         as_method(method),
@@ -111,6 +122,8 @@ def minimize(
         rng=rng,
         history=history,
         seeded=seeded,
+        constraints=limits,
+        integrality=integrality,
     )
     if driver.fits():
         raise ValueError("method is least squares, which needs residuals: call pydfo.least_squares")
@@ -124,6 +137,7 @@ def minimize(
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
+        constraints=limits,
         workers=workers,
         vectorized=vectorized,
         seeded=seeded,

@@ -1,5 +1,6 @@
 """Minimisation by ask and tell."""
 
+import pickle
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self, overload
 
@@ -7,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydfo import _core
+from pydfo._constraints import Constraints
+from pydfo._evaluation._measured import Reader
 from pydfo._evaluation._outputs import Evaluation, as_values
 from pydfo._files import PathLike, as_path, read_state, write_state
 from pydfo._settings import MethodSettings, as_method
@@ -65,8 +68,10 @@ class Optimizer:
         rng: Any = None,
         history: bool = False,
         seeded: bool = False,
+        constraints: Any = (),
+        integrality: ArrayLike | None = None,
     ) -> None:
-        settings = as_method(method)
+        settings, limits = as_method(method), Constraints(constraints)
         self._driver = make_driver(
             x0,
             settings,
@@ -78,8 +83,11 @@ class Optimizer:
             rng=rng,
             history=history,
             seeded=seeded,
+            constraints=limits,
+            integrality=integrality,
         )
         self._method: MethodSettings | None = settings
+        self._constraints = limits
 
     def ask(self, k: int | None = None) -> FloatArray:
         """The next point, with shape (n,); or at most `k` points, with shape (<= k, n).
@@ -127,18 +135,31 @@ class Optimizer:
         for. An error leaves the optimiser as it was.
 
         In a seeded run `seed` has the seed of each point. It may be left out unless a point is
-        pending with several.
+        pending with several. Nonlinear constraints are called here, once for each point.
         """
         if seed is None and self._driver.tell_one(x, value):
             return
-        points, (values, errors) = as_floats("x", x), as_values("value", value)
+        points = as_floats("x", x)
         if points.ndim > 2:
             raise ValueError(f"x has shape {points.shape}: give one point, or one point per row")
         rows = points if points.ndim == 2 else points.reshape(1, -1)
-        if self._driver.fits():
-            values = _as_residuals(values, len(rows))
-        self._driver.tell(rows, values, errors, [] if seed is None else _as_seeds(seed, len(rows)))
+        seeds = [] if seed is None else _as_seeds(seed, len(rows))
+        if self._constraints.sampled or self._driver.measured():
+            if rows.shape[1] != self._driver.dimension():
+                raise ValueError(f"x has shape {points.shape}: give every variable of each point")
+            reader = Reader(self._driver, self._constraints.sampled)
+            values, errors = reader.several(value, rows, seeds or self._seeds_of(rows), axis=0)
+        else:
+            values, errors = as_values("value", value)
+            values = _as_residuals(values, len(rows)) if self._driver.fits() else values
+        self._driver.tell(rows, values, errors, seeds)
         pass_on_warning(self._driver, 2)
+
+    def _seeds_of(self, points: FloatArray) -> list[int]:
+        """Those with which they are pending, if all are."""
+        known = {x.tobytes(): seed for x, seed in zip(*self._driver.pending(), strict=False)}
+        found = [known.get(x.tobytes(), -1) for x in points]
+        return [] if -1 in found else found
 
     @property
     def x(self) -> FloatArray:
@@ -172,24 +193,36 @@ class Optimizer:
         write_state(as_path("path", path), self._driver.save())
 
     @classmethod
-    def load(cls, path: PathLike, method: MethodSettings | None = None) -> Self:
+    def load(
+        cls, path: PathLike, method: MethodSettings | None = None, constraints: Any = ()
+    ) -> Self:
         """Read a file written by `save` or by ``minimize(checkpoint=...)``.
 
         Points that were pending are offered again, and may also be told without that. A file cannot
-        hold a Python function: if the method's settings had one, give them again as `method`.
+        hold a Python function: if the method's settings had one, give them again as `method`, and
+        likewise any nonlinear `constraints`, with the rest of them.
         """
         optimizer = cls.__new__(cls)
         settings = None if method is None else as_method(method)
-        read_state(as_path("path", path), lambda state: optimizer.__setstate__((state, settings)))
+        limits = Constraints(constraints)
+        read_state(as_path("path", path), lambda state: optimizer._restore(state, settings, limits))
         return optimizer
 
-    def __getstate__(self) -> tuple[bytes, MethodSettings | None]:
-        return self._driver.save(), self._method
+    def __getstate__(self) -> tuple[Any, ...]:
+        if not self._constraints:
+            return self._driver.save(), self._method
+        import cloudpickle  # Constraints are seldom more than lambdas.
 
-    def __setstate__(self, state: tuple[bytes, MethodSettings | None]) -> None:
-        saved, self._method = state
-        native = self._method and self._method._native(_core.Driver.saved_dimension(saved))
-        self._driver = _core.Driver.load(saved, native, True)
+        return self._driver.save(), self._method, cloudpickle.dumps(self._constraints.given)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        saved, method, *given = state
+        self._restore(saved, method, Constraints(pickle.loads(given[0]) if given else ()))
+
+    def _restore(self, saved: bytes, method: MethodSettings | None, limits: Constraints) -> None:
+        self._method, self._constraints = method, limits
+        native = method and method._native(_core.Driver.saved_dimension(saved))
+        self._driver = _core.Driver.load(saved, native, True, limits.exact())
 
     def __repr__(self) -> str:
         from pydfo._result import Status

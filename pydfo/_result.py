@@ -38,6 +38,8 @@ class Status(enum.IntEnum):
     """An exception or Ctrl-C ended it."""
     UNCERTAIN = 10
     """The evidence does not support success; `x` is the best point that can be defended."""
+    INFEASIBLE = 11
+    """A constraint does not hold at `x`, even within its error."""
     CALLBACK = 99
     """The callback raised `StopIteration`."""
 
@@ -62,24 +64,27 @@ class History(_Pair):
         The errors stated for `fun`, if there were any. A missing one is NaN.
     residuals : ndarray, shape (nfev, m), or None
         Their residuals, in a fit.
+    constraints : ndarray, shape (nfev, k), or None
+        The values of the constraints that come with each evaluation, if there are any.
+    maxcv : ndarray, shape (nfev,), or None
+        The most by which one of those is broken.
     """
 
     seed: NDArray[np.int64] | None = None
     error: FloatArray | None = None
     residuals: FloatArray | None = None
+    constraints: FloatArray | None = None
+    maxcv: FloatArray | None = None
 
 
-def as_history(
-    x: FloatArray, fun: FloatArray, seeds: list[int], errors: FloatArray, residuals: FloatArray
-) -> History:
+def as_history(x: FloatArray, fun: FloatArray, seeds: list[int], *columns: FloatArray) -> History:
     """From the core's columns."""
     history = History(x, fun)
     if seeds:
         history.seed = np.array(seeds, dtype=np.int64)
-    if errors.size:
-        history.error = errors
-    if residuals.size:
-        history.residuals = residuals
+    for name, column in zip(("error", "residuals", "constraints", "maxcv"), columns, strict=True):
+        if column.size:
+            setattr(history, name, column)
     return history
 
 
@@ -108,6 +113,12 @@ class Result(OptimizeResult):
     drift : float
         How much the level of the values changes per evaluation, if it was seen to, and else 0.
         `fun` is then the level at the end of the run, and `message` says so.
+    constraints, constraints_error : ndarray
+        The values of all constraints at `x`, in the order given, and their standard errors. Those
+        that may be noisy come from fresh evaluations. Success needs each within two errors of its
+        limits.
+    maxcv : float
+        The most by which one of those values is outside its limits.
     nfev, nit : int
         The numbers of evaluations and of iterations.
     success : bool
@@ -134,6 +145,18 @@ class Result(OptimizeResult):
     def history(self) -> History | None:
         history: History | None = self.get("history")
         return history
+
+    @property
+    def constraints(self) -> FloatArray:
+        return np.asarray(self.get("constraints", ()), dtype=float)
+
+    @property
+    def constraints_error(self) -> FloatArray:
+        return np.asarray(self.get("constraints_error", ()), dtype=float)
+
+    @property
+    def maxcv(self) -> float:
+        return float(self.get("maxcv", 0.0))
 
     @property
     def drift(self) -> float:
@@ -170,6 +193,7 @@ class Result(OptimizeResult):
             "x": _format_array(self["x"]),
             "x_error": _format_array(self["x_error"]) if np.any(self["x_error"] > 0) else None,
             **self._describe_answer(),
+            "maxcv": f"{self.maxcv:.2g}" if "maxcv" in self else None,
             "noise": f"{self['noise']:.2g}" if self["noise"] > 0 else None,
             "nfev": f"{self['nfev']} in {self['nit']} iterations",
         }

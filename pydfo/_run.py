@@ -9,6 +9,8 @@ from typing import Any
 
 from pydfo import _core
 from pydfo._checkpoint import Checkpoint
+from pydfo._constraints import Constraints
+from pydfo._evaluation._measured import Reader
 from pydfo._evaluation._objective import open_objective
 from pydfo._files import PathLike
 from pydfo._progress import ProgressBar
@@ -28,6 +30,7 @@ def run(
     callback: Callable[..., object] | None,
     progress: bool,
     checkpoint: PathLike | None,
+    constraints: Constraints,
     **calling: Any,
 ) -> Result:
     """The keywords are those of `minimize`, and the rest go to `open_objective`."""
@@ -38,8 +41,9 @@ def run(
         on_iteration = None if callback is None else _adapt_callback(callback, driver)
         bar = ProgressBar(maxfev, "cost" if driver.fits() else "fun") if progress else None
         show = (lambda: bar.show(driver.glance())) if bar else None
+        reader = Reader(driver, constraints.sampled) if constraints.sampled else None
         objective = stack.enter_context(
-            open_objective(fun, args, plans=True, stacklevel=6, **calling)
+            open_objective(fun, args, reader=reader, plans=True, stacklevel=6, **calling)
         )
         save = None
         if file and not (file.exists and driver.done()):

@@ -68,8 +68,6 @@ class SciPyMethod(MethodSettings):
                 raise TypeError(complaint)
             warn(complaint, stacklevel=3)  # SciPy may add any.
             del options[name]
-        if constraints:
-            raise ValueError("constraints are not supported: give bounds, or add a penalty to fun")
         for name, given in (("jac", jac), ("hess", hess), ("hessp", hessp)):
             if given is not None:
                 warnings.warn(f"pydfo does not use {name}", RuntimeWarning, stacklevel=3)
@@ -78,7 +76,7 @@ class SciPyMethod(MethodSettings):
         limit = None
         if maxiter is not None and maxiter != math.inf:
             limit = options["callback"] = _IterationLimit(maxiter, options.get("callback"))
-        result = minimize(fun, x0, args, self, **options)
+        result = minimize(fun, x0, args, self, constraints=constraints, **options)
         if limit and limit.reached and result.status == Status.CALLBACK:
             result.update(status=Status.MAXFEV, message="The run reached maxiter: raise it.")
         if disp:

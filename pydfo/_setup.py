@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydfo import _core
+from pydfo._constraints import Constraints
 from pydfo._reporting import warn
 from pydfo._settings import MethodSettings
 from pydfo._validate import as_bounds, as_count, as_flag, as_number, as_scale, as_seed, as_vector
@@ -23,6 +24,8 @@ def make_driver(
     rng: Any,
     history: bool,
     seeded: bool,
+    constraints: Constraints,
+    integrality: ArrayLike | None,
 ) -> _core.Driver:
     """A run that has not yet asked for a point."""
     start = as_vector("x0", x0)
@@ -40,7 +43,18 @@ def make_driver(
     )
     if bounds is not None and (outside := np.flatnonzero((start < lower) | (start > upper))).size:
         warn(f"x0[{outside[0]}] is outside the bounds: x0 has been moved inside them", stacklevel=3)
-    return _core.Driver(start, method._native(start.size), options)
+    settings = method._native(start.size)
+    if not constraints and integrality is None:
+        return _core.Driver(start, settings, options)
+    inside = np.clip(start, lower, upper)
+    driver = _core.Driver(start, settings, options, constraints.native(inside, integrality))
+    if not np.allclose(driver.start(), inside, rtol=1e-12, atol=0):
+        warn(
+            "x0 is not whole where integrality asks, or breaks a constraint that must always hold: "
+            f"x0 has been moved to {driver.start()}",
+            stacklevel=3,
+        )
+    return driver
 
 
 def pass_on_warning(driver: _core.Driver, stacklevel: int) -> None:

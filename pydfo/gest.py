@@ -5,12 +5,17 @@ libEnsemble, Xopt and Optimas drive optimisers through this standard.
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
+from numbers import Real
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pydfo._constraints import MeasuredConstraint
 from pydfo._endless import Endless
+from pydfo._evaluation._outputs import Evaluation
 from pydfo._optimizer import Optimizer
 from pydfo._result import Result
 from pydfo._settings import MethodSettings
@@ -34,8 +39,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     Parameters
     ----------
     vocs : gest_api.vocs.VOCS
-        Continuous scalar variables and one objective, to minimise or maximise; no constraints.
-        Constants are copied into every point, and observables are ignored.
+        Scalar variables and one objective, to minimise or maximise. A variable is continuous, has
+        an integer `dtype`, or is discrete with numbers for values. Those and any constraints need
+        the method ``"auto"``. Constants are copied into every point, and observables are ignored.
     x0 : mapping of str to float, or array_like, optional
         The start, by name or in the order of the variables. A variable left out starts at its
         ``default_value``, or else in the middle of its domain.
@@ -57,6 +63,11 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     >>> {name: round(value, 3) for name, value in generator.best.items()}
     {'gain': 3.0, 'power': 9.0}
     """
+
+    # For pickles that have none of these.
+    _limited: Sequence[str] = ()
+    _whole: Sequence[bool] = ()
+    _levels: Mapping[str, list[Any]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -80,11 +91,23 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         self._constants = {name: constant.value for name, constant in vocs.constants.items()}
         ((self._objective, goal),) = vocs.objectives.items()
         self._sign = -1.0 if isinstance(goal, _vocs.MaximizeObjective) else 1.0
+        self._limited = vocs.constraint_names
+        self._levels = {
+            name: sorted(v.values) for name, v in vocs.variables.items() if _is_discrete(v)
+        }
+        self._whole = [_is_whole(variable) for variable in vocs.variables.values()]
+        ends = [
+            (0, len(self._levels[name]) - 1) if name in self._levels else v.domain
+            for name, v in vocs.variables.items()
+        ]
+        limits = [_limits(constraint) for constraint in vocs.constraints.values()]
         kind = Endless if as_flag("endless", endless) else Optimizer
         self._optimizer = kind(
-            _start(vocs, x0),
+            self._start(x0, ends),
             method=method,
-            bounds=vocs.bounds,
+            bounds=ends,
+            constraints=[MeasuredConstraint(*pair) for pair in limits],
+            integrality=self._whole if any(self._whole) else None,
             maxfev=maxfev,
             tol=tol,
             noise=noise,
@@ -100,21 +123,16 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         if not vocs.variables:
             raise ValueError("vocs has no variables: give at least one")
         for name, variable in vocs.variables.items():
-            if not _is_continuous_scalar(variable):
+            if not (_is_continuous_scalar(variable) or _is_whole(variable)):
                 raise ValueError(
-                    f"variable {name!r} is {variable!r}: pydfo takes only continuous variables "
-                    "that are single float64 numbers"
+                    f"variable {name!r} is {variable!r}: pydfo takes only variables that are "
+                    "single float64 numbers, integers, or one of some numbers"
                 )
         goals = (_vocs.MinimizeObjective, _vocs.MaximizeObjective)
         if [isinstance(goal, goals) for goal in vocs.objectives.values()] != [True]:
             raise ValueError(
                 f"vocs has objectives {dict(vocs.objectives)}: give exactly one, "
                 "to MINIMIZE or MAXIMIZE"
-            )
-        if vocs.constraints:
-            raise ValueError(
-                f"vocs has constraints {vocs.constraint_names}: pydfo takes only bounds, so add "
-                "them to the objective as penalties"
             )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
@@ -144,7 +162,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return [self._as_point(x) for x in points]
 
     def ingest(self, results: Sequence[Mapping[str, Any]]) -> None:
-        """Take evaluated points in any order. An objective that is NaN, None or missing has failed.
+        """Take evaluated points in any order. An objective or a constraint that is NaN, None or
+        missing reports a failure.
 
         An error leaves the generator as it was.
         """
@@ -152,7 +171,11 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             raise TypeError("results is one dictionary: give a list of them")
         if len(results):
             rows = np.array([self._as_row(i, result) for i, result in enumerate(results)])
-            self._optimizer.tell(rows[:, :-1], self._sign * rows[:, -1])
+            n = len(self._names)
+            values, measured = self._sign * rows[:, n], rows[:, n + 1 :]
+            self._optimizer.tell(
+                rows[:, :n], Evaluation(values, constraints=measured) if self._limited else values
+            )
 
     def generate(self, n_candidates: int) -> list[dict[str, Any]]:
         """`suggest`, by the name that Xopt's asynchronous runs use."""
@@ -170,12 +193,15 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     @property
     def best(self) -> dict[str, Any]:
-        """The estimate of the best point so far, with that of its noise-free objective."""
+        """The estimate of the best point so far, with its noise-free objective and constraints."""
         result = self.result()
-        return self._as_point(result.x) | {self._objective: result.fun}
+        limited = dict(zip(self._limited, result.constraints.tolist(), strict=False))
+        return self._as_point(result.x) | {self._objective: result.fun} | limited
 
     def result(self) -> Result:
-        """The result so far. Its values have the objective's own sign, also when maximising."""
+        """The result so far. Its values have the objective's own sign, also when maximising, and a
+        discrete variable is the place of its value in their order.
+        """
         result = self._optimizer.result()
         result["fun"] *= self._sign
         if (history := result.get("history")) is not None:
@@ -183,20 +209,53 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return result
 
     def _as_point(self, x: FloatArray) -> dict[str, Any]:
-        return dict(zip(self._names, x.tolist(), strict=True)) | self._constants
+        point: dict[str, Any] = dict(zip(self._names, x.tolist(), strict=True))
+        for name in compress(self._names, self._whole):
+            point[name] = (
+                self._levels[name][int(point[name])] if name in self._levels else int(point[name])
+            )
+        return point | self._constants
+
+    def _as_coordinate(self, name: str, value: float) -> float:
+        if name not in self._levels:
+            return value
+        if value not in self._levels[name]:
+            raise ValueError(f"{name!r} is {value}: give one of its values, {self._levels[name]}")
+        return float(self._levels[name].index(value))
+
+    def _start(self, x0: Mapping[str, float] | ArrayLike | None, ends: list[Any]) -> list[float]:
+        if x0 is not None and not isinstance(x0, Mapping):
+            point = as_vector("x0", x0)
+            if len(point) != len(ends):
+                raise ValueError(f"x0 has {len(point)} entries: the variables are {self._names}")
+            x0 = dict(zip(self._names, point.tolist(), strict=True))
+        given = dict(x0 or {})
+        if unknown := given.keys() - self._names:
+            raise ValueError(f"x0 names {sorted(unknown)}: the variables are {self._names}")
+        start = []
+        for name, (low, high), whole in zip(self._names, ends, self._whole, strict=True):
+            value, middle = (
+                given.get(name, self.vocs.variables[name].default_value),
+                low / 2 + high / 2,
+            )
+            if value is None and not math.isfinite(middle):
+                raise ValueError(f"variable {name!r} is unbounded: give its start in x0")
+            usual = round(middle) if whole and value is None else middle
+            start.append(usual if value is None else self._as_coordinate(name, value))
+        return start
 
     def _as_row(self, index: int, result: Mapping[str, Any]) -> list[float]:
-        """A result's variables, then its objective."""
+        """A result's variables, then its objective and its constraints."""
         row = []
-        for name in (*self._names, self._objective):
-            where, may_fail = f"results[{index}][{name!r}]", name == self._objective
+        for name in (*self._names, self._objective, *self._limited):
+            where, may_fail = f"results[{index}][{name!r}]", len(row) >= len(self._names)
             if name not in result and not may_fail:
                 raise ValueError(f"results[{index}] has no {name!r}: give every variable")
             entry = math.nan if may_fail and result.get(name) is None else result[name]
             number = as_floats(where, entry, finite=not may_fail)
             if number.size != 1:
                 raise ValueError(f"{where} has shape {number.shape}: it must be a single number")
-            row.append(number.item())
+            row.append(self._as_coordinate(name, number.item()))
         return row
 
 
@@ -209,23 +268,20 @@ def _is_continuous_scalar(variable: _vocs.BaseVariable) -> bool:
     )
 
 
-def _start(vocs: _vocs.VOCS, x0: Mapping[str, float] | ArrayLike | None) -> ArrayLike:
-    if x0 is not None and not isinstance(x0, Mapping):
-        point = as_vector("x0", x0)
-        if len(point) != vocs.n_variables:
-            raise ValueError(
-                f"x0 has {len(point)} entries: the variables are {vocs.variable_names}"
-            )
-        return point
-    given = dict(x0 or {})
-    if unknown := given.keys() - vocs.variables.keys():
-        raise ValueError(f"x0 names {sorted(unknown)}: the variables are {vocs.variable_names}")
-    start = []
-    for name, variable in vocs.variables.items():
-        value = given.get(name, variable.default_value)
-        if value is None:
-            value = variable.domain[0] / 2 + variable.domain[1] / 2
-            if not math.isfinite(value):
-                raise ValueError(f"variable {name!r} is unbounded: give its start in x0")
-        start.append(value)
-    return start
+def _is_discrete(variable: _vocs.BaseVariable) -> bool:
+    return isinstance(variable, _vocs.DiscreteVariable) and all(
+        isinstance(value, Real) for value in variable.values
+    )
+
+
+def _is_whole(variable: _vocs.BaseVariable) -> bool:
+    ranged = type(variable) is _vocs.ContinuousVariable and np.dtype(variable.dtype).kind in "iu"
+    return ranged or _is_discrete(variable)
+
+
+def _limits(constraint: _vocs.BaseConstraint) -> tuple[float, float]:
+    if isinstance(constraint, _vocs.BoundsConstraint):
+        return constraint.range[0], constraint.range[1]
+    if isinstance(constraint, _vocs.LessThanConstraint):
+        return -math.inf, constraint.value
+    return constraint.value, math.inf

@@ -29,6 +29,21 @@ cdef extern from "pydfo/pydfo.h" nogil:
         int32_t status
         int32_t success
 
+    ctypedef struct pydfo_constraints:
+        int linear
+        const double* matrix
+        const double* linear_lower
+        const double* linear_upper
+        int exact
+        void (*function)(int n, const double* x, int count, double* values, void* data) noexcept nogil
+        void* data
+        const double* exact_lower
+        const double* exact_upper
+        int measured
+        const double* measured_lower
+        const double* measured_upper
+        const int* integrality
+
     pydfo_options pydfo_default_options()
     pydfo_optimizer* pydfo_create(
         const char* method, int n, const double* x0, const pydfo_options* options
@@ -40,12 +55,23 @@ cdef extern from "pydfo/pydfo.h" nogil:
         const char* loss, double f_scale, int seeded, int n, const double* x0,
         const pydfo_options* options
     )
+    pydfo_optimizer* pydfo_create_constrained(
+        const char* loss, double f_scale, int seeded, int n, const double* x0,
+        const pydfo_options* options, const pydfo_constraints* constraints
+    )
     int pydfo_ask(pydfo_optimizer* optimizer, double* x)
     int pydfo_ask_seeded(pydfo_optimizer* optimizer, double* x, int32_t* seed)
     int pydfo_tell(pydfo_optimizer* optimizer, double value)
     int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error)
     int pydfo_tell_residuals(
         pydfo_optimizer* optimizer, int m, const double* residuals, double error
+    )
+    int pydfo_tell_with_constraints(
+        pydfo_optimizer* optimizer, int m, const double* values, double error,
+        const double* constraints
+    )
+    int pydfo_get_constraints(
+        const pydfo_optimizer* optimizer, double* values, double* errors, double* maxcv
     )
     int pydfo_get_fit(
         const pydfo_optimizer* optimizer, int m, double* residuals, double* errors,

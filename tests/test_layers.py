@@ -16,7 +16,7 @@ FAMILIES = {
     "barycenter": [],
     "lbfgs": [],
     "surface": [],
-    "residuals": [],
+    "composite": [],
     "average": ["lbfgs"],
     "auto": ["barycenter", "lbfgs"],
 }

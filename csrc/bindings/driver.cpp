@@ -13,7 +13,8 @@ using detail::Driver;
 
 py::tuple to_tuple(History history) {
   return py::make_tuple(to_array(std::move(history.x)), to_array(history.fun), history.seed,
-                        to_array(history.error), to_array(std::move(history.residuals)));
+                        to_array(history.error), to_array(std::move(history.residuals)),
+                        to_array(std::move(history.constraints)), to_array(history.maxcv));
 }
 
 py::tuple to_tuple(SeededPoints points) {
@@ -38,6 +39,11 @@ py::dict common_fields(AnyResult& result, bool with_history) {
   fields["success"] = result.success();
   fields["status"] = static_cast<int>(result.status);
   fields["message"] = message(result.status);
+  if (!result.constraints.empty() || result.maxcv != 0) {
+    fields["constraints"] = to_array(result.constraints);
+    fields["constraints_error"] = to_array(result.constraints_error);
+    fields["maxcv"] = result.maxcv;
+  }
   if (result.warm_start) fields["warm_start"] = true;
   if (!result.warning.empty()) fields["warning"] = result.warning;
   if (with_history) fields["history"] = to_tuple(std::move(result.history));
@@ -66,30 +72,49 @@ py::dict to_fields(LeastSquaresResult result, bool with_history) {
 
 // The common call, one float64 point and one float. False leaves anything else to Python.
 bool tell_one(Driver& driver, py::handle x, py::handle value) {
-  if (!PyFloat_Check(value.ptr()) || !Array::check_(x) || driver.fits()) return false;
+  if (!PyFloat_Check(value.ptr()) || !Array::check_(x) || driver.has_outputs()) return false;
   const auto point = py::reinterpret_borrow<Array>(x);
   if (point.ndim() != 1) return false;
   driver.tell({point.data(), point.shape(0)}, detail::Evaluation{PyFloat_AS_DOUBLE(value.ptr())});
   return true;
 }
 
-// There is an error for each value or for none, and a seed for each point or for none. A fit has a
-// row of values for each point.
+// Each point has as many errors, perhaps none, and a seed unless none has. If the run takes
+// outputs, each has a row of values.
 void tell_many(Driver& driver, const Array& points, const Array& values, const Array& errors,
                const std::vector<Count>& seeds) {
+  const bool rows = driver.has_outputs();
+  const Index width = rows ? matrix_view(values).cols() : 1,
+              count = rows ? values.shape(0) : values.size();
+  const Index each = errors.size() / std::max<Index>(count, 1);
   detail::Evaluations told;
-  const Index width = driver.fits() ? matrix_view(values).cols() : 1;
-  for (Index k = 0; k < (driver.fits() ? values.shape(0) : values.size()); ++k) {
+  for (Index k = 0; k < count; ++k) {
     const VectorView row(values.data() + k * width, width);
-    const double error =
-        errors.size() > 0 ? typical_error({errors.data() + k * width, width}) : detail::kNaN;
-    detail::Evaluation one =
-        driver.fits() ? driver.price(row, error) : detail::Evaluation{row[0], error};
+    const double error = typical_error({errors.data() + k * each, each});
+    detail::Evaluation one = rows ? driver.price(row, error) : detail::Evaluation{row[0], error};
     if (k < static_cast<Index>(seeds.size())) one.seed = seeds[k];
     told.push_back(one);
   }
   driver.tell(matrix_view(points), told);
 }
+
+// `function` is None, or takes x and returns an array.
+std::function<Vector(VectorView)> exact_constraints(const py::object& function) {
+  if (function.is_none()) return {};
+  const std::shared_ptr<py::object> held(new py::object(function), [](py::object* object) {
+    const py::gil_scoped_acquire acquired;
+    delete object;
+  });
+  return [held](VectorView x) {
+    const py::gil_scoped_acquire acquired;
+    return to_vector(Array((*held)(to_array(x))));
+  };
+}
+
+struct Posed {
+  Constraints constraints;
+  detail::Layout layout;
+};
 
 }  // namespace
 
@@ -111,7 +136,25 @@ void bind_driver(py::module_ module) {
                        seeded};
       }));
 
+  py::class_<Posed>(module, "Constraints")
+      .def(py::init([](const Array& linear, const Array& lower, const Array& upper,
+                       const py::object& exact, const std::vector<bool>& whole,
+                       const std::vector<Index>& owners, bool open) {
+        Posed posed{{Matrix(matrix_view(linear)), {}, exact_constraints(exact), {}, {}, whole},
+                    {owners, open}};
+        const double *lows = lower.data(), *highs = upper.data();
+        const Index rows = linear.shape(0), all = lower.size();
+        posed.constraints.linear_limits = {{lows, lows + rows}, {highs, highs + rows}};
+        posed.constraints.exact_limits = {{lows + rows, lows + all}, {highs + rows, highs + all}};
+        return posed;
+      }));
+
   py::class_<Driver>(module, "Driver")
+      .def(py::init([](const Array& x0, py::handle settings, Options options, const Posed& posed) {
+        options.constraints = posed.constraints;
+        return std::make_unique<Driver>(vector_view(x0), to_settings(settings), std::move(options),
+                                        posed.layout);
+      }))
       .def(py::init([](const Array& x0, py::handle settings, const Options& options) {
         return std::make_unique<Driver>(vector_view(x0), to_settings(settings), options);
       }))
@@ -146,17 +189,33 @@ void bind_driver(py::module_ module) {
            })
       .def("glance", [](const Driver& driver) { return to_fields(driver.result(false), false); })
       .def("fits", &Driver::fits)
+      .def("has_outputs", &Driver::has_outputs)
+      .def("measured", &Driver::measured)
+      .def("start", [](const Driver& driver) { return to_array(driver.start()); })
+      .def("declare_measured",
+           [](Driver& driver, const Array& lower, const Array& upper,
+              const std::vector<Index>& owners) {
+             driver.declare_measured({to_vector(lower), to_vector(upper)}, owners);
+           })
       .def("save", [](const Driver& driver) { return py::bytes(detail::write_run(driver)); })
       .def("resume",
            [](const Driver& driver, std::string_view bytes, bool any_seed) {
-             return driver.resume(detail::read_run(bytes, &driver.settings()), any_seed);
+             detail::SavedRun run = detail::read_run(bytes, &driver.settings());
+             Constraints& saved = run.call.options.constraints;
+             if (!saved.exact_limits.lower.empty())
+               saved.exact = driver.options().constraints.exact;
+             return driver.resume(run, any_seed);
            })
-      .def_static("load",
-                  [](std::string_view bytes, py::handle settings, bool use_snapshot) {
-                    detail::SavedRun run = read_run(bytes, settings);
-                    if (!use_snapshot) run.state.snapshot.reset();
-                    return Driver::restore(run);
-                  })
+      .def_static(
+          "load",
+          [](std::string_view bytes, py::handle settings, bool use_snapshot,
+             const py::object& exact) {
+            detail::SavedRun run = read_run(bytes, settings);
+            run.call.options.constraints.exact = exact_constraints(exact);
+            if (!use_snapshot) run.state.snapshot.reset();
+            return Driver::restore(run);
+          },
+          py::arg(), py::arg(), py::arg(), py::arg() = py::none())
       .def_static("saved_dimension", &detail::read_dimension);
 
   module.def("read_history",
@@ -168,6 +227,7 @@ void bind_driver(py::module_ module) {
       .def("start", [](Journal& journal) { return py::bytes(journal.start()); })
       .def("update",
            [](Journal& journal, bool with_state) { return py::bytes(journal.update(with_state)); })
+      .def("outdated", &Journal::outdated)
       .def("overgrown", &Journal::overgrown);
 }
 

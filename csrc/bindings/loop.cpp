@@ -68,7 +68,8 @@ class Loop {
   // There are no outputs if a worker has lost them.
   detail::Evaluation evaluation(VectorView outputs, double error) const {
     if (outputs.size() == 0) return {detail::kNaN};
-    return driver_.fits() ? driver_.price(outputs, error) : detail::Evaluation{outputs[0], error};
+    return driver_.has_outputs() ? driver_.price(outputs, error)
+                                 : detail::Evaluation{outputs[0], error};
   }
 
   void run_python() {
@@ -78,7 +79,7 @@ class Loop {
       const auto [outputs, error] = objective_.outputs_at({x, n}, driver_.seed());
       return driver_.price(outputs, error);
     };
-    driver_.fits() ? run_stretch(Callable(residuals)) : run_stretch(value);
+    driver_.has_outputs() ? run_stretch(Callable(residuals)) : run_stretch(value);
     save_if_due(now_);
     check_signals();
   }

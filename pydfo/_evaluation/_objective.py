@@ -11,6 +11,7 @@ from typing import Any
 
 from pydfo import _core
 from pydfo._evaluation._compiled import find_compiled, point_function, residual_function
+from pydfo._evaluation._measured import Reader, WithConstraints
 from pydfo._evaluation._outputs import Outputs, as_outputs, as_values
 from pydfo._evaluation._pool import Deliver
 from pydfo._evaluation._workers import is_count, open_workers
@@ -18,12 +19,12 @@ from pydfo._reporting import warn
 from pydfo._validate import FloatArray, as_args
 
 
-def _evaluate_columns(
-    fun: Callable[..., Any], args: tuple[Any, ...], vector_valued: bool, points: FloatArray
+def _read_columns(
+    vector_valued: bool, returned: object, points: FloatArray, _: list[int]
 ) -> Outputs:
     """With one row of values per point."""
     count = len(points)
-    values, errors = as_values("what fun returns", fun(points.T, *args))
+    values, errors = as_values("what fun returns", returned)
     rows = vector_valued and values.ndim == 2 and values.shape[1] == count and values.size
     if not (rows or values.size == count == max(values.shape, default=1)):
         shape = f"({count},) or (outputs, {count})" if vector_valued else f"({count},)"
@@ -37,18 +38,19 @@ def _evaluate_columns(
 def _evaluate_vectorized(
     fun: Callable[..., Any],
     args: tuple[Any, ...],
-    vector_valued: bool,
+    read: Callable[[object, FloatArray, list[int]], Outputs],
     points: FloatArray,
     seeds: list[int],
     deliver: Deliver,
 ) -> None:
     """One call for all the points, or one for each run of them that shares a seed."""
     if not seeds:
-        return deliver(0, *_evaluate_columns(fun, args, vector_valued, points))
+        return deliver(0, *read(fun(points.T.copy(order="K"), *args), points, seeds))
     first = 0
     for seed, run in groupby(seeds):
-        shared = points[first : first + len(list(run))]
-        deliver(first, *_evaluate_columns(partial(fun, seed=seed), args, vector_valued, shared))
+        same = list(run)
+        shared = points[first : first + len(same)]
+        deliver(first, *read(fun(shared.T.copy(order="K"), *args, seed=seed), shared, same))
         first += len(shared)
 
 
@@ -75,6 +77,7 @@ def open_objective(
     vectorized: bool = False,
     vector_valued: bool = False,
     m: int | None = None,
+    reader: Reader | None = None,
     seeded: bool = False,
     plans: bool = False,
     stacklevel: int = 4,
@@ -99,14 +102,21 @@ def open_objective(
         raise ValueError("m is for a compiled fun, which cannot tell its length: leave it out")
     if seeded and not compiled:
         _require_seed_parameter(fun, extra)
+    here = is_count(workers) and workers == 1
+    read: Callable[[object], Outputs] = reader or partial(as_outputs, vector_valued=vector_valued)
+    if reader and not (vectorized and here):
+        fun, extra = WithConstraints(function or fun, reader.constraints), () if function else extra
+        function = None
 
-    if not (is_count(workers) and workers == 1):
+    if not here:
         if vectorized:
             warnings.warn(
                 "workers overrides vectorized: fun gets one point a call", stacklevel=stacklevel
             )
         work = (function, ()) if function else (fun, extra)
-        with open_workers(workers, *work, vector_valued=vector_valued, may_roll=plans) as pool:
+        with open_workers(
+            workers, *work, read, vector_valued=vector_valued, may_roll=plans
+        ) as pool:
             if plans and not pool.shows_width():
                 warn(
                     "workers does not show how many evaluations it runs at a time, so the run is "
@@ -117,6 +127,9 @@ def open_objective(
     elif function:
         yield _core.Objective(function)
     elif vectorized:
-        yield _core.Objective(partial(_evaluate_vectorized, fun, extra, vector_valued), None)
+        columns = (
+            partial(reader.several, axis=-1) if reader else partial(_read_columns, vector_valued)
+        )
+        yield _core.Objective(partial(_evaluate_vectorized, fun, extra, columns), None)
     else:
-        yield _core.Objective(fun, extra, partial(as_outputs, vector_valued=vector_valued))
+        yield _core.Objective(fun, extra, read)

@@ -26,8 +26,8 @@ class Evaluation:
     error : float, optional
         The standard error of `value`, as a Monte Carlo code or an instrument gives it. For several
         values it may be an array too.
-    constraints : None
-        Must be left out.
+    constraints : array_like, optional
+        Quantities that the same run has measured, which a `MeasuredConstraint` limits.
 
     Examples
     --------
@@ -45,8 +45,6 @@ class Evaluation:
     constraints: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        if self.constraints is not None:
-            raise ValueError("constraints are not supported: give bounds, or add a penalty to fun")
         if not (
             self.error is None or (isinstance(self.error, float) and 0 <= self.error < math.inf)
         ):
@@ -78,6 +76,11 @@ class Outputs(NamedTuple):
 def as_values(name: str, returned: object) -> Outputs:
     """From numbers, an `Evaluation`, or a list that holds some."""
     if isinstance(returned, Evaluation):
+        if returned.constraints is not None:
+            raise ValueError(
+                "the evaluation has constraints, but nothing limits them: give constraints a "
+                "pydfo.MeasuredConstraint, or leave them out"
+            )
         values, error = as_floats(name, returned.value, finite=False), returned.error
         if isinstance(error, float) and values.size == 1:
             return Outputs(values, np.array([error if math.isfinite(values.item()) else math.nan]))

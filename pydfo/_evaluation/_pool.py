@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pydfo._evaluation._call import Call, Died, Finished, NotFound, Raised, Task, TimedOut
-from pydfo._evaluation._outputs import as_outputs
+from pydfo._evaluation._outputs import Outputs
 from pydfo._evaluation._place import POLL_SECONDS, Place
 from pydfo._validate import FloatArray
 
@@ -36,9 +36,11 @@ class Pool:
         rolling: bool,
         survives: bool,
         vector_valued: bool,
+        read: Callable[[object], Outputs],
     ) -> None:
         self._place, self._call, self._width = place, call, width
         self.rolling, self._survives, self._vector_valued = rolling, survives, vector_valued
+        self._read = read
         self._out: dict[int, Task] = {}
         self._retried: dict[int, set[type]] = {}  # For which outcomes.
         self._error: BaseException | None = None
@@ -158,7 +160,7 @@ class Pool:
             self._error = self._error or outcome.error
             return None
         try:
-            values, errors = as_outputs(outcome, vector_valued=self._vector_valued)
+            values, errors = self._read(outcome)
         except (TypeError, ValueError) as error:
             self._error = self._error or error
             return None

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import KW_ONLY, dataclass
@@ -14,6 +14,7 @@ from pydfo import _core
 from pydfo._evaluation._call import Call
 from pydfo._evaluation._executors import Executor
 from pydfo._evaluation._maps import Map, RollingMap
+from pydfo._evaluation._outputs import Outputs
 from pydfo._evaluation._place import Place
 from pydfo._evaluation._pool import Pool
 from pydfo._evaluation._processes import Processes
@@ -103,7 +104,13 @@ def _open_place(where: Any, call: Call, rolling: bool, started: ExitStack) -> Pl
 
 @contextmanager
 def open_workers(
-    given: Any, fun: Any, args: tuple[Any, ...], *, vector_valued: bool, may_roll: bool
+    given: Any,
+    fun: Any,
+    args: tuple[Any, ...],
+    read: Callable[[object], Outputs],
+    *,
+    vector_valued: bool,
+    may_roll: bool,
 ) -> Iterator[Pool]:
     """The pool that the argument `workers` describes."""
     survives = isinstance(given, Workers)
@@ -121,4 +128,5 @@ def open_workers(
             rolling=rolling,
             survives=survives,
             vector_valued=vector_valued,
+            read=read,
         )

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
+from pydfo._constraints import Constraints
 from pydfo._files import PathLike
 from pydfo._least_squares._settings import LeastSquares
 from pydfo._result import LeastSquaresResult
@@ -33,6 +34,8 @@ def least_squares(
     progress: bool = False,
     checkpoint: PathLike | None = None,
     seeded: bool = False,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
     m: int | None = None,
 ) -> LeastSquaresResult:
     """Minimise the sum of the squares of the mean residuals, which may be noisy.
@@ -81,6 +84,7 @@ def least_squares(
     array([3. , 0.5])
     """
     started = time.perf_counter()
+    limits = Constraints(constraints)
     driver = make_driver(
         x0,
         LeastSquares(loss, f_scale),
@@ -92,6 +96,8 @@ def least_squares(
         rng=rng,
         history=history,
         seeded=seeded,
+        constraints=limits,
+        integrality=integrality,
     )
     result = run(
         driver,
@@ -103,6 +109,7 @@ def least_squares(
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
+        constraints=limits,
         workers=workers,
         vectorized=vectorized,
         seeded=seeded,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
 from pydfo._validate import FloatArray, as_count, as_number, as_vector
-from pydfo.plot._axes import BACKGROUND, as_axes, as_plane
+from pydfo.plot._axes import BACKGROUND, NEGATIVE, as_axes, as_plane
 
 if TYPE_CHECKING:
     from pydfo import Result
@@ -50,7 +50,7 @@ def convergence(
 
     The band is ``result.fun`` ± 2 ``result.noise``. The scale is linear within its width and
     logarithmic beyond. Failed evaluations are ticks along the top. The values of a fit are its
-    costs.
+    costs. Where an evaluation breaks a constraint, a cross on a second scale shows by how much.
 
     Parameters
     ----------
@@ -105,7 +105,19 @@ def convergence(
     offset = f" {'-' if zero > 0 else '+'} {abs(zero):.6g}" if zero else ""
     ax.set(xlabel="evaluations", ylabel=f"value{offset}")
     ax.legend(loc="upper right")
+    _draw_violations(ax, result)
     return ax
+
+
+def _draw_violations(ax: Axes, result: "Result") -> None:
+    violations = getattr(result.history, "maxcv", None)
+    if violations is None or not (violations > 0).any():
+        return
+    broken = np.flatnonzero(violations > 0)
+    broken = broken[_thinned(len(broken))]
+    beside = ax.twinx()
+    beside.semilogy(broken + 1, violations[broken], "x", color=NEGATIVE, ms=3, alpha=0.5)
+    beside.set_ylabel("violation", color=NEGATIVE)
 
 
 def _linear_range(excess: FloatArray, half_width: float) -> float:

@@ -47,8 +47,9 @@ def test_a_callback_stops_the_run_as_scipy_expects(settings, q):
 
 
 def test_what_cannot_be_honoured_is_reported(settings, q):
-    with pytest.raises(ValueError, match="constraints"):
-        scipy.optimize.minimize(q, [0], method=settings, constraints={"type": "eq", "fun": q})
+    if not isinstance(settings, pydfo.Auto | pydfo.LeastSquares):
+        with pytest.raises(ValueError, match="constraints"):
+            scipy.optimize.minimize(q, [0], method=settings, constraints={"type": "eq", "fun": q})
     with pytest.raises(TypeError, match=r"'maxfun'.*maxfev"):
         scipy.optimize.minimize(q, [0], method=settings, options={"maxfun": 9})
     with pytest.warns(scipy.optimize.OptimizeWarning, match="'adaptive'"):

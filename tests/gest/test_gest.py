@@ -131,20 +131,39 @@ def test_a_copy_carries_on_the_same_run(clone):
     ("changes", "message"),
     [
         ({"variables": {}}, "no variables"),
-        ({"variables": {"a": {1, 2}}}, "'a'.*continuous"),
-        ({"variables": {"a": "contextual"}}, "'a'.*continuous"),
-        ({"variables": {"a": ContinuousVariable(domain=[0, 9], dtype="int")}}, "float64"),
+        ({"variables": {"a": {"red", "blue"}}}, "'a'.*numbers"),
+        ({"variables": {"a": "contextual"}}, "'a'.*numbers"),
+        ({"variables": {"a": ContinuousVariable(domain=[0, 9], dtype="float32")}}, "float64"),
         ({"variables": {"a": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}}, "single"),
         ({"variables": {"a": [0, np.inf]}}, "'a' is unbounded.*x0"),
         ({"objectives": {}}, "exactly one"),
         ({"objectives": {"f": "EXPLORE"}}, "MINIMIZE or MAXIMIZE"),
         ({"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}}, "exactly one"),
-        ({"constraints": {"c": ["LESS_THAN", 0]}}, "penalties"),
     ],
 )
 def test_problems_we_cannot_solve_are_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         Generator(make_vocs(**changes))
+
+
+@pytest.mark.parametrize(
+    ("b", "best"),
+    [
+        ([0, 6], (0.25, 1.75)),
+        (ContinuousVariable(domain=[0, 6], dtype="int"), (0, 2)),
+        ({0.5, 1.5, 3, 6}, (0.5, 1.5)),
+    ],
+)
+def test_constraints_hold_with_every_kind_of_variable(b, best):
+    vocs = make_vocs(variables={"a": [-4, 4], "b": b}, constraints={"c": ["LESS_THAN", 2]})
+    generator = Generator(vocs, rng=0)
+    while points := generator.suggest():
+        generator.ingest([point | {"c": point["a"] + point["b"]} for point in evaluate(points)])
+    found = generator.best
+    assert generator.result().success
+    assert (found["a"], found["b"], found["c"]) == pytest.approx((*best, 2), abs=1e-4)
+    with pytest.raises(ValueError, match="auto"):
+        Generator(vocs, method="lbfgs")
 
 
 def test_a_start_that_does_not_fit_is_refused():

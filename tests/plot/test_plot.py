@@ -177,3 +177,16 @@ def test_missing_extra_names_the_remedy(monkeypatch):
     monkeypatch.delitem(sys.modules, "pydfo.plot")
     with pytest.raises(ImportError, match=r"\.\[plot\]"):
         importlib.import_module("pydfo.plot")
+
+
+def test_convergence_shows_by_how_much_each_evaluation_breaks_a_constraint():
+    def plant(x):
+        return pydfo.Evaluation(x @ x, constraints=x[0])
+
+    limit = pydfo.MeasuredConstraint(1, np.inf)
+    result = pydfo.minimize(plant, [0, 2], constraints=limit, maxfev=40, history=True, rng=0)
+    (crosses,) = pydfo.plot.convergence(result).figure.axes[1].lines
+    (broken,) = np.nonzero(result.history.x[:, 0] < 1)
+    np.testing.assert_allclose(
+        crosses.get_xydata().T, [broken + 1, 1 - result.history.x[broken, 0]]
+    )

@@ -5,6 +5,7 @@ import struct
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 import pydfo
 
@@ -109,6 +110,21 @@ def fits():
     return [fit_on(pydfo.Optimizer([3.0, 2.0], settings, **options), k) for k in (3, 10, MAXFEV)]
 
 
+def limited_on(optimizer, steps):
+    for _ in range(steps):
+        if not optimizer.done:
+            x = optimizer.ask()
+            optimizer.tell(x, pydfo.Evaluation(x @ x, constraints=x[0] * x[1]))
+    return optimizer
+
+
+def limited():
+    """With a linear constraint, a measured one and a whole variable: under way, and done."""
+    constraints = [LinearConstraint([1, 1], ub=9), pydfo.MeasuredConstraint(5, np.inf)]
+    options = {"constraints": constraints, "integrality": [1, 0], "rng": 0, "history": True}
+    return [limited_on(pydfo.Optimizer([4, 4.0], **options), k) for k in (3, 10, MAXFEV)]
+
+
 if __name__ == "__main__":
     optimizers = {name: stopped_midway(settings) for name, settings in SETTINGS.items()}
     (version,) = struct.unpack_from("<q", optimizers["auto"].__getstate__()[0], 16)
@@ -120,3 +136,4 @@ if __name__ == "__main__":
     (folder / "stages.pickle").write_bytes(pickle.dumps(stages()))
     (folder / "simulations.pickle").write_bytes(pickle.dumps(simulations()))
     (folder / "fits.pickle").write_bytes(pickle.dumps(fits()))
+    (folder / "limited.pickle").write_bytes(pickle.dumps(limited()))

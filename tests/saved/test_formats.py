@@ -88,3 +88,15 @@ def test_fits_open_with_their_residuals_and_finish(sample):
         fit = MADE["fit_on"](optimizer, MADE["MAXFEV"]).result()
         assert fit.success and fit.cost == pytest.approx(0.125)
         assert_allclose(fit.jac, [[1, 0], [0, 1], [1, 1], [0, 0]], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "sample", sorted(HERE.glob("format*/limited.pickle")), ids=lambda path: path.parent.name
+)
+def test_runs_open_with_their_constraints_and_finish(sample):
+    for optimizer in pickle.loads(sample.read_bytes()):
+        history = optimizer.result().history
+        assert_allclose(history.constraints[:, 0], history.x.prod(axis=1))
+        result = MADE["limited_on"](optimizer, MADE["MAXFEV"]).result()
+        assert result.success
+        assert_allclose([*result.x, *result.constraints], [2, 2.5, 4.5, 5], atol=1e-5)

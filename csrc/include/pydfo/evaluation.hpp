@@ -17,6 +17,7 @@ struct Evaluation {
   // The value's standard error, where the objective knows it: finite and not negative, unless the
   // value reports a failure.
   std::optional<double> error;
+  Vector constraints;  // What the same run has measured, for Constraints::measured.
 };
 
 // The same for a fit. One residual that is not finite reports a failed evaluation.
@@ -26,6 +27,7 @@ struct Residuals {
 
   Vector values;
   std::optional<double> error;  // Their standard error, as a root mean square.
+  Vector constraints;
 };
 
 // What a seeded run asks for. A seed lies in [0, 2^31).

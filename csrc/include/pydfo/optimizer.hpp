@@ -67,6 +67,8 @@ class Optimizer {
   std::string save() const;
   static Optimizer load(std::string_view bytes);
   static Optimizer load(std::string_view bytes, const MethodSettings& method);
+  // Nor is the function of exact constraints.
+  static Optimizer load(std::string_view bytes, const Constraints& constraints);
 
  private:
   template <class Objective>

@@ -7,6 +7,7 @@
 
 #include "pydfo/auto/settings.hpp"
 #include "pydfo/barycenter/settings.hpp"
+#include "pydfo/constraints.hpp"
 #include "pydfo/maps/settings.hpp"
 #include "pydfo/residuals/settings.hpp"
 #include "pydfo/simplex/settings.hpp"
@@ -28,6 +29,7 @@ struct Options {
   // Whether the objective takes a seed for its random numbers, which the run chooses. The same
   // point and seed must give the same value. The goal is the mean over seeds.
   bool seeded = false;
+  Constraints constraints = {};
 };
 
 }  // namespace pydfo

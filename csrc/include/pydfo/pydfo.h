@@ -33,6 +33,24 @@ typedef struct pydfo_result {
   int32_t success;
 } pydfo_result;
 
+/* What limits a problem beyond its bounds; start from all zeros. Each kind has a count, and that
+ * many lower and upper limits: infinite where open, and equal for an equality. The arrays are
+ * copied. */
+typedef struct pydfo_constraints {
+  /* These hold at every point. `matrix` has n entries for each, row after row. */
+  int linear;
+  const double *matrix, *linear_lower, *linear_upper;
+  /* So do these, which `function` writes. It is called freely, and none is an equality. */
+  int exact;
+  void (*function)(int n, const double* x, int count, double* values, void* data);
+  void* data;
+  const double *exact_lower, *exact_upper;
+  /* These come with each evaluation, and the limits are of their means. */
+  int measured;
+  const double *measured_lower, *measured_upper;
+  const int* integrality; /* NULL, or for each variable whether it must be whole. */
+} pydfo_constraints;
+
 pydfo_options pydfo_default_options(void);
 
 /* `method` is "auto", "noncommutative", "lbfgs" or "barycenter"; `options` may be NULL.
@@ -50,6 +68,11 @@ pydfo_optimizer* pydfo_create_seeded(const char* method, int n, const double* x0
 pydfo_optimizer* pydfo_create_least_squares(const char* loss, double f_scale, int seeded, int n,
                                             const double* x0, const pydfo_options* options);
 
+/* The method "auto" with constraints; or a fit with them, unless `loss` is NULL. */
+pydfo_optimizer* pydfo_create_constrained(const char* loss, double f_scale, int seeded, int n,
+                                          const double* x0, const pydfo_options* options,
+                                          const pydfo_constraints* constraints);
+
 /* Writes the next point to x and returns PYDFO_OK; or returns PYDFO_DONE or PYDFO_ERROR. */
 int pydfo_ask(pydfo_optimizer* optimizer, double* x);
 
@@ -65,6 +88,10 @@ int pydfo_tell_with_error(pydfo_optimizer* optimizer, double value, double error
 /* What a fit takes in place of those. `error` is the standard error of a residual, or NaN. */
 int pydfo_tell_residuals(pydfo_optimizer* optimizer, int m, const double* residuals, double error);
 
+/* With measured constraints: the m residuals of a fit, or else one value, and then those. */
+int pydfo_tell_with_constraints(pydfo_optimizer* optimizer, int m, const double* values,
+                                double error, const double* constraints);
+
 /* The result so far. Any of x, x_error (n entries each) and result may be NULL. */
 int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_error,
                      pydfo_result* result);
@@ -74,6 +101,11 @@ int pydfo_get_result(const pydfo_optimizer* optimizer, double* x, double* x_erro
  * of an undetermined variable is infinite. */
 int pydfo_get_fit(const pydfo_optimizer* optimizer, int m, double* residuals, double* errors,
                   double* jacobian, double* covariance);
+
+/* The linear, exact and measured constraints at x, their errors, and the most by which one is
+ * broken. Any may be NULL. */
+int pydfo_get_constraints(const pydfo_optimizer* optimizer, double* values, double* errors,
+                          double* maxcv);
 
 /* The change of the objective's level per evaluation, or 0 if none has been seen. */
 int pydfo_get_drift(const pydfo_optimizer* optimizer, double* drift);

@@ -22,6 +22,7 @@ enum class Status {
   running = 8,          // The run has not ended.
   interrupted = 9,      // An exception or a signal ended it.
   uncertain = 10,       // The evidence does not support success.
+  infeasible = 11,      // A constraint does not hold at x.
   callback = 99,        // The callback ended it.
 };
 
@@ -40,6 +41,9 @@ struct History {
   std::vector<int> seed = {};
   Vector error = {};
   Matrix residuals = {};  // Those of a fit, whose `fun` and `error` speak of their cost.
+  // The measured constraints, and the most by which one of them is broken.
+  Matrix constraints = {};
+  Vector maxcv = {};
 };
 
 // A structured binding of a History has two names: auto [x, fun] = result.history.
@@ -70,8 +74,11 @@ struct Result {
   // How much the level of the values changes per evaluation, if it was seen to; else 0. `fun` is
   // the level at the end.
   double drift = 0;
-  // Empty, or what seems wrong with the objective's seeds or stated errors, and the remedy.
+  // Empty, or what seems wrong with the objective's seeds or errors, or which constraint is broken.
   std::string warning = {};
+  // The values of all constraints at x, their standard errors, and the most by which one is broken.
+  Vector constraints = {}, constraints_error = {};
+  double maxcv = 0;
 
   bool success() const { return is_success(status); }
 };

@@ -11,6 +11,8 @@
 
 struct pydfo_optimizer {
   pydfo::Optimizer run;
+  bool fits;
+  std::size_t measured;
 };
 
 namespace pydfo::detail {
@@ -70,9 +72,35 @@ Loss named_loss(const std::string& name) {
   fail("loss is \"", name, R"(": give "linear", "soft_l1", "huber", "cauchy" or "arctan")");
 }
 
+Limits to_limits(int count, const double* lower, const double* upper) {
+  if (count < 0) fail("constraints has the count ", count, ": it must not be negative");
+  if (count == 0) return {};
+  return {{present("a lower limit", lower), lower + count},
+          {present("an upper limit", upper), upper + count}};
+}
+
+Constraints to_constraints(const pydfo_constraints& given, int n) {
+  Constraints constraints;
+  constraints.linear_limits = to_limits(given.linear, given.linear_lower, given.linear_upper);
+  constraints.exact_limits = to_limits(given.exact, given.exact_lower, given.exact_upper);
+  constraints.measured = to_limits(given.measured, given.measured_lower, given.measured_upper);
+  if (given.linear > 0)
+    constraints.linear = Matrix(MatrixView(present("matrix", given.matrix), given.linear, n));
+  if (given.exact > 0 && present("function", given.function)) {
+    constraints.exact = [given, n](VectorView x) {
+      Vector values(given.exact, kNaN);
+      given.function(n, x.data(), given.exact, values.data(), given.data);
+      return values;
+    };
+  }
+  if (given.integrality) constraints.integrality.assign(given.integrality, given.integrality + n);
+  return constraints;
+}
+
 // With an `f_scale`, the name is that of a loss.
 pydfo_optimizer* create(const char* name, int n, const double* x0, const pydfo_options* options,
-                        bool seeded, std::optional<double> f_scale = std::nullopt) {
+                        bool seeded, std::optional<double> f_scale = std::nullopt,
+                        const pydfo_constraints* constraints = nullptr) {
   pydfo_optimizer* created = nullptr;
   guarded([&] {
     if (n < 1) fail("n is ", n, ": it must be at least 1");
@@ -82,7 +110,9 @@ pydfo_optimizer* create(const char* name, int n, const double* x0, const pydfo_o
     if (f_scale) settings = LeastSquares{named_loss(present("loss", name)), *f_scale};
     Options native = to_options(given, n);
     native.seeded = seeded;
-    created = new pydfo_optimizer{Optimizer(VectorView(present("x0", x0), n), settings, native)};
+    if (constraints) native.constraints = to_constraints(*constraints, n);
+    created = new pydfo_optimizer{Optimizer(VectorView(present("x0", x0), n), settings, native),
+                                  f_scale.has_value(), native.constraints.measured.lower.size()};
     return PYDFO_OK;
   });
   return created;
@@ -125,6 +155,13 @@ pydfo_optimizer* pydfo_create_least_squares(const char* loss, double f_scale, in
   return create(loss, n, x0, options, seeded, f_scale);
 }
 
+pydfo_optimizer* pydfo_create_constrained(const char* loss, double f_scale, int seeded, int n,
+                                          const double* x0, const pydfo_options* options,
+                                          const pydfo_constraints* constraints) {
+  return create(loss ? loss : "auto", n, x0, options, seeded,
+                loss ? std::optional(f_scale) : std::nullopt, constraints);
+}
+
 int pydfo_ask(pydfo_optimizer* optimizer, double* x) {
   return guarded([&] {
     if (present("optimizer", optimizer)->run.done()) return PYDFO_DONE;
@@ -165,6 +202,34 @@ int pydfo_tell_residuals(pydfo_optimizer* optimizer, int m, const double* residu
     Residuals told({present("residuals", residuals), std::max(m, 0)});
     if (!std::isnan(error)) told.error = error;
     present("optimizer", optimizer)->run.tell(told);
+    return PYDFO_OK;
+  });
+}
+
+int pydfo_tell_with_constraints(pydfo_optimizer* optimizer, int m, const double* values,
+                                double error, const double* constraints) {
+  return guarded([&] {
+    const auto tell = [&](auto told) {
+      if (!std::isnan(error)) told.error = error;
+      told.constraints.assign(present("constraints", constraints),
+                              constraints + optimizer->measured);
+      optimizer->run.tell(told);
+    };
+    present("values", values);
+    if (!present("optimizer", optimizer)->fits && m != 1)
+      fail("m is ", m, ": give 1, unless the run is a fit");
+    optimizer->fits ? tell(Residuals({values, std::max(m, 0)})) : tell(pydfo::Evaluation(*values));
+    return PYDFO_OK;
+  });
+}
+
+int pydfo_get_constraints(const pydfo_optimizer* optimizer, double* values, double* errors,
+                          double* maxcv) {
+  return guarded([&] {
+    const Result found = present("optimizer", optimizer)->run.result();
+    if (values) std::copy(found.constraints.begin(), found.constraints.end(), values);
+    if (errors) std::copy(found.constraints_error.begin(), found.constraints_error.end(), errors);
+    if (maxcv) *maxcv = found.maxcv;
     return PYDFO_OK;
   });
 }

@@ -15,19 +15,27 @@ std::optional<Cost> cost_of(const MethodSettings& settings) {
 }
 
 // The noise of residuals is not that of their cost, so it comes as a stated error with each.
-Problem for_method(Problem problem, bool fits) {
+Problem pose(Vector& x0, Options& options, const MethodSettings& settings, const Layout& layout) {
+  const bool fits = std::holds_alternative<LeastSquares>(settings);
+  const bool constrained = is_constrained(options.constraints, layout);
+  if (constrained && !fits && !std::holds_alternative<Auto>(settings)) {
+    fail("this method takes neither constraints nor integrality: use the method \"auto\"");
+  }
+  Problem problem =
+      constrained ? make_constrained_problem(x0, options, layout) : make_problem(x0, options);
   if (fits && problem.noise > 0.0) problem.noise.reset();
   return problem;
 }
 
 }  // namespace
 
-Driver::Driver(VectorView x0, MethodSettings settings, Options options)
+Driver::Driver(VectorView x0, MethodSettings settings, Options options, Layout layout)
     : x0_(x0.begin(), x0.end()),
       settings_(std::move(settings)),
       options_(std::move(options)),
+      layout_(std::move(layout)),
       cost_(cost_of(settings_)),
-      problem_(for_method(make_problem(x0_, options_), fits())),
+      problem_(pose(x0_, options_, settings_, layout_)),
       gate_(problem_, x0_, options_.lower, options_.upper, options_.history),
       method_(std::make_unique<Supervisor>(settings_, problem_, gate_)),
       final_estimate_{problem_.x0, problem_.x0} {
@@ -203,11 +211,8 @@ void Driver::end_replication() {
   }
   const Level level =
       replication_.conclude(final_estimate_, gate_.tally(), problem_.noise, true).level;
-  if (fits()) {
-    const auto found = replicated_residuals();
-    const bool borne_out =
-        found && method_->bears_out(final_estimate_, found->cost - found->bias, found->cost_error);
-    if (is_success(status_) && !borne_out) status_ = Status::uncertain;
+  if (fits() || problem_.constraints) {
+    if (is_success(status_) && !is_borne_out(level)) status_ = Status::uncertain;
   } else if (const auto better = method_->refute(final_estimate_, level.fun, level.fun_error)) {
     final_estimate_.x = better->x;
     std::fill(final_estimate_.x_error.begin(), final_estimate_.x_error.end(), kNaN);
@@ -220,6 +225,10 @@ void Driver::end_replication() {
 void Driver::finish(Status status) {
   phase_ = Phase::done;
   status_ = status;
+  const bool answered = deserves_replication(status) || status == Status::maxfev;
+  if (answered && measured() > 0 && most_broken(measured_at(gate_.widen(final_estimate_.x))) >= 0) {
+    status_ = Status::infeasible;
+  }
 }
 
 void Driver::stop(Status status) {
@@ -243,7 +252,9 @@ std::string Driver::warning() const {
 Result Driver::result(bool with_history) const {
   Result result;
   report(result);
-  if (with_history && options_.history) result.history = gate_.log().history();
+  if (!with_history || !options_.history) return result;
+  result.history = gate_.log().history();
+  sort_outputs(options_.constraints, fits(), result.history);
   return result;
 }
 
@@ -255,9 +266,11 @@ void Driver::report(Result& result) const {
   result.nit = iterations();
   result.warning = warning();
   result.warm_start = lineage_ == Lineage::warm_start;
-  if (replication_.begun())
-    return replication_.report(final_estimate_, gate_, problem_.noise, ended, result);
-  replication_.report(estimate(), gate_, problem_.noise, ended, result);
+  const auto report_from = [&](const Estimate& found) {
+    replication_.report(found, gate_, problem_.noise, ended, result);
+    if (problem_.constraints) report_constraints(found, result);
+  };
+  replication_.begun() ? report_from(final_estimate_) : report_from(estimate());
 }
 
 }  // namespace pydfo::detail

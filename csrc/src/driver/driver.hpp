@@ -20,7 +20,7 @@ namespace pydfo::detail {
 // budget counts points as they go out, so it holds however many are being evaluated at once.
 class Driver {
  public:
-  Driver(VectorView x0, MethodSettings settings, Options options);
+  Driver(VectorView x0, MethodSettings settings, Options options, Layout layout = {});
   Driver(const Driver&) = delete;
   Driver& operator=(const Driver&) = delete;
 
@@ -68,12 +68,18 @@ class Driver {
   // What a caller's results are as evaluations. A fit takes residuals, with their error as a root
   // mean square, and a value only as the report of a failure. These throw if they do not suit.
   bool fits() const { return cost_.has_value(); }
-  Evaluation price(VectorView residuals, double error) const;
+  bool has_outputs() const { return fits() || measured() > 0 || layout_.open; }
+  Index measured() const { return static_cast<Index>(options_.constraints.measured.lower.size()); }
+  // The outputs are the residuals or the value, and then the measured constraints.
+  Evaluation price(VectorView outputs, double error) const;
   Evaluation value(Evaluation evaluation) const {
-    if (fits() && std::isfinite(evaluation.value)) refuse_value();
+    if (needs_outputs_ && std::isfinite(evaluation.value)) refuse_value();
     return evaluation;
   }
   Evaluation value(double number) const { return value(Evaluation{number}); }
+
+  // Sizes the measured constraints of an open layout, or else throws unless they are the same.
+  void declare_measured(const Limits& limits, const std::vector<Index>& owners);
 
   // The evaluation of the point asked for last.
   void tell(Evaluation evaluation) {
@@ -103,7 +109,9 @@ class Driver {
   Count iterations() const { return earlier_iterations_ + method_->iterations; }
   const Options& options() const { return options_; }
   const MethodSettings& settings() const { return settings_; }
-  Call call() const { return {x0_, options_, settings_}; }
+  Call call() const { return {x0_, options_, settings_, layout_}; }
+  const Vector& start() const { return x0_; }
+  const Layout& layout() const { return layout_; }
   const EvaluationLog& log() const { return gate_.log(); }
   SeededPoints pending() const;
   // As in Result. It is new until it has been taken.
@@ -212,7 +220,11 @@ class Driver {
   void check_tell(MatrixView points, const Evaluations& evaluations) const;
   void check_seeds(MatrixView points, const Evaluations& evaluations) const;
   [[noreturn]] void refuse_way_of_asking() const;
-  [[noreturn]] static void refuse_value();
+  [[noreturn]] void refuse_value() const;
+  composite::Measured measured_at(const Vector& x) const;
+  Index most_broken(const composite::Measured& found) const;
+  void report_constraints(const Estimate& estimate, Result& result) const;
+  bool is_borne_out(const Level& level) const;
   std::optional<MeanResiduals> replicated_residuals() const;
   void note_asking(Index width, bool rolling);
   bool had_better_wait();
@@ -245,7 +257,9 @@ class Driver {
   Vector x0_;
   MethodSettings settings_;
   Options options_;
+  Layout layout_;
   std::optional<Cost> cost_;  // Of a fit.
+  const bool needs_outputs_ = has_outputs();
   Problem problem_;
   Gate gate_;
   std::unique_ptr<Supervisor> method_;

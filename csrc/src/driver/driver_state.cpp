@@ -63,7 +63,8 @@ State Driver::state() const {
 
 std::unique_ptr<Driver> Driver::restore(const SavedRun& run) {
   const auto from_record = [&] {
-    auto driver = std::make_unique<Driver>(run.call.x0, run.call.settings, run.call.options);
+    auto driver =
+        std::make_unique<Driver>(run.call.x0, run.call.settings, run.call.options, run.call.layout);
     driver->restore_record(run);
     return driver;
   };
@@ -220,6 +221,8 @@ std::unique_ptr<Driver> Driver::resume(const SavedRun& run, bool any_seed) const
       {"bounds", ours.lower == theirs.lower && ours.upper == theirs.upper},
       {fits() ? "method, loss or f_scale" : "method",
        fingerprint(settings_) == fingerprint(saved->settings_)},
+      {"constraints or integrality",
+       same_constraints(ours.constraints, layout_, theirs.constraints, saved->layout_)},
       {"scale", ours.scale == theirs.scale},
       {"noise", ours.noise == theirs.noise},
       {"tol", ours.tol == theirs.tol},

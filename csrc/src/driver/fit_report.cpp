@@ -1,5 +1,6 @@
 #include "driver/fit_report.hpp"
 
+#include "method/feasible_set.hpp"
 #include "numerics/covariance.hpp"
 #include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
@@ -15,22 +16,25 @@ constexpr double kResolved = 1.2, kMargin = 2;
 // A variable takes no part in a direction that moves it by less than this share, for its size.
 constexpr double kInvolved = 1e-3;
 
+double least_singular_value(Index m) { return kResolved * std::sqrt(m) + kMargin; }
+
 // Noise makes a singular Jacobian look regular. So its directions are weighed against their errors,
 // and a variable is lost if most of its variance comes from those that are not determined.
-std::vector<bool> lost_in_errors(const residuals::Linearisation& linear, const VectorXd& sizes) {
-  const Index m = linear.jacobian.rows(), n = linear.jacobian.cols();
-  std::vector<bool> lost(n);
-  MatrixXd root = linear.covariance;
+std::vector<bool> lost_in_errors(const MatrixXd& jacobian, MatrixXd root, const MatrixXd* moves,
+                                 const VectorXd& sizes) {
+  const Index m = jacobian.rows(), n = jacobian.cols();
+  std::vector<bool> lost(sizes.size());
   if (!cholesky_in_place(root)) return lost;
-  const MatrixXd whitened = solve_lower(root, linear.jacobian.transpose());
+  const MatrixXd whitened = solve_lower(root, jacobian.transpose());
   const MatrixXd normal = product(whitened, whitened.transpose());
-  const double least = square(kResolved * std::sqrt(m) + kMargin);
+  const double least = square(least_singular_value(m));
   if (MatrixXd beyond = normal - least * MatrixXd::Identity(n, n); cholesky_in_place(beyond)) {
     return lost;
   }
   const SymmetricEigen eigen = symmetric_eigen(normal);
-  const MatrixXd directions = solve_lower_transposed(root, eigen.vectors);
-  VectorXd known = VectorXd::Zero(n), unknown = known;
+  MatrixXd directions = solve_lower_transposed(root, eigen.vectors);
+  if (moves) directions = product(*moves, directions);
+  VectorXd known = VectorXd::Zero(sizes.size()), unknown = known;
   for (Index k = 0; k < n; ++k) {
     const VectorXd variances = directions.col(k).cwiseAbs2() / std::max(eigen.values[k], least);
     const Eigen::ArrayXd shares = directions.col(k).cwiseQuotient(sizes).cwiseAbs();
@@ -38,7 +42,7 @@ std::vector<bool> lost_in_errors(const residuals::Linearisation& linear, const V
     if (eigen.values[k] <= least)
       unknown += (shares > kInvolved * shares.maxCoeff()).select(variances, 0);
   }
-  for (Index i = 0; i < n; ++i) lost[i] = unknown[i] > known[i];
+  for (Index i = 0; i < sizes.size(); ++i) lost[i] = unknown[i] > known[i];
   return lost;
 }
 
@@ -57,13 +61,13 @@ MeanResiduals::MeanResiduals(VectorXd its_mean, VectorXd its_errors, double its_
   cost_error = std::sqrt(variance);
 }
 
-std::optional<MeanResiduals> average_repeats(const Evaluations& repeats, double noise,
-                                             const Cost& cost) {
+std::optional<MeanOutputs> average_outputs(const Evaluations& repeats, Index first, Index size,
+                                           double noise) {
   VectorXd mean, scatter;
   double count = 0;
   for (Index k = 0; k < repeats.size(); ++k) {
     if (repeats[k].value == kFailed) continue;
-    const auto residuals = as_eigen(repeats[k].outputs);
+    const auto residuals = as_eigen(VectorView(repeats[k].outputs.data() + first, size));
     if (count++ == 0) mean = residuals, scatter = VectorXd::Zero(mean.size());
     scatter += (residuals - mean).cwiseAbs2() * ((count - 1) / count);
     mean += (residuals - mean) / count;
@@ -73,11 +77,10 @@ std::optional<MeanResiduals> average_repeats(const Evaluations& repeats, double 
   if (borrowed > 0) scatter.array() += borrowed * square(noise);
   if (freedom > 0) scatter /= freedom;
   const double widening = freedom > 0 ? student_factor(freedom) : 0;
-  return MeanResiduals(mean, widening * (scatter / count).cwiseSqrt(), std::sqrt(scatter.mean()),
-                       cost);
+  return MeanOutputs{mean, widening * (scatter / count).cwiseSqrt(), std::sqrt(scatter.mean())};
 }
 
-void report_derivatives(const std::optional<residuals::Linearisation>& linear,
+void report_derivatives(const std::optional<composite::Linearisation>& linear,
                         const Problem& problem, const Cost& cost, LeastSquaresResult& result) {
   const Index m = length(result.fun), n = problem.n, all = problem.dimension;
   result.jac = Matrix(m, all), result.covariance = Matrix(all, all);
@@ -89,13 +92,31 @@ void report_derivatives(const std::optional<residuals::Linearisation>& linear,
     for (Index j = 0; j < m && !cost.linear(); ++j) {
       weighted.row(j) *= std::max(cost.term(result.fun[j]).bend, kEpsilon);
     }
-    covariance = transposed_product(weighted, jacobian);
-    NormalInverse inverse(n);
-    inverse.to_covariance(covariance.data(), result.cost, m);
     VectorXd sizes = 10 * as_eigen(problem.scale);
     for (Index i = 0; i < n; ++i) sizes[i] += std::abs(result.x[problem.free[i]] - problem.x0[i]);
-    lost = lost_in_errors(*linear, sizes);
-    for (Index i = 0; i < n; ++i) lost[i] = lost[i] || inverse.undetermined(i);
+    // Linear equalities leave only some moves.
+    const MatrixXd moves =
+        problem.constraints ? MatrixXd(sizes.asDiagonal() * problem.constraints->directions(sizes))
+                            : MatrixXd();
+    const bool reduced = problem.constraints && moves.cols() < n;
+    const auto reduce = [&](const MatrixXd& form) {
+      return reduced ? transposed_product(moves, product(form, moves)) : form;
+    };
+    covariance = transposed_product(weighted, jacobian);
+    // A column that is nothing but errors would pass some of them on to the others.
+    for (Index i = 0; i < n && !reduced; ++i) {
+      if (jacobian.col(i).norm() >= least_singular_value(m) * std::sqrt(linear->covariance(i, i)))
+        continue;
+      covariance.row(i).setZero(), covariance.col(i).setZero();
+    }
+    covariance = reduce(covariance);
+    NormalInverse inverse(covariance.rows());
+    inverse.to_covariance(covariance.data(), result.cost, m);
+    lost = lost_in_errors(reduced ? product(jacobian, moves) : jacobian, reduce(linear->covariance),
+                          reduced ? &moves : nullptr, sizes);
+    if (reduced) covariance = product(product(moves, covariance), moves.transpose());
+    for (Index i = 0; i < n; ++i) lost[i] = lost[i] || (!reduced && inverse.undetermined(i));
+    covariance = covariance.array().isNaN().select(kInfinity, covariance);
   }
   for (Index i = 0; i < n; ++i) {
     const Index own = problem.free[i];

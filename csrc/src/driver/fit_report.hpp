@@ -1,7 +1,7 @@
 // What is reported of a least-squares fit, beyond what every run has.
 #pragma once
 
-#include "methods/residuals/fit.hpp"
+#include "methods/composite/composite.hpp"
 #include "numerics/cost.hpp"
 #include "pydfo/residuals/result.hpp"
 
@@ -17,13 +17,19 @@ struct MeanResiduals {
   double bias;              // What the errors add to the cost, on average.
 };
 
-// Empty if every repeat has failed. `noise` is that of one residual, as far as it is known.
-std::optional<MeanResiduals> average_repeats(const Evaluations& repeats, double noise,
-                                             const Cost& cost);
+struct MeanOutputs {
+  VectorXd values, errors;
+  double noise;
+};
+
+// Of `count` outputs from `first` on, each with the deviation `noise` as far as that is known.
+// Empty if every repeat has failed.
+std::optional<MeanOutputs> average_outputs(const Evaluations& repeats, Index first, Index count,
+                                           double noise);
 
 // Fills in jac, covariance and undetermined, and widens x_error accordingly. The result must have
 // its x and its residuals.
-void report_derivatives(const std::optional<residuals::Linearisation>& linear,
+void report_derivatives(const std::optional<composite::Linearisation>& linear,
                         const Problem& problem, const Cost& cost, LeastSquaresResult& result);
 
 }  // namespace pydfo::detail

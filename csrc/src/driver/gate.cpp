@@ -36,6 +36,14 @@ void Gate::remember(const double* x, Evaluation evaluation, Count ticket) {
   log_.add(x, evaluation, ticket);
 }
 
+// A run is not flat while any of its outputs varies.
+void Gate::note_outputs(const Evaluation& evaluation) {
+  const VectorView outputs = evaluation.outputs;
+  if (tally_.varied || best_outputs_.empty() || evaluation.value != tally_.best) return;
+  tally_.varied =
+      !std::equal(outputs.begin(), outputs.end(), best_outputs_.begin(), best_outputs_.end());
+}
+
 void Gate::take_best(const double* x, VectorView outputs) {
   if (outputs.size() > 0) best_outputs_.assign(outputs.begin(), outputs.end());
   const bool current = x == point();

@@ -41,6 +41,7 @@ class Gate {
   // Counts an evaluation at `x`, the `ticket`-th point asked for. Returns it as a method sees it.
   Evaluation record(const double* x, Evaluation evaluation, Count ticket) {
     if (logging_) remember(x, evaluation, ticket);
+    if (evaluation.outputs.size() > 0) note_outputs(evaluation);
     if (tally_.record(evaluation.value, ticket)) take_best(x, evaluation.outputs);
     if (tally_.is_penalty(evaluation.value)) evaluation.value = kFailed;
     if (!std::isnan(evaluation.error) && !audit_.review({x, problem_.dimension}, evaluation)) {
@@ -89,6 +90,7 @@ class Gate {
   Index next(Index j) const { return j + 1 == problem_.n ? 0 : j + 1; }
   bool admit_all(const double* z);
   void remember(const double* x, Evaluation evaluation, Count ticket);
+  void note_outputs(const Evaluation& evaluation);
   void take_best(const double* x, VectorView outputs);
   void check_escape(Index count);
 

@@ -17,9 +17,38 @@ detail::Evaluation with_seed(detail::Evaluation evaluation, std::optional<int> s
   return evaluation;
 }
 
-detail::Evaluation price(const Driver& driver, const Residuals& residuals) {
-  const double stand_in = detail::all_finite(residuals.values) ? 0 : detail::kNaN;
-  return driver.price(residuals.values, detail::stated(stand_in, residuals.error).error);
+// `outputs` holds them for as long as the evaluation is used.
+detail::Evaluation price(const Driver& driver, VectorView own, std::optional<double> error,
+                         const Vector& constraints, Vector& outputs) {
+  const bool failed = !detail::all_finite(own);
+  if (!failed && detail::length(constraints) != driver.measured()) {
+    detail::fail("the evaluation has ", constraints.size(), " constraints for ", driver.measured(),
+                 " pairs of limits in Constraints::measured: give one for each");
+  }
+  outputs.assign(own.begin(), own.end());
+  outputs.insert(outputs.end(), constraints.begin(), constraints.end());
+  if (detail::length(constraints) != driver.measured()) outputs = {detail::kNaN};
+  return driver.price(outputs, detail::stated(failed ? detail::kNaN : 0, error).error);
+}
+
+detail::Evaluation price(const Driver& driver, const Evaluation& told, Vector& outputs) {
+  if (driver.fits() || (told.constraints.empty() && !driver.has_outputs())) {
+    return driver.value(detail::stated(told.value, told.error));
+  }
+  return price(driver, {&told.value, 1}, told.error, told.constraints, outputs);
+}
+
+detail::Evaluation price(const Driver& driver, const Residuals& told, Vector& outputs) {
+  if (!driver.fits())
+    detail::fail("residuals are told, but the method is not least squares: tell one value");
+  return price(driver, told.values, told.error, told.constraints, outputs);
+}
+
+std::unique_ptr<Driver> restore(std::string_view bytes, const MethodSettings* method,
+                                const Constraints& constraints) {
+  detail::SavedRun run = detail::read_run(bytes, method);
+  run.call.options.constraints.exact = constraints.exact;
+  return Driver::restore(run);
 }
 
 }  // namespace
@@ -32,7 +61,8 @@ Optimizer::Optimizer(std::unique_ptr<Driver> driver) : driver_(std::move(driver)
   driver_->reserve();
 }
 Optimizer::Optimizer(const Optimizer& other)
-    : Optimizer(Driver::restore(detail::read_run(other.save(), &other.driver_->settings()))) {}
+    : Optimizer(restore(other.save(), &other.driver_->settings(),
+                        other.driver_->options().constraints)) {}
 Optimizer::Optimizer(Optimizer&& other) noexcept = default;
 Optimizer::~Optimizer() = default;
 
@@ -64,20 +94,25 @@ SeededPoints Optimizer::ask_seeded(Index k) {
 void Optimizer::tell(double value) { driver_->tell(driver_->value(value)); }
 
 void Optimizer::tell(const Evaluation& evaluation) {
-  driver_->tell(driver_->value(detail::stated(evaluation.value, evaluation.error)));
+  Vector outputs;
+  driver_->tell(price(*driver_, evaluation, outputs));
 }
 
 void Optimizer::tell(VectorView x, double value) { driver_->tell(x, driver_->value(value)); }
 
 void Optimizer::tell(VectorView x, const Evaluation& evaluation, std::optional<int> seed) {
-  const detail::Evaluation told = detail::stated(evaluation.value, evaluation.error);
-  driver_->tell(x, with_seed(driver_->value(told), seed));
+  Vector outputs;
+  driver_->tell(x, with_seed(price(*driver_, evaluation, outputs), seed));
 }
 
-void Optimizer::tell(const Residuals& residuals) { driver_->tell(price(*driver_, residuals)); }
+void Optimizer::tell(const Residuals& residuals) {
+  Vector outputs;
+  driver_->tell(price(*driver_, residuals, outputs));
+}
 
 void Optimizer::tell(VectorView x, const Residuals& residuals, std::optional<int> seed) {
-  driver_->tell(x, with_seed(price(*driver_, residuals), seed));
+  Vector outputs;
+  driver_->tell(x, with_seed(price(*driver_, residuals, outputs), seed));
 }
 
 void Optimizer::tell(MatrixView points, VectorView values) {
@@ -110,6 +145,10 @@ Optimizer Optimizer::load(std::string_view bytes) {
 
 Optimizer Optimizer::load(std::string_view bytes, const MethodSettings& method) {
   return Optimizer(Driver::restore(detail::read_run(bytes, &method)));
+}
+
+Optimizer Optimizer::load(std::string_view bytes, const Constraints& constraints) {
+  return Optimizer(restore(bytes, nullptr, constraints));
 }
 
 History load_history(std::string_view bytes) { return detail::read_history(bytes); }

@@ -106,12 +106,13 @@ History read_history(std::string_view bytes) {
   const MethodSettings functions = stand_ins(bytes);
   SavedRun run = read_run(bytes, &functions);
   run.log.extend(run.later);
-  if (run.log.size() > 0) return run.log.history();
   const Samples& remembered = run.state.record.remembered;
-  for (Index i = 0; i < remembered.size(); ++i) {
+  for (Index i = 0, size = run.log.size() > 0 ? 0 : remembered.size(); i < size; ++i) {
     run.log.add(remembered.point(i), remembered.evaluation(i), i);
   }
-  return run.log.history();
+  History history = run.log.history();
+  sort_outputs(run.call.options.constraints, run.call.fits(), history);
+  return history;
 }
 
 void Journal::mark() {
@@ -122,7 +123,7 @@ std::string Journal::start() {
   std::string state = write_state(driver_);
   state_bytes_ = state.size(), outdated_bytes_ = 0;
   std::string bytes = write_whole(kJournal, driver_, std::move(state));
-  file_bytes_ = bytes.size();
+  file_bytes_ = bytes.size(), open_ = driver_.layout().open;
   mark();
   return bytes;
 }

@@ -28,6 +28,9 @@ class Journal {
   std::string update(bool with_state);
   // Whether states that are out of date make up most of the file, so that start() would pay.
   bool overgrown() const;
+  // Whether the call has changed, as it does when its constraints have been sized. Only start()
+  // will do.
+  bool outdated() const { return open_ != driver_.layout().open; }
 
  private:
   void mark();
@@ -36,6 +39,7 @@ class Journal {
   Index logged_ = 0;       // At the last save, the size of the driver's log,
   Count evaluated_ = 0;    // the count of its evaluations,
   Driver::Asking asking_;  // and how it had asked.
+  bool open_ = false;
   std::size_t file_bytes_ = 0, state_bytes_ = 0, outdated_bytes_ = 0;
 };
 

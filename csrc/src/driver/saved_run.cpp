@@ -16,12 +16,19 @@ MethodSettings default_settings(std::size_t index) {
   return MethodSettings(std::in_place_index<K>);
 }
 
-void serialize_problem(Archive& archive, Vector& x0, Options& options) {
-  for (Vector* list : {&x0, &options.lower, &options.upper, &options.scale}) {
+void serialize_problem(Archive& archive, Call& call) {
+  Options& options = call.options;
+  for (Vector* list : {&call.x0, &options.lower, &options.upper, &options.scale}) {
     archive.resizable(*list);
   }
   archive(options.maxfev, options.tol, options.noise, options.seed, options.history);
-  if (archive.version() >= 3) archive(options.seeded);
+  if (archive.version() < 3) return;
+  constexpr int kSeeded = 1, kConstrained = 2;
+  int flags =
+      kSeeded * options.seeded + kConstrained * is_constrained(options.constraints, call.layout);
+  archive.bounded(flags, 0, kSeeded + kConstrained);
+  options.seeded = flags & kSeeded;
+  if (flags & kConstrained) serialize_constraints(archive, options.constraints, call.layout);
 }
 
 void serialize_method(Archive& archive, MethodSettings& settings) {
@@ -49,18 +56,18 @@ void serialize_estimate(Archive& archive, Estimate& estimate, Index dimension) {
 
 void serialize_status(Archive& archive, Status& status) {
   archive.bounded(status, 0, Status::callback);
-  archive.require(status <= Status::uncertain || status == Status::callback);
+  archive.require(status <= Status::infeasible || status == Status::callback);
 }
 
 void Call::serialize(Archive& archive) {
-  serialize_problem(archive, x0, options);
+  serialize_problem(archive, *this);
   serialize_method(archive, settings);
 }
 
 std::size_t Call::read_method_index(Archive& archive) {
   Call call;
   std::size_t index = 0;
-  serialize_problem(archive, call.x0, call.options);
+  serialize_problem(archive, call);
   archive(index);
   return index;
 }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "driver/constrained.hpp"
 #include "driver/evaluation_log.hpp"
 #include "driver/final_replication.hpp"
 #include "pydfo/options.hpp"
@@ -16,9 +17,11 @@ struct Call {
   Vector x0;
   Options options;
   MethodSettings settings;
+  Layout layout = {};
 
   Index dimension() const { return static_cast<Index>(x0.size()); }
-  bool has_outputs() const { return std::holds_alternative<LeastSquares>(settings); }
+  bool fits() const { return std::holds_alternative<LeastSquares>(settings); }
+  bool has_outputs() const { return fits() || is_constrained(options.constraints, layout); }
   // A function cannot be stored, so reading keeps any that `settings` holds.
   void serialize(Archive& archive);
   // Reads only as far as the place of the settings in MethodSettings, and returns that.

@@ -32,6 +32,9 @@ const char* message(Status status) {
     case Status::uncertain:
       return "The evidence does not support success; x is the best point that can be defended. "
              "Raise maxfev, reduce the noise, or start again from x.";
+    case Status::infeasible:
+      return "A constraint does not hold at x, even within its error. Raise maxfev, start "
+             "elsewhere, or relax it.";
     case Status::callback:
       return "The callback stopped the run by raising StopIteration.";
   }

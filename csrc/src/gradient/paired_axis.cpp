@@ -11,7 +11,7 @@ namespace pydfo::detail::derivative {
 namespace {
 
 // The first step, in scales, for each number of steps in the formula.
-constexpr double kFirstStep[] = {0, 0.05, 0.3};
+constexpr double kFirstPairedStep[] = {0, 0.05, 0.3};
 // The bias aimed at, in the standard errors that the whole budget will leave.
 constexpr double kBiasAimedAt = 0.5;
 // No step is longer than the reach over kStepsInReach. One below kShort of it grows fast if it
@@ -47,7 +47,7 @@ PairedAxis::PairedAxis(const BasePoint& base, Index variable, Formula formula,
       formula_(formula),
       room_{base.room(variable, -1), base.room(variable, 1)} {
   choose_step(formula.fixed ? base.reach[variable]
-                            : kFirstStep[formula.steps] * base.scale[variable]);
+                            : kFirstPairedStep[formula.steps] * base.scale[variable]);
 }
 
 // Where a bound leaves too little room, both steps go to the other side.
@@ -121,7 +121,8 @@ double PairedAxis::rounding(const Rung& rung, Index output) const {
 
 // The scale, unless the steps have outgrown it.
 double PairedAxis::size() const {
-  return std::max(base_.scale[variable_], rungs_[current_].step() / kFirstStep[formula_.steps]);
+  return std::max(base_.scale[variable_],
+                  rungs_[current_].step() / kFirstPairedStep[formula_.steps]);
 }
 
 double PairedAxis::largest_surprise(Index output) const {
@@ -174,7 +175,7 @@ double PairedAxis::wanted_factor(Index output, double seeds_left) const {
   if (reading.flat && std::abs(reading.bias) <= kRoundings * rounding(rung, output)) {
     // Steps of the size of a tiny x show nothing, so go on as at 0.
     if (base_.guessed && rung.step() < kLost * base_.reach[variable_]) {
-      return kFirstStep[formula_.steps] / rung.step();
+      return kFirstPairedStep[formula_.steps] / rung.step();
     }
     return noise > 0 ? 4 : kInfinity;
   }

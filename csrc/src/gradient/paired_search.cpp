@@ -9,7 +9,7 @@ namespace pydfo::detail::derivative {
 namespace {
 
 // A round has this share of the seeds so far, and this share of its own are checked for bias.
-constexpr double kRoundShare = 0.5, kCheckedShare = 0.2;
+constexpr double kPairedRoundShare = 0.5, kCheckedShare = 0.2;
 constexpr Index kFewestSeeds = 3;
 constexpr Count kLargestRound = 1 << 22;  // Values.
 // With no budget: the seeds to take, and how many if some step is still far too long.
@@ -94,7 +94,8 @@ bool PairedSearch::plan_round() {
   if (!spends_ && used_ >= (resolved ? kUsualSeeds : kMostSeeds)) return false;
   const Count room = std::min(gate_.remaining(), std::max<Count>(kLargestRound / base_.outputs,
                                                                  2 * kFewestSeeds * cost(true)));
-  seeds_ = std::max(kFewestSeeds, static_cast<Index>(kRoundShare * static_cast<double>(used_)));
+  seeds_ =
+      std::max(kFewestSeeds, static_cast<Index>(kPairedRoundShare * static_cast<double>(used_)));
   checked_ =
       std::max(kFewestSeeds, static_cast<Index>(kCheckedShare * static_cast<double>(seeds_)));
   if (room < first_point(seeds_) + first_point(seeds_) / 2) {

@@ -11,10 +11,10 @@ namespace {
 
 // The band for the adaptive testing ratio, which is about 2 at the best step.
 constexpr double kLowestRatio = 1.5, kHighestRatio = 6;
-constexpr double kFarPoint = 4;    // The second adaptive point, in steps.
-constexpr int kMostRounds = 20;    // Enough to move a step by twelve orders of magnitude.
-constexpr int kMostFailures = 12;  // Evaluations lost, against how near an edge x may be.
-constexpr double kRetreat = 8;     // How much a step shortens once both sides have failed.
+constexpr double kFarPoint = 4;        // The second adaptive point, in steps.
+constexpr int kMostRounds = 20;        // Enough to move a step by twelve orders of magnitude.
+constexpr int kMostFailedPoints = 12;  // Evaluations lost, against how near an edge x may be.
+constexpr double kRetreat = 8;         // How much a step shortens once both sides have failed.
 
 }  // namespace
 
@@ -105,7 +105,7 @@ void Stencil::tell(const double* values) {
     std::copy_n(values + j * outputs_, outputs_, sample(variable, told[j] % 2));
     if (j + 1 < told.size() && told[j + 1] / 2 == variable) continue;
     if (retreat(variable)) {
-      if (++axes_[variable].failures <= kMostFailures) place(variable, false);
+      if (++axes_[variable].failures <= kMostFailedPoints) place(variable, false);
     } else {
       estimate(variable);
       if (kind_ == Kind::adaptive && adapt(variable)) place(variable, true);

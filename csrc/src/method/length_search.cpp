@@ -13,7 +13,7 @@ constexpr double kBlindLengthening = 100;
 // A tiny length must show this many times the visible change, which chance cannot, or else it grows
 // by half its exponent. A variable that starts near zero is looked for as far as kPlainLength.
 constexpr double kTinyLength = 1e-2;
-constexpr double kUnmistakable = 6;
+constexpr double kBeyondChance = 6;
 constexpr double kPlainLength = 3;
 // A length is also too short if its effect is straight, and this small beside the largest fall.
 constexpr double kStraight = 0.01;
@@ -64,7 +64,7 @@ double LengthSearch::next(const Survey& survey, Index i, const Context& context)
   const bool falls = response.low < -context.visible;
   const bool slides = falls && std::abs(response.bend) < kStraight * effect + context.visible;
   const bool doubted = is_tiny(problem, length) && too_long_ == kInfinity;
-  const bool unseen = !context.felt && effect <= (doubted ? kUnmistakable : 1) * context.visible;
+  const bool unseen = !context.felt && effect <= (doubted ? kBeyondChance : 1) * context.visible;
   // Where the noise ends too, the objective has nothing more to show.
   const bool dead = context.continuous && response.low == response.high;
   const bool too_long =

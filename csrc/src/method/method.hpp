@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -14,6 +15,8 @@
 #include "pydfo/result.hpp"
 
 namespace pydfo::detail {
+
+class FeasibleSet;
 
 // What the scale search found about x0, so that a method need not measure it again.
 struct Opening {
@@ -42,6 +45,7 @@ struct Problem {
   std::vector<char>
       logarithmic;  // Whether a variable is the logarithm of the user's. May be empty.
   Opening opening;
+  std::shared_ptr<FeasibleSet> constraints;  // Null if there are only bounds.
 };
 
 inline constexpr Count kUnlimited = std::numeric_limits<Count>::max();

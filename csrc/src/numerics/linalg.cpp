@@ -31,6 +31,18 @@ MatrixXd solve_lower_transposed(const MatrixRef& lower, const MatrixRef& right) 
   return lower.triangularView<Eigen::Lower>().transpose().solve(right);
 }
 
+// A reflection turns it into the last column, which then goes.
+bool exclude_direction(const VectorXd& normal, double least, MatrixXd& basis) {
+  VectorXd within = basis.transpose() * normal.stableNormalized();
+  if (!(within.norm() > least)) return false;
+  const Index last = basis.cols() - 1;
+  within.normalize();
+  within[last] += within[last] < 0 ? -1 : 1;
+  basis -= (basis * within) * (2 / within.squaredNorm() * within).transpose();
+  basis.conservativeResize(Eigen::NoChange, last);
+  return true;
+}
+
 MatrixXd solve(const MatrixRef& matrix, const MatrixRef& right) {
   return Eigen::PartialPivLU<MatrixXd>(matrix).solve(right);
 }

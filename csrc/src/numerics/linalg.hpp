@@ -34,6 +34,10 @@ MatrixXd invert_lower(const MatrixRef& lower);
 MatrixXd solve_lower(const MatrixRef& lower, const MatrixRef& right);             // L^-1 right
 MatrixXd solve_lower_transposed(const MatrixRef& lower, const MatrixRef& right);  // L'^-1 right
 
+// Takes from the orthonormal columns of `basis` the direction along `normal`. False, with no
+// change, unless more than the share `least` of that lies in their span.
+bool exclude_direction(const VectorXd& normal, double least, MatrixXd& basis);
+
 // matrix^-1 right, by LU with partial pivoting. Not finite if the matrix is singular.
 MatrixXd solve(const MatrixRef& matrix, const MatrixRef& right);
 

@@ -28,6 +28,8 @@ struct LeastSquaresResult {
   History history;
   bool warm_start = false;
   std::string warning;
+  Vector constraints, constraints_error;
+  double maxcv = 0;
 
   bool success() const { return is_success(status); }
 };

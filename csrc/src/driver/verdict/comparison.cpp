@@ -12,7 +12,7 @@ constexpr double kDriftRepeats = 4;
 // A heavy tail that this many repeats have not shown is not there.
 constexpr Index kTailRepeats = 24;
 // A point fails for certain once it has done so this often and never worked.
-constexpr double kAttempts = 4;
+constexpr double kAttemptsToFail = 4;
 // Differences on shared seeds decide once there are so many, if they cut the error to this share.
 constexpr double kLeastPairs = 4, kPairedShare = 0.6;
 
@@ -101,7 +101,7 @@ double Comparison::drift() const {
 
 bool Comparison::undecided(Survey::Role role) const {
   if (!present_[role] || terms_.stays) return false;
-  if (values(role).count() == 0) return values(role).attempts() < kAttempts;
+  if (values(role).count() == 0) return values(role).attempts() < kAttemptsToFail;
   if (role == Survey::start && std::abs(shift()) > kDrift &&
       survey_.site(role).values.attempts() < kDriftRepeats)
     return true;
@@ -136,7 +136,7 @@ void Comparison::review(Count remaining) {
 
 void Comparison::plan_round(Count remaining) {
   const Replicates& centre = survey_.site(Survey::centre).values;
-  if (centre.count() == 0 && centre.attempts() >= kAttempts) return;
+  if (centre.count() == 0 && centre.attempts() >= kAttemptsToFail) return;
   terms_.random |= centre.differ();
   if (!terms_.random) {
     survey_.plan_repeats(Survey::centre, centre.count() == 0);

@@ -63,11 +63,14 @@ std::unique_ptr<Method> Leg::make(Kind kind) const {
     once.restarts = 0;
     return make_method(once, inner_);
   }
+  if (problem_.constraints && std::holds_alternative<Auto>(settings_)) {
+    return composite::make_constrained_search(inner_);
+  }
   return std::visit([&](const auto& chosen) { return make_method(chosen, inner_); }, settings_);
 }
 
 void Leg::reserve() {
-  if (fits()) return;  // A fit allocates as it goes.
+  if (is_composite()) return;  // It allocates as it goes.
   for (Kind kind : {Kind::population, Kind::surface}) {
     auto& method = methods_[static_cast<int>(kind)];
     if (!method && problem_.n <= surface::kMostVariables) method = make(kind);
@@ -127,7 +130,7 @@ void Leg::start(Kind kind) {
   inner_.noise = kind == Kind::deaf ? 0 : problem_.noise;
   if (kind == Kind::average) inner_.noise.reset();
   if (!method || !method->restart()) method = make(maker);
-  if (fits() && kind != Kind::chosen) methods_[0] = make(Kind::chosen);
+  if (is_composite() && kind != Kind::chosen) methods_[0] = make(Kind::chosen);
   method_ = method.get();
   method_->iterations = 0, method_->status = problem_.n == 0 ? Status::converged : Status::running;
 }
@@ -188,17 +191,17 @@ void Leg::learn(const double* x, const Evaluation& evaluation) {
   method_->learn(point_.data(), evaluation);
 }
 
-void Leg::inform_fit(const double* x, const Evaluation& evaluation) {
+void Leg::inform_chosen(const double* x, const Evaluation& evaluation) {
   Vector u(problem_.n);
   for (Index i = 0; i < problem_.n; ++i) u[i] = inward(i, x[i]);
   chosen().learn(u.data(), evaluation);
 }
 
-std::optional<residuals::Linearisation> Leg::linearise(const Vector& x) const {
-  if (!fits()) return {};
+std::optional<composite::Linearisation> Leg::linearise(const Vector& x) const {
+  if (!is_composite()) return {};
   Vector u(problem_.n);
   for (Index i = 0; i < problem_.n; ++i) u[i] = inward(i, x[i]);
-  std::optional<residuals::Linearisation> linear = fit().linearise(u);
+  std::optional<composite::Linearisation> linear = modeller().linearise(u);
   for (Index i = 0; linear && i < problem_.n; ++i) {
     if (!logarithmic(i)) continue;
     const double stretch = problem_.x0[i] * std::exp(u[i]);
@@ -221,7 +224,7 @@ void Leg::estimate(Estimate& estimate) const {
 
 void Leg::recall(Samples& samples) const {
   Samples inner(problem_.n);
-  (fits() ? chosen() : *method_).recall(inner);
+  (is_composite() ? chosen() : *method_).recall(inner);
   Vector x(problem_.n);
   for (Index k = 0; k < inner.size(); ++k) {
     for (Index i = 0; i < problem_.n; ++i) x[i] = outward(i, inner.point(k)[i]);
@@ -250,9 +253,9 @@ void Leg::serialize(Archive& archive) {
                   (kind_ == Kind::average
                        ? problem_.seeded && problem_.n > 0
                        : kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
-  if (fits()) archive(inner_.random);
+  if (is_composite()) archive(inner_.random);
   if (archive.loading()) start(kind_);
-  if (fits() && kind_ != Kind::chosen) archive(chosen());
+  if (is_composite() && kind_ != Kind::chosen) archive(chosen());
   for (Vector* points : {&set_, &late_}) archive.resizable(*points);
   archive.require(problem_.n == 0 ? set_.empty() && late_.empty()
                                   : length(set_) % problem_.n == 0 && all_finite(late_) &&

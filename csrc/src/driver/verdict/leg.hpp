@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "method/scale_search.hpp"
-#include "methods/residuals/fit.hpp"
+#include "methods/composite/composite.hpp"
 #include "methods/surface/search.hpp"
 #include "pydfo/options.hpp"
 
@@ -40,11 +40,17 @@ class Leg {
   Method& method() const { return *method_; }
   Method& chosen() const { return *methods_[0]; }
   surface::Search& surface() const { return static_cast<surface::Search&>(*methods_[2]); }
-  // A fit is told what the reviews find whichever method has the leg, and so knows the Jacobian.
-  bool fits() const { return problem_.n > 0 && std::holds_alternative<LeastSquares>(settings_); }
-  const residuals::Fit& fit() const { return dynamic_cast<residuals::Fit&>(chosen()); }
-  void inform_fit(const double* x, const Evaluation& evaluation);
-  std::optional<residuals::Linearisation> linearise(const Vector& x) const;
+  // Whether the chosen method models outputs. It is then told what the reviews find, whichever
+  // method has the leg, and so knows the Jacobian.
+  bool is_composite() const {
+    return problem_.n > 0 &&
+           (problem_.constraints || std::holds_alternative<LeastSquares>(settings_));
+  }
+  const composite::Composite& modeller() const {
+    return dynamic_cast<composite::Composite&>(chosen());
+  }
+  void inform_chosen(const double* x, const Evaluation& evaluation);
+  std::optional<composite::Linearisation> linearise(const Vector& x) const;
   const Problem& problem() const { return inner_; }
   bool logarithmic(Index i) const { return inner_.logarithmic[i]; }
   // Whether the chosen method is itself a population.

@@ -39,7 +39,7 @@ void Supervisor::end_iteration() {
   const Method& method = leg_.method();
   iterations = earlier_iterations_ + method.iterations;
   const Count period = schedule_.begin_iteration();
-  if (leg_.fits() && judge_fit()) return;
+  if (leg_.is_composite() && judge_composite()) return;
   if (stopped()) {
     const Status own = method.status;
     if (!is_success(own) && own != Status::stalled) return end(own);
@@ -135,7 +135,7 @@ void Supervisor::place_centre() {
 
 void Supervisor::begin_review(bool thorough) {
   const bool untested = problem_.seeded && !retested_ && leg_.kind() == Leg::Kind::chosen &&
-                        can_hand_over() && !(leg_.fits() && noise_.random);
+                        can_hand_over() && !(leg_.is_composite() && noise_.random);
   thorough && (on_path() || untested) ? test_seeds(Question::answer) : begin_comparison(thorough);
 }
 
@@ -235,8 +235,8 @@ void Supervisor::end_comparison() {
   } else {
     move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   }
-  if (leg_.fits() && noise_.loud() && can_hand_over()) return go_on_fitting();
-  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over() && !leg_.fits())
+  if (leg_.is_composite() && noise_.loud() && can_hand_over()) return go_on_modelling();
+  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over() && !leg_.is_composite())
     return hand_over(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.light |= comparison_.heavy() &&

@@ -13,7 +13,7 @@ constexpr Count kPerEvaluation = 30;
 // an event of one seed in twenty in 4% of runs.
 constexpr double kToTrustOneSeed = 64;
 // Values and differences that vary by less than this many roundings do not vary.
-constexpr double kRoundings = 1000;
+constexpr double kSameRoundings = 1000;
 // Shares of the home seed's lead: the most by which other seeds may miss it, and the least that
 // they must see of it.
 constexpr double kConfirmed = 0.5, kRefuted = 0.3;
@@ -57,7 +57,7 @@ void SeedTest::begin_since(const Vector& earlier) {
 double SeedTest::rounding() const {
   const Replicates &levels = state_.levels, &leads = state_.leads;
   const double size = std::max(std::abs(levels.least()), std::abs(levels.most()));
-  return kRoundings * kEpsilon * (size + (leads.count() > 0 ? std::abs(leads.mean()) : 0));
+  return kSameRoundings * kEpsilon * (size + (leads.count() > 0 ? std::abs(leads.mean()) : 0));
 }
 
 void SeedTest::read_centre() {

@@ -52,13 +52,13 @@ void Supervisor::end_seed_test() {
   if (question_ == Question::first) {
     milestone_ = problem_.x0;
     centre().values = survey_.site(Survey::rival).values = {};
-    if (helps) survey_.set_home(seed_test_.typical_seed());
-    if (leg_.fits() && !opens_) leave_seeds_to_fit();
+    if (helps && !problem_.constraints) survey_.set_home(seed_test_.typical_seed());
+    if (leg_.is_composite() && !opens_) leave_seeds_to_method();
     return begin_search();
   }
   if (!on_path()) {
     retested_ = true;
-    return helps && !leg_.fits() ? share_many_seeds() : begin_comparison(true);
+    return helps && !leg_.is_composite() ? share_many_seeds() : begin_comparison(true);
   }
   // Only if the seed does nothing but shift the values is the path's minimum that of the mean.
   const bool claims = question_ == Question::answer || is_success(proposal_.verdict);
@@ -77,11 +77,11 @@ void Supervisor::leave_path() {
   share_many_seeds();
 }
 
-// A fit models what a seed does to the residuals, and chooses its own.
-void Supervisor::leave_seeds_to_fit() {
+// It models what a seed does to the outputs, and chooses its own.
+void Supervisor::leave_seeds_to_method() {
   if (on_path()) survey_.site(Survey::start).values = {};
   survey_.set_home(kNoSeed);
-  noise_.random |= seed_test_.varies() || seed_test_.interacts();
+  noise_.random |= !problem_.constraints && (seed_test_.varies() || seed_test_.interacts());
 }
 
 // The part of the path's last stretch over which it would gain as much as the seeds differ.

@@ -10,7 +10,7 @@ namespace {
 // A budget of fewer evaluations per variable is too small to spend any on the scale.
 constexpr double kLeastToOpen = 10;
 // The surface search's first radius, in scales.
-constexpr double kSurfaceScale = 4;
+constexpr double kFirstSurfaceScale = 4;
 // A method's x_error counts the noise alone. It samples so far out that its bias is larger still.
 // The surface search and a fit allow for most of their own.
 constexpr double kWithBias = 2.4, kSurfaceWithBias = 1.3;
@@ -40,6 +40,7 @@ Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings, const Pr
       return freedom;
     }
   };
+  if (problem.constraints) return {false, false};
   return std::visit(Reader{problem}, settings);
 }
 
@@ -124,11 +125,11 @@ void Supervisor::tell_survey(const Evaluations& set) {
   }
   if (!surveying()) return;
   const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
-  for (Index k = 0; (keeps || leg_.fits()) && k < set.size(); ++k) {
+  for (Index k = 0; (keeps || leg_.is_composite()) && k < set.size(); ++k) {
     if (std::isnan(set[k].value)) continue;
     const bool early =
         stage_ == Stage::opening || (opens_ && legs_ == 0 && stage_ == Stage::testing);
-    early ? seen_.add(survey_.point(k), set[k]) : leg_.inform_fit(survey_.point(k), set[k]);
+    early ? seen_.add(survey_.point(k), set[k]) : leg_.inform_chosen(survey_.point(k), set[k]);
   }
   const bool complete = survey_.tell(set, schedule_.spent());
   schedule_.spend(set.size());
@@ -184,15 +185,16 @@ void Supervisor::end_opening() {
     noise_.quiet = noise_.gain > NoiseModel::kQuiet * noise_.deviation;
     noise_.observe(start.values);
     noise_.high = start.values.most() + noise_.gain;
-    const bool loud = scale_search_.loud() && can_hand_over() && !leg_.fits();
+    const bool loud = scale_search_.loud() && can_hand_over() && !leg_.is_composite();
     for (Index i = 0; i < problem_.n; ++i) {
-      const double scale = loud ? kSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
+      const double scale =
+          loud ? kFirstSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
       leg_.describe(i, start.x[i], scale, freedom_.steers && scale_search_.logarithmic(i));
     }
     leg_.describe_opening(survey_, scale_search_, noise_.deviation);
     begin_leg(loud ? leg_for_loud_noise() : Leg::Kind::chosen);
   }
-  if (leg_.fits()) leave_seeds_to_fit();
+  if (leg_.is_composite()) leave_seeds_to_method();
   for (Index k = 0; k < seen_.size(); ++k) leg_.learn(seen_.point(k), seen_.evaluation(k));
   seen_.truncate(0);
 }
@@ -243,8 +245,8 @@ void Supervisor::estimate(Estimate& estimate) const {
   if (leg_.kind() == Leg::Kind::surface) {
     estimate.verdict = finding_;
   } else if (drowned(estimate)) {
-    estimate.verdict = fit_is_close(estimate) ? Status::noise_limited : Status::maxfev;
-  } else {
+    estimate.verdict = is_close() ? Status::noise_limited : Status::maxfev;
+  } else if (!problem_.constraints) {
     if (is_success(estimate.verdict) && !is_success(finding_)) estimate.verdict = finding_;
     if (noise_.random && !(estimate.noise > 0)) estimate.noise = noise_.deviation;
   }
@@ -264,7 +266,7 @@ void Supervisor::estimate(Estimate& estimate) const {
     if (seed_test_.interacts()) std::fill(estimate.x_error.begin(), estimate.x_error.end(), kNaN);
   }
   const double with_bias =
-      leg_.kind() == Leg::Kind::surface || leg_.fits() ? kSurfaceWithBias : kWithBias;
+      leg_.kind() == Leg::Kind::surface || leg_.is_composite() ? kSurfaceWithBias : kWithBias;
   scale(with_bias * simultaneous_factor(problem_.n), estimate.x_error);
 }
 

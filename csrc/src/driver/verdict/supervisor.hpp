@@ -21,7 +21,7 @@ namespace pydfo::detail {
 //
 // supervisor.cpp passes points and values to the stage that has the turn, review.cpp tests an
 // answer, and next_leg.cpp acts on that. seeds.cpp decides how a seeded run shares its seeds, and
-// fits.cpp judges a least-squares fit whose noise would mislead a review.
+// composites.cpp judges what no review can: constrained runs, and fits in loud noise.
 class Supervisor final : public Method {
  public:
   // All outlive the supervisor.
@@ -69,8 +69,10 @@ class Supervisor final : public Method {
   };
   std::optional<Refutation> refute(const Estimate& answer, double fun, double fun_error) const;
 
-  // Of a fit: whether a fresh estimate of its cost, without bias, lets a success stand.
+  // Of a composite method: whether a fresh estimate of its value, without bias, lets a success
+  // stand.
   bool bears_out(const Estimate& answer, double cost, double error) const;
+  composite::Measured measured_at(const Vector& x, Index count) const;
   auto linearise(const Vector& x) const { return leg_.linearise(x); }
 
   // A batch runs the chosen method in vector lanes for as long as nothing else is due.
@@ -182,18 +184,18 @@ class Supervisor final : public Method {
   void go_on(Leg::Kind kind);
 
   static bool is_close(double shortfall, double gain, double noise);
-  double fit_gain() const;
+  double composite_gain() const;
   bool drowned(const Estimate& estimate) const;
-  bool fit_is_close(const Estimate& estimate, double miss = 0) const;
-  bool judge_fit();
-  void go_on_fitting();
+  bool is_close(double miss = 0) const;
+  bool judge_composite();
+  void go_on_modelling();
 
   bool test_first_seeds();
   void schedule_seed_test();
   void test_seeds(Question question);
   void end_seed_test();
   void leave_path();
-  void leave_seeds_to_fit();
+  void leave_seeds_to_method();
   void share_many_seeds();
   double first_radius() const;
   const Evaluations& without_errors(const Evaluations& set);

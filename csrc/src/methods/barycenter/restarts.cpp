@@ -23,7 +23,7 @@ constexpr Count kYouth = 10;
 constexpr double kHopeless = 10;
 // A restart's curiosity as a share of the box, and in first moves where there is no box. It starts
 // at least kEdge of the box from every face.
-constexpr double kBoxShare = 0.2, kReach = 10, kEdge = 0.2;
+constexpr double kBoxShare = 0.2, kRestartReach = 10, kEdge = 0.2;
 // A lead must beat the best descent by this many times the noise. It is followed with this share of
 // the curiosity that found it.
 constexpr double kLuck = 3, kLeadShrink = 0.05;
@@ -158,7 +158,8 @@ void Restarts::restart(Descent& descent, const Vector& scale, Random& random) {
   const double widening = std::pow(3.0, count_ % 3);
   for (Index i = 0; i < plan_.n; ++i) {
     const double best = best_.estimate()[i], width = problem.upper[i] - problem.lower[i];
-    const double reach = widening * std::max(kReach * scale[i], std::abs(best - problem.x0[i]));
+    const double reach =
+        widening * std::max(kRestartReach * scale[i], std::abs(best - problem.x0[i]));
     const bool whole_box = width < kInfinity && (count_ % 2 == 0 || reach > kBoxShare * width);
     sizes_[i] = whole_box ? kBoxShare * width : reach;
     start_[i] = whole_box ? problem.lower[i] + random.uniform(kEdge, 1 - kEdge) * width : best;

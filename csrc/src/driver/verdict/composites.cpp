@@ -1,0 +1,65 @@
+// How a method that models outputs is judged. A review compares mean values along the axes. That
+// ignores constraints, and noise raises the mean of a cost. Where either matters, the method's own
+// models decide, and the final replication must bear them out.
+#include "driver/verdict/supervisor.hpp"
+
+namespace pydfo::detail {
+
+// A later leg knows only its own part of the gain.
+double Supervisor::composite_gain() const {
+  return std::max(leg_.modeller().standing().gain, legs_ > 1 ? noise_.gain : 0);
+}
+
+bool Supervisor::drowned(const Estimate& estimate) const {
+  if (!leg_.is_composite() || leg_.kind() != Leg::Kind::chosen ||
+      estimate.randomness != Randomness::random) {
+    return false;
+  }
+  const composite::Standing standing = leg_.modeller().standing();
+  return problem_.constraints ||
+         NoiseModel::kQuiet * std::max(standing.noise, standing.bias) > composite_gain();
+}
+
+bool Supervisor::is_close(double miss) const {
+  const composite::Standing standing = leg_.modeller().standing();
+  return is_close(standing.shortfall + miss, composite_gain(), standing.noise);
+}
+
+bool Supervisor::bears_out(const Estimate& answer, double value, double error) const {
+  const double miss = value - kSignificant * error - answer.fun;
+  return !(drowned(answer) && miss > 0) || is_close(miss);
+}
+
+composite::Measured Supervisor::measured_at(const Vector& x, Index count) const {
+  composite::Measured measured(count);
+  if (leg_.is_composite()) leg_.modeller().measure(x, measured);
+  return measured;
+}
+
+// The review has met more noise than the fit knew of.
+void Supervisor::go_on_modelling() {
+  if (!stopped() && leg_.kind() == Leg::Kind::chosen) return overruled_ = false, resume();
+  for (Index i = 0; i < problem_.n; ++i) {
+    const double x = centre().x[i];
+    leg_.describe(i, x, leg_.scale(i, x), leg_.logarithmic(i) && x > 0);
+  }
+  go_on(Leg::Kind::chosen);
+}
+
+// True if there is to be no review.
+bool Supervisor::judge_composite() {
+  if (problem_.constraints && !stopped()) return true;
+  consult_leg();
+  if (!drowned(proposal_) && !problem_.constraints) return false;
+  overruled_ = false;
+  const Status own = leg_.method().status;
+  if (own == Status::converged && problem_.constraints) {
+    end(own);
+  } else if (stopped()) {
+    const bool shown = is_close() && (is_success(own) || !problem_.constraints);
+    end(shown ? Status::noise_limited : Status::uncertain);
+  }
+  return true;
+}
+
+}  // namespace pydfo::detail

@@ -1,0 +1,54 @@
+// The constraints of a problem, in its free variables.
+#pragma once
+
+#include "method/method.hpp"
+#include "numerics/linalg.hpp"
+#include "pydfo/constraints.hpp"
+
+namespace pydfo::detail {
+
+// Bounds, whole numbers, and linear and exact constraints hold at every point that is evaluated. A
+// method has to model the measured constraints, and may model the exact ones after them.
+class FeasibleSet {
+ public:
+  // `x0` has the fixed variables.
+  FeasibleSet(const Constraints& constraints, const Vector& x0, const Problem& problem);
+
+  void set_measured(const Limits& limits);
+  Index measured() const { return modelled_lower.size() - exact_lower_.size(); }
+  VectorXd exact_at(const VectorXd& x) const;
+  // By how much each modelled constraint is broken.
+  VectorXd violations(const VectorXd& values) const {
+    return (modelled_lower - values).cwiseMax(values - modelled_upper).cwiseMax(0.0);
+  }
+
+  bool contains(const VectorXd& x) const;
+  // Moves x to a point nearby that it contains, within these bounds if they are given. False if so
+  // many branches do not find one.
+  bool project(VectorXd& x, Index branches = kUsualBranches) const {
+    return project(x, lower_, upper_, branches);
+  }
+  bool project(VectorXd& x, const VectorXd& from, const VectorXd& to, Index branches) const;
+  // Orthonormal columns, in units of `lengths`, that span the moves which keep the equalities.
+  MatrixXd directions(const VectorXd& lengths) const;
+
+  static constexpr Index kUsualBranches = 40;
+
+  MatrixXd normals;  // A column for each linear constraint.
+  VectorXd linear_lower, linear_upper, modelled_lower, modelled_upper;
+  std::vector<Index> whole;
+
+ private:
+  VectorXd roundings(const VectorXd& x) const;
+  bool holds_linear(const VectorXd& x, double roundings) const;
+  bool holds_exact(const VectorXd& values) const;
+  bool move_towards(VectorXd& x, const VectorXd& from, const VectorXd& to, Index branches) const;
+
+  std::function<Vector(VectorView)> exact_;
+  VectorXd lower_, upper_, scale_, exact_lower_, exact_upper_;
+  VectorXd fixed_sizes_;  // Of the terms of the fixed variables in each linear constraint.
+  Vector x0_;
+  std::vector<Index> free_;
+};
+
+}  // namespace pydfo::detail
