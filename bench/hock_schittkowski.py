@@ -1,7 +1,7 @@
 """Thirty of Hock and Schittkowski's problems, from "Test Examples for Nonlinear Programming Codes".
 
-The definitions are those of S2MPJ, by Gratton and Toint, in the optiprofiler package. They are slow,
-so a problem's outputs take most of a run's time.
+The definitions are those of S2MPJ, by Gratton and Toint, in the optiprofiler package. They are
+slow, so a problem's outputs take most of a run's time.
 """
 
 import math

@@ -246,7 +246,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     def _as_row(self, index: int, result: Mapping[str, Any]) -> list[float]:
         """A result's variables, then its objective and its constraints."""
-        row = []
+        row: list[float] = []
         for name in (*self._names, self._objective, *self._limited):
             where, may_fail = f"results[{index}][{name!r}]", len(row) >= len(self._names)
             if name not in result and not may_fail:

@@ -113,9 +113,9 @@ def open_objective(
             warnings.warn(
                 "workers overrides vectorized: fun gets one point a call", stacklevel=stacklevel
             )
-        work = (function, ()) if function else (fun, extra)
+        work, given = (function, ()) if function else (fun, extra)
         with open_workers(
-            workers, *work, read, vector_valued=vector_valued, may_roll=plans
+            workers, work, given, read, vector_valued=vector_valued, may_roll=plans
         ) as pool:
             if plans and not pool.shows_width():
                 warn(

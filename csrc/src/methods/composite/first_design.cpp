@@ -12,8 +12,14 @@ constexpr Count kMostRounds = 20;
 // A change shows at this many deviations of the noise, and these shares of the output and of the
 // largest change.
 constexpr double kVisible = 6, kShareOfOutput = 1e-3, kShareOfChange = 0.03;
+// Noise is known well enough to tell that from so many evaluations of one point.
+constexpr double kRepeatsOfOrigin = 4;
 // Random points lie within this many doublings of the lengths.
 constexpr double kWidestSpread = 30;
+
+bool may_be_noisy(const Knowledge& known) {
+  return known.random() || known.sites().randomness() == Randomness::unknown;
+}
 
 }  // namespace
 
@@ -64,8 +70,10 @@ bool FirstDesign::lengthen(const Knowledge& known) {
       return (layer.sites[site].mean - base.mean).norm() >
              std::max(plain, kShareOfChange * largest);
     };
-    due_[i] = site < 0 || std::none_of(known.layers.begin(), known.layers.end(), shows);
-    if (due_[i] && site >= 0) lengths_[i] = next;
+    const bool hidden = site >= 0 && std::none_of(known.layers.begin(), known.layers.end(), shows);
+    if (hidden) lengths_[i] = next;
+    due_[i] = site < 0 || hidden ||
+              (may_be_noisy(known) && known.sites()[centre].count < kRepeatsOfOrigin);
   }
   return std::count(due_.begin(), due_.end(), true) > 0;
 }
@@ -91,8 +99,8 @@ bool FirstDesign::plan(const Knowledge& known, Index width, Random& random,
     x += known.centre;
     points.push_back(make_feasible(problem_, x) ? x : origin_);
   }
-  const bool repeats =
-      rounds_ == 1 ? known.sites().randomness() == Randomness::unknown : probed && known.random();
+  const bool repeats = rounds_ == 1 ? known.sites().randomness() == Randomness::unknown
+                                    : probed && may_be_noisy(known);
   if (repeats) points.push_back(origin_);
   return repeats;
 }
