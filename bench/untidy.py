@@ -34,11 +34,12 @@ from bench.runs import merge_rows, percent, read_rows, run_all
 from bench.timing import print_table
 from bench.untidy_kinds import KINDS
 from bench.untidy_problems import UntidyProblem, problem, problems
-from bench.untidy_protocol import Outcome, pydfo_solver, run_one
+from bench.untidy_protocol import Outcome, pydfo_solver, run_one, solve_constrained
 from bench.untidy_witnesses import WITNESSES
 
 SCORES = store.DIRECTORY / "untidy.csv"
-OWN = (*METHODS, "least_squares")
+OTHERS = {"least_squares": untidy_fits.solve, "constrained": solve_constrained}
+OWN = (*METHODS, *OTHERS)
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -63,7 +64,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def run_by_name(method: str, name: str, seed: int, maxfev: int | None) -> Outcome:
     """One run, from arguments that can be sent to another process."""
-    solver = {**WITNESSES, "least_squares": untidy_fits.solve}.get(method) or pydfo_solver(method)
+    solver = (WITNESSES | OTHERS).get(method) or pydfo_solver(method)
     return run_one(solver, problem(name, seed), maxfev)
 
 
