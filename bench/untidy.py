@@ -28,17 +28,18 @@ import argparse
 import statistics
 from collections.abc import Sequence
 
-from bench import report, store, untidy_fits
+from bench import report, store, untidy_constraints, untidy_fits
 from bench.protocol import METHODS
 from bench.runs import merge_rows, percent, read_rows, run_all
 from bench.timing import print_table
 from bench.untidy_kinds import KINDS
 from bench.untidy_problems import UntidyProblem, problem, problems
-from bench.untidy_protocol import Outcome, pydfo_solver, run_one, solve_constrained
+from bench.untidy_protocol import Outcome, pydfo_solver, run_one
 from bench.untidy_witnesses import WITNESSES
 
 SCORES = store.DIRECTORY / "untidy.csv"
-OTHERS = {"least_squares": untidy_fits.solve, "constrained": solve_constrained}
+CONSTRAINED = dict.fromkeys(["linear", "measured"], untidy_constraints.solve)
+OTHERS = {"least_squares": untidy_fits.solve, **CONSTRAINED}
 OWN = (*METHODS, *OTHERS)
 
 
@@ -65,7 +66,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 def run_by_name(method: str, name: str, seed: int, maxfev: int | None) -> Outcome:
     """One run, from arguments that can be sent to another process."""
     solver = (WITNESSES | OTHERS).get(method) or pydfo_solver(method)
-    return run_one(solver, problem(name, seed), maxfev)
+    posed = problem(name, seed)
+    if method in CONSTRAINED:
+        posed = untidy_constraints.constrain(posed, measured=method == "measured")
+    return run_one(solver, posed, maxfev)
 
 
 def measure(method: str, chosen: Sequence[UntidyProblem], jobs: int = 1) -> list[Outcome]:

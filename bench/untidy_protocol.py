@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint
 
 import pydfo
 from bench.runs import WORSE, covers
@@ -105,10 +104,3 @@ def pydfo_solver(method: object) -> Solver:
     return lambda fun, problem, maxfev: pydfo.minimize(
         fun, problem.x0, method=method, bounds=problem.bounds, maxfev=maxfev, rng=problem.seed
     )
-
-
-def solve_constrained(fun: Callable, problem: UntidyProblem, maxfev: int | None) -> object:
-    """The default method as it runs with constraints, under one that never binds."""
-    far = LinearConstraint(np.ones(problem.x0.size), ub=1e100)
-    options = {"bounds": problem.bounds, "maxfev": maxfev, "rng": problem.seed}
-    return pydfo.minimize(fun, problem.x0, constraints=far, **options)
