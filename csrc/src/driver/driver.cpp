@@ -211,7 +211,7 @@ void Driver::end_replication() {
   }
   const Level level =
       replication_.conclude(final_estimate_, gate_.tally(), problem_.noise, true).level;
-  if (fits() || problem_.constraints) {
+  if (fits() || measured() > 0) {
     if (is_success(status_) && !is_borne_out(level)) status_ = Status::uncertain;
   } else if (const auto better = method_->refute(final_estimate_, level.fun, level.fun_error)) {
     final_estimate_.x = better->x;

@@ -54,6 +54,17 @@ FeasibleSet::FeasibleSet(const Constraints& constraints, const Vector& x0, const
   set_measured(constraints.measured);
 }
 
+std::shared_ptr<FeasibleSet> FeasibleSet::within(const Problem& changed) const {
+  auto set = std::make_shared<FeasibleSet>(*this);
+  set->lower_ = as_eigen(changed.lower), set->upper_ = as_eigen(changed.upper);
+  set->scale_ = as_eigen(changed.scale);
+  return set;
+}
+
+bool FeasibleSet::involves(Index i) const {
+  return exact_lower_.size() > 0 || !normals.row(i).isZero(0) || is_whole(i);
+}
+
 void FeasibleSet::set_measured(const Limits& limits) {
   modelled_lower = joined(as_eigen(limits.lower), exact_lower_);
   modelled_upper = joined(as_eigen(limits.upper), exact_upper_);
@@ -161,7 +172,7 @@ bool FeasibleSet::move_towards(VectorXd& x, const VectorXd& from, const VectorXd
   x = (x + unit * scale_.cwiseProduct(found->x)).cwiseMax(from).cwiseMin(to);
   for (Index row : found->active) {
     const Index i = row - linear - exact;
-    if (i >= 0 && std::count(whole.begin(), whole.end(), i) == 0) {
+    if (i >= 0 && !is_whole(i)) {
       x[i] = x[i] - from[i] < to[i] - x[i] ? from[i] : to[i];
     }
   }
@@ -177,6 +188,13 @@ MatrixXd FeasibleSet::directions(const VectorXd& lengths) const {
   }
   for (Index i = 0; i < basis.rows(); ++i) basis.row(i) *= basis.row(i).norm() > kSlack * kEpsilon;
   return basis;
+}
+
+void keep_feasible(const Problem& problem, Vector& x) {
+  if (!problem.constraints) return;
+  VectorXd moved = as_eigen(x);
+  if (!problem.constraints->project(moved)) moved = as_eigen(problem.x0);
+  x.assign(moved.begin(), moved.end());
 }
 
 }  // namespace pydfo::detail

@@ -14,14 +14,21 @@ class FeasibleSet {
   // `x0` has the fixed variables.
   FeasibleSet(const Constraints& constraints, const Vector& x0, const Problem& problem);
 
+  // The same constraints, after variables that none involves have been changed for others.
+  std::shared_ptr<FeasibleSet> within(const Problem& changed) const;
+
   void set_measured(const Limits& limits);
   Index measured() const { return modelled_lower.size() - exact_lower_.size(); }
   VectorXd exact_at(const VectorXd& x) const;
-  // By how much each modelled constraint is broken.
+  // By how much each of the first modelled constraints is broken.
   VectorXd violations(const VectorXd& values) const {
-    return (modelled_lower - values).cwiseMax(values - modelled_upper).cwiseMax(0.0);
+    const Index count = values.size();
+    return (modelled_lower.head(count) - values).cwiseMax(values - modelled_upper.head(count)).cwiseMax(0.0);
   }
 
+  bool is_whole(Index i) const { return std::binary_search(whole.begin(), whole.end(), i); }
+  // Whether a constraint that must always hold, other than a bound, depends on a variable.
+  bool involves(Index i) const;
   bool contains(const VectorXd& x) const;
   // Moves x to a point nearby that it contains, within these bounds if they are given. False if so
   // many branches do not find one.
@@ -50,5 +57,8 @@ class FeasibleSet {
   Vector x0_;
   std::vector<Index> free_;
 };
+
+// Projects x, if the problem has constraints. Where that fails, it becomes the start.
+void keep_feasible(const Problem& problem, Vector& x);
 
 }  // namespace pydfo::detail

@@ -1,5 +1,6 @@
 #include "driver/verdict/axis_check.hpp"
 
+#include "method/feasible_set.hpp"
 #include "method/length_search.hpp"
 #include "numerics/vectors.hpp"
 
@@ -55,6 +56,10 @@ double AxisCheck::aim() const {
   return std::max({rise, negligible(), kLeastRise * noise_.gain / problem_.n});
 }
 
+bool AxisCheck::is_whole(Index i) const {
+  return problem_.constraints && problem_.constraints->is_whole(i);
+}
+
 // Nothing is asked of the answer within the user's tolerance.
 void AxisCheck::begin() {
   round_ = 0, obstacle_ = Obstacle::none;
@@ -63,7 +68,8 @@ void AxisCheck::begin() {
     const double scale = survey_.axis(i).length, size = std::abs(survey_.site(Survey::centre).x[i]);
     const double tolerated = 10 * problem_.tol.value_or(0) * std::max(size, 10 * scale);
     rungs_[i] = {scale};
-    survey_.plan_pair(i, std::max({scales * scale, tolerated, 100 * kEpsilon * size}));
+    rungs_[i].open = !is_whole(i);
+    survey_.plan_pair(i, is_whole(i) ? 1 : std::max({scales * scale, tolerated, 100 * kEpsilon * size}));
   }
 }
 
@@ -162,7 +168,7 @@ bool AxisCheck::place_rival() {
       const double vertex = -response.slope / (2 * response.bend);
       x = survey_.site(Survey::centre).x[i] + vertex * survey_.axis(i).length;
       const bool inside = std::abs(vertex) < 1 && problem_.lower[i] <= x && x <= problem_.upper[i];
-      promise = inside ? response.bend * square(vertex) : 0;
+      promise = inside && !is_whole(i) ? response.bend * square(vertex) : 0;
     }
     if (promise > most) best = i, most = promise, coordinate = x;
   }

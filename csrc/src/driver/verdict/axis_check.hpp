@@ -46,6 +46,7 @@ class AxisCheck {
     bool open = true, must_be_positive = false;
   };
 
+  bool is_whole(Index i) const;
   double tolerance() const;
   double aim() const;
   bool retry_failures(Index i);

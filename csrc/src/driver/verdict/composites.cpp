@@ -11,17 +11,17 @@ double Supervisor::composite_gain() const {
 }
 
 bool Supervisor::drowned(const Estimate& estimate) const {
-  if (!leg_.is_composite() || leg_.kind() != Leg::Kind::chosen ||
+  if (!(leg_.fits() || measures()) || leg_.kind() != Leg::Kind::chosen ||
       estimate.randomness != Randomness::random) {
     return false;
   }
   const composite::Standing standing = leg_.modeller().standing();
-  return problem_.constraints ||
-         NoiseModel::kQuiet * std::max(standing.noise, standing.bias) > composite_gain();
+  return NoiseModel::kQuiet * std::max(standing.noise, standing.bias) > composite_gain();
 }
 
 bool Supervisor::is_close(double miss) const {
   const composite::Standing standing = leg_.modeller().standing();
+  if (measures()) miss += (getenv("C")?atof(getenv("C")):0.2) * standing.noise;
   return is_close(standing.shortfall + miss, composite_gain(), standing.noise);
 }
 
@@ -32,7 +32,7 @@ bool Supervisor::bears_out(const Estimate& answer, double value, double error) c
 
 composite::Measured Supervisor::measured_at(const Vector& x, Index count) const {
   composite::Measured measured(count);
-  if (leg_.is_composite()) leg_.modeller().measure(x, measured);
+  leg_.measure(x, measured);
   return measured;
 }
 
@@ -48,14 +48,16 @@ void Supervisor::go_on_modelling() {
 
 // True if there is to be no review.
 bool Supervisor::judge_composite() {
-  if (problem_.constraints && !stopped()) return true;
+  if (!leg_.fits() && !measures()) return false;
   consult_leg();
-  if (!drowned(proposal_) && !problem_.constraints) return false;
-  overruled_ = false;
   const Status own = leg_.method().status;
-  if (own == Status::converged && problem_.constraints) {
-    end(own);
-  } else if (stopped()) {
+  if (!drowned(proposal_)) {
+    if (!measures() || is_feasible(proposal_.x)) return false;
+    if (stopped()) end(own);
+    return true;
+  }
+  overruled_ = false;
+  if (stopped()) {
     const bool shown = is_close() && (is_success(own) || !problem_.constraints);
     end(shown ? Status::noise_limited : Status::uncertain);
   }

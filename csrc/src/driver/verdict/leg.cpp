@@ -5,6 +5,7 @@
 
 #include "method/adapter.hpp"
 #include "method/factory.hpp"
+#include "method/feasible_set.hpp"
 #include "methods/average/sample_average.hpp"
 #include "numerics/vectors.hpp"
 
@@ -92,6 +93,11 @@ double Leg::outward(Index i, double u) const {
   return std::clamp(problem_.x0[i] * std::exp(u), problem_.lower[i], problem_.upper[i]);
 }
 
+bool Leg::may_warp(Index i, Kind kind) const {
+  return !problem_.constraints || !problem_.constraints->involves(i) ||
+         (kind != Kind::chosen && !fits());
+}
+
 void Leg::describe(Index i, double x, double scale, bool logarithmic) {
   inner_.opening.repeats.clear();
   inner_.logarithmic[i] = logarithmic;
@@ -124,13 +130,22 @@ void Leg::start(Kind kind) {
   kind_ = kind;
   set_.clear(), late_.clear();
   const Kind maker = kind == Kind::deaf ? Kind::population : kind;
+  for (Index i = 0; i < problem_.n; ++i) {
+    if (!logarithmic(i) || may_warp(i, kind)) continue;
+    const double x = outward(i, inner_.x0[i]);
+    describe(i, x, scale(i, x), false);
+  }
   warped_ = std::count(inner_.logarithmic.begin(), inner_.logarithmic.end(), true) > 0;
+  if (problem_.constraints) {
+    inner_.constraints = warped_ ? problem_.constraints->within(inner_) : problem_.constraints;
+    warped_ |= kind != Kind::chosen;
+  }
   std::unique_ptr<Method>& method = methods_[static_cast<int>(maker)];
   inner_.scale_given = problem_.scale_given || maker == Kind::population;
   inner_.noise = kind == Kind::deaf ? 0 : problem_.noise;
   if (kind == Kind::average) inner_.noise.reset();
   if (!method || !method->restart()) method = make(maker);
-  if (is_composite() && kind != Kind::chosen) methods_[0] = make(Kind::chosen);
+  if (fits() && kind != Kind::chosen) methods_[0] = make(Kind::chosen);
   method_ = method.get();
   method_->iterations = 0, method_->status = problem_.n == 0 ? Status::converged : Status::running;
 }
@@ -170,6 +185,7 @@ const double* Leg::point(Index k) {
   if (!warped_ || !u) return u;
   point_.resize(problem_.n);
   for (Index i = 0; i < problem_.n; ++i) point_[i] = outward(i, u[i]);
+  if (kind_ != Kind::chosen) keep_feasible(problem_, point_);
   return point_.data();
 }
 
@@ -192,15 +208,22 @@ void Leg::learn(const double* x, const Evaluation& evaluation) {
 }
 
 void Leg::inform_chosen(const double* x, const Evaluation& evaluation) {
+  if (is_modelled()) chosen().learn(inward(x).data(), evaluation);
+}
+
+Vector Leg::inward(const double* x) const {
   Vector u(problem_.n);
   for (Index i = 0; i < problem_.n; ++i) u[i] = inward(i, x[i]);
-  chosen().learn(u.data(), evaluation);
+  return u;
+}
+
+void Leg::measure(const Vector& x, composite::Measured& measured) const {
+  if (is_modelled()) modeller().measure(inward(x.data()), measured);
 }
 
 std::optional<composite::Linearisation> Leg::linearise(const Vector& x) const {
-  if (!is_composite()) return {};
-  Vector u(problem_.n);
-  for (Index i = 0; i < problem_.n; ++i) u[i] = inward(i, x[i]);
+  if (!fits()) return {};
+  const Vector u = inward(x.data());
   std::optional<composite::Linearisation> linear = modeller().linearise(u);
   for (Index i = 0; linear && i < problem_.n; ++i) {
     if (!logarithmic(i)) continue;
@@ -220,14 +243,16 @@ void Leg::estimate(Estimate& estimate) const {
     // So that two errors reach as far up as they do on the log scale.
     estimate.x_error[i] = estimate.x[i] * std::expm1(2 * estimate.x_error[i]) / 2;
   }
+  if (kind_ != Kind::chosen) keep_feasible(problem_, estimate.x);
 }
 
 void Leg::recall(Samples& samples) const {
   Samples inner(problem_.n);
-  (is_composite() ? chosen() : *method_).recall(inner);
+  (fits() ? chosen() : *method_).recall(inner);
   Vector x(problem_.n);
   for (Index k = 0; k < inner.size(); ++k) {
     for (Index i = 0; i < problem_.n; ++i) x[i] = outward(i, inner.point(k)[i]);
+    if (kind_ != Kind::chosen) keep_feasible(problem_, x);
     samples.add(x.data(), inner.evaluation(k));
   }
 }
@@ -255,7 +280,7 @@ void Leg::serialize(Archive& archive) {
                        : kind_ == Kind::chosen || problem_.n <= surface::kMostVariables));
   if (is_composite()) archive(inner_.random);
   if (archive.loading()) start(kind_);
-  if (is_composite() && kind_ != Kind::chosen) archive(chosen());
+  if (fits() && kind_ != Kind::chosen) archive(chosen());
   for (Vector* points : {&set_, &late_}) archive.resizable(*points);
   archive.require(problem_.n == 0 ? set_.empty() && late_.empty()
                                   : length(set_) % problem_.n == 0 && all_finite(late_) &&

@@ -10,7 +10,8 @@
 
 namespace pydfo::detail {
 
-// Translates between the run's variables and the method's, some of which may be logarithms.
+// Translates between the run's variables and the method's, some of which may be logarithms. A
+// method that knows only of bounds has its points moved to the nearest that meet the constraints.
 class Leg {
  public:
   // The user's method; the barycenter search, for kinks, plateaus and the edges of failing regions;
@@ -40,22 +41,24 @@ class Leg {
   Method& method() const { return *method_; }
   Method& chosen() const { return *methods_[0]; }
   surface::Search& surface() const { return static_cast<surface::Search&>(*methods_[2]); }
-  // Whether the chosen method models outputs. It is then told what the reviews find, whichever
-  // method has the leg, and so knows the Jacobian.
-  bool is_composite() const {
-    return problem_.n > 0 &&
-           (problem_.constraints || std::holds_alternative<LeastSquares>(settings_));
-  }
+  // Whether the chosen method models outputs. It is then told what the reviews find: a fit
+  // whichever method has the leg, so that it knows the Jacobian.
+  bool is_composite() const { return fits() || (problem_.n > 0 && problem_.constraints); }
+  bool fits() const { return problem_.n > 0 && std::holds_alternative<LeastSquares>(settings_); }
+  bool is_modelled() const { return fits() || (is_composite() && kind_ == Kind::chosen); }
   const composite::Composite& modeller() const {
     return dynamic_cast<composite::Composite&>(chosen());
   }
   void inform_chosen(const double* x, const Evaluation& evaluation);
   std::optional<composite::Linearisation> linearise(const Vector& x) const;
+  void measure(const Vector& x, composite::Measured& measured) const;
   const Problem& problem() const { return inner_; }
   bool logarithmic(Index i) const { return inner_.logarithmic[i]; }
   // Whether the chosen method is itself a population.
   bool populous() const { return std::holds_alternative<BarycenterSearch>(settings_); }
   bool warped() const { return warped_; }
+  // Whether a leg of this kind can search a variable on a log scale.
+  bool may_warp(Index i, Kind kind) const;
   // The scale that the leg began with, as a move in the run's variable at x.
   double scale(Index i, double x) const {
     return inner_.scale[i] * (!logarithmic(i) ? 1 : x > 0 ? x : problem_.x0[i]);
@@ -80,6 +83,7 @@ class Leg {
   // Returns the place in late_, where the search begins at `from`; or -1.
   Index translate(const double* x, double* u, Index from) const;
   double inward(Index i, double x) const;
+  Vector inward(const double* x) const;
   double outward(Index i, double u) const;
 
   const MethodSettings& settings_;

@@ -15,7 +15,7 @@ constexpr double kSurfaceScale = 3, kShareOfWay = 0.3;
 
 bool Supervisor::can_hand_over() const {
   return freedom_.steers && problem_.n <= surface::kMostVariables && legs_ < kMostLegs &&
-         schedule_.affords(kLeastForLeg);
+         schedule_.affords(kLeastForLeg) && !measures();
 }
 
 // Spikes in proportion to the value leave the minimum where it is, and the values between them
@@ -54,14 +54,14 @@ void Supervisor::hand_over(bool heavy) {
 
 // Between the axes there may be a way down: at an obstacle, or at a start that is a saddle.
 bool Supervisor::needs_stirring() const {
-  return !stirred_ && ((check_.obstacle() != AxisCheck::Obstacle::none) ||
-                       (!noise_.random && freedom_.steers && noise_.gain == 0));
+  return !stirred_ && ((obstacle() != AxisCheck::Obstacle::none) ||
+                       (!noise_.random && freedom_.steers && noise_.gain == 0 && !measures()));
 }
 
 // Failures at zero and below say what a bound would have: the variable may belong on a log scale.
 bool Supervisor::take_logarithms() {
   bool any = false;
-  for (Index i = 0; i < problem_.n; ++i) any |= check_.must_be_positive(i) && !leg_.logarithmic(i);
+  for (Index i = 0; i < problem_.n; ++i) any |= check_.must_be_positive(i) && !leg_.logarithmic(i) && leg_.may_warp(i, Leg::Kind::chosen);
   if (!any || problem_.scale_given || !can_hand_over()) return false;
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = centre().x[i];
@@ -83,7 +83,7 @@ void Supervisor::accept() {
   // The methods that learn use a population at obstacles by themselves, if they are let run.
   const bool copes =
       leg_.kind() == Leg::Kind::chosen && learns() &&
-      (leg_.populous() || (!stopped() && check_.obstacle() != AxisCheck::Obstacle::plateau));
+      (leg_.populous() || (!stopped() && obstacle() != AxisCheck::Obstacle::plateau));
   if (needs_stirring() && !copes) {
     if (!can_hand_over()) return conclude(Status::uncertain);
     for (Index i = 0; i < problem_.n; ++i) {
@@ -110,7 +110,7 @@ void Supervisor::reject(double fall) {
     const double x = centre().x[i];
     leg_.describe(i, x, check_.scale(i, fall), leg_.logarithmic(i) && x > 0);
   }
-  const bool stuck = check_.obstacle() != AxisCheck::Obstacle::none || losses_ > 2;
+  const bool stuck = obstacle() != AxisCheck::Obstacle::none || losses_ > 2;
   go_on(stuck && can_hand_over() ? Leg::Kind::population : Leg::Kind::chosen);
 }
 

@@ -110,6 +110,7 @@ void Supervisor::look() {
   consult_leg();
   const bool passed = is_success(finding_);
   if (is_success(proposal_.verdict) && !passed) return begin_review(true);
+  if (measures()) return;  // Until then, a lower value may only be a less feasible one.
   // Noise may be absent at the start, and appear further on.
   const bool suspect = noise_.random
                            ? !noise_.quiet || NoiseModel::kQuiet * proposal_.noise > noise_.gain
@@ -142,6 +143,7 @@ void Supervisor::begin_review(bool thorough) {
 void Supervisor::begin_comparison(bool thorough) {
   thorough_ = thorough;
   place_centre();
+  if (measures()) survey_.site(Survey::start).values = {};  // It may be lower, and infeasible.
   // A tail of losses has no such values below the answer.
   const double depth = proposal_.fun - gate_.tally().best;
   noise_.glitchy |=
@@ -205,6 +207,10 @@ void Supervisor::revise_noise(bool moves_on) {
           std::max(noise_.deviation, start.without_glitches(noise_.glitchy).deviation());
     }
   }
+  if (measures()) {
+    noise_.gain = composite_gain();
+    noise_.deviation = std::max(noise_.deviation, leg_.modeller().standing().noise);
+  }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
 }
 
@@ -235,8 +241,8 @@ void Supervisor::end_comparison() {
   } else {
     move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   }
-  if (leg_.is_composite() && noise_.loud() && can_hand_over()) return go_on_modelling();
-  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over() && !leg_.is_composite())
+  if (leg_.fits() && noise_.loud() && can_hand_over()) return go_on_modelling();
+  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over() && !leg_.fits())
     return hand_over(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.light |= comparison_.heavy() &&
@@ -299,7 +305,7 @@ void Supervisor::begin_check() {
 // Without noise, a point between the axes may already be known to be lower.
 bool Supervisor::place_lowest_sample() {
   const double fall = survey_.level() - gate_.tally().best;
-  if (noise_.random || !freedom_.steers || !(fall > kSlight * noise_.gain + check_.visible()))
+  if (noise_.random || !freedom_.steers || measures() || !(fall > kSlight * noise_.gain + check_.visible()))
     return false;
   Survey::Site& rival = survey_.site(Survey::rival);
   for (Index i = 0; i < problem_.n; ++i) rival.x[i] = gate_.best_point()[problem_.free[i]];
@@ -310,6 +316,7 @@ bool Supervisor::place_lowest_sample() {
 // A probe that was lower by luck, or a point that only promises to be, must prove itself.
 void Supervisor::end_check() {
   if (!check_.place_rival() && !place_lowest_sample()) return accept();
+  keep_feasible(problem_, survey_.site(Survey::rival).x);
   stage_ = Stage::contesting;
   survey_.plan_repeats(Survey::rival, noise_.random ? 3 : 2);
 }

@@ -40,7 +40,6 @@ Supervisor::Freedom Supervisor::freedom(const MethodSettings& settings, const Pr
       return freedom;
     }
   };
-  if (problem.constraints) return {false, false};
   return std::visit(Reader{problem}, settings);
 }
 
@@ -106,7 +105,10 @@ void Supervisor::begin_search() {
 PointSet Supervisor::ask_with_care(Demand demand) {
   if (stage_ == Stage::fresh) open();
   if (stage_ == Stage::refusing) fail(kIgnoredSeed);
-  if (surveying()) return survey_.ask(demand, learns());
+  if (surveying()) {
+    const PointSet set = survey_.ask(demand, learns());
+    return problem_.constraints ? PointSet{set.size} : set;
+  }
   PointSet set = leg_.ask(demand);
   set.changed = -1, interrupted_ = false;
   if ((problem_.seeded && legs_ == 0 ? schedule_.age() : schedule_.spent()) == 0 && set.size > 0) {
@@ -129,9 +131,9 @@ void Supervisor::tell_survey(const Evaluations& set) {
     if (std::isnan(set[k].value)) continue;
     const bool early =
         stage_ == Stage::opening || (opens_ && legs_ == 0 && stage_ == Stage::testing);
-    early ? seen_.add(survey_.point(k), set[k]) : leg_.inform_chosen(survey_.point(k), set[k]);
+    early ? seen_.add(surveyed(k), set[k]) : leg_.inform_chosen(surveyed(k), set[k]);
   }
-  const bool complete = survey_.tell(set, schedule_.spent());
+  const bool complete = survey_.tell(measures() ? as_if_feasible(set) : set, schedule_.spent());
   schedule_.spend(set.size());
   if (complete) end_round();
 }
@@ -140,7 +142,9 @@ void Supervisor::learn(const double* x, const Evaluation& told) {
   Evaluation evaluation = told;
   if (on_path()) evaluation.error = kNaN;
   if (stage_ == Stage::fresh) schedule_.spend(1);
-  if (surveying()) survey_.learn(x, evaluation, schedule_.spent());
+  if (surveying()) {
+    survey_.learn(x, measures() ? as_if_feasible(x, evaluation, allowance()) : evaluation, schedule_.spent());
+  }
   if (on_path() && evaluation.seed != survey_.home()) return;
   if (stage_ == Stage::testing && question_ == Question::first && opens_) return;
   if (stage_ != Stage::opening) {
@@ -178,6 +182,7 @@ void Supervisor::end_round() {
 
 // If nothing near the start has a value, it is left to the method to find a point that has.
 void Supervisor::end_opening() {
+  keep_feasible(problem_, centre().x);
   const Survey::Site& start = survey_.site(Survey::start) = centre();
   if (start.values.count() == 0) {
     resume();
@@ -185,14 +190,16 @@ void Supervisor::end_opening() {
     noise_.quiet = noise_.gain > NoiseModel::kQuiet * noise_.deviation;
     noise_.observe(start.values);
     noise_.high = start.values.most() + noise_.gain;
-    const bool loud = scale_search_.loud() && can_hand_over() && !leg_.is_composite();
+    const bool loud = scale_search_.loud() && can_hand_over() && !leg_.fits();
+    const Leg::Kind kind = loud ? leg_for_loud_noise() : Leg::Kind::chosen;
     for (Index i = 0; i < problem_.n; ++i) {
       const double scale =
           loud ? kFirstSurfaceScale * scale_search_.move(i) : scale_search_.scale(i);
-      leg_.describe(i, start.x[i], scale, freedom_.steers && scale_search_.logarithmic(i));
+      leg_.describe(i, start.x[i], scale,
+                    freedom_.steers && scale_search_.logarithmic(i) && leg_.may_warp(i, kind));
     }
     leg_.describe_opening(survey_, scale_search_, noise_.deviation);
-    begin_leg(loud ? leg_for_loud_noise() : Leg::Kind::chosen);
+    begin_leg(kind);
   }
   if (leg_.is_composite()) leave_seeds_to_method();
   for (Index k = 0; k < seen_.size(); ++k) leg_.learn(seen_.point(k), seen_.evaluation(k));
@@ -201,7 +208,7 @@ void Supervisor::end_opening() {
 
 void Supervisor::begin_leg(Leg::Kind kind) {
   earlier_iterations_ = iterations;
-  leg_.set_random(noise_.random);
+  leg_.set_random(noise_.random && !problem_.constraints);
   leg_.start(kind);
   schedule_.begin_leg();
   ++legs_;
@@ -246,9 +253,9 @@ void Supervisor::estimate(Estimate& estimate) const {
     estimate.verdict = finding_;
   } else if (drowned(estimate)) {
     estimate.verdict = is_close() ? Status::noise_limited : Status::maxfev;
-  } else if (!problem_.constraints) {
+  } else {
     if (is_success(estimate.verdict) && !is_success(finding_)) estimate.verdict = finding_;
-    if (noise_.random && !(estimate.noise > 0)) estimate.noise = noise_.deviation;
+    if (noise_.random && !(estimate.noise > 0) && !measures()) estimate.noise = noise_.deviation;
   }
   if (estimate.drift == 0) estimate.drift = noise_.drift;
   if (noise_.grain > 0) estimate.noise = std::fmax(estimate.noise, kShareOfGrain * noise_.grain);
@@ -266,7 +273,7 @@ void Supervisor::estimate(Estimate& estimate) const {
     if (seed_test_.interacts()) std::fill(estimate.x_error.begin(), estimate.x_error.end(), kNaN);
   }
   const double with_bias =
-      leg_.kind() == Leg::Kind::surface || leg_.is_composite() ? kSurfaceWithBias : kWithBias;
+      leg_.kind() == Leg::Kind::surface || leg_.is_modelled() ? kSurfaceWithBias : kWithBias;
   scale(with_bias * simultaneous_factor(problem_.n), estimate.x_error);
 }
 

@@ -7,6 +7,7 @@
 #include "driver/verdict/leg.hpp"
 #include "driver/verdict/schedule.hpp"
 #include "driver/verdict/seed_test.hpp"
+#include "method/feasible_set.hpp"
 #include "method/noise_model.hpp"
 #include "method/scale_search.hpp"
 
@@ -21,7 +22,7 @@ namespace pydfo::detail {
 //
 // supervisor.cpp passes points and values to the stage that has the turn, review.cpp tests an
 // answer, and next_leg.cpp acts on that. seeds.cpp decides how a seeded run shares its seeds, and
-// composites.cpp judges what no review can: constrained runs, and fits in loud noise.
+// constraints.cpp fits a review to constraints, and composites.cpp judges what no review can.
 class Supervisor final : public Method {
  public:
   // All outlive the supervisor.
@@ -37,7 +38,7 @@ class Supervisor final : public Method {
     schedule_.set_remaining(demand.pending ? left_for_reviews(demand) : demand.remaining);
     return stage_ == Stage::searching && !interrupted_ ? leg_.ask(demand) : ask_with_care(demand);
   }
-  const double* point(Index k) override { return surveying() ? survey_.point(k) : leg_.point(k); }
+  const double* point(Index k) override { return surveying() ? surveyed(k) : leg_.point(k); }
   Count seed(Index k) const override {
     return surveying() ? survey_.seed(k) : on_path() ? survey_.home() : leg_.seed(k);
   }
@@ -190,6 +191,14 @@ class Supervisor final : public Method {
   bool judge_composite();
   void go_on_modelling();
 
+  bool measures() const;
+  const double* surveyed(Index k);
+  VectorXd allowance() const;
+  Evaluation as_if_feasible(const double* x, Evaluation evaluation, const VectorXd& allowed) const;
+  const Evaluations& as_if_feasible(const Evaluations& set);
+  bool is_feasible(const Vector& x) const;
+  AxisCheck::Obstacle obstacle() const;
+
   bool test_first_seeds();
   void schedule_seed_test();
   void test_seeds(Question question);
@@ -212,6 +221,7 @@ class Supervisor final : public Method {
   SeedTest seed_test_;
   Schedule schedule_;
   Samples seen_;       // What the first leg is to learn, while the opening lasts.
+  Vector projected_;
   Estimate proposal_;  // The leg's estimate, at the latest look.
 
   Stage stage_ = Stage::fresh;

@@ -15,7 +15,9 @@ constexpr double kRivalling = 2;
 // Until the objective has stood out from its noise, nothing speaks for a move.
 VectorXd Search::answer() const {
   if (!analysis_) return known_.centre;
-  return resolved_ || known_.layers.size() > 1 ? answer_ : as_eigen(problem_.x0);
+  const bool lost = problem_.constraints && known_.random() && start_.x == as_eigen(problem_.x0) && analysis_->merit.penalty(problem_, start_.constraints) == 0 &&
+                    analysis_->merit_of(analysis_->centre) > start_.value && ENV("G",1) > 0;
+  return (resolved_ || known_.layers.size() > 1) && !lost ? answer_ : as_eigen(problem_.x0);
 }
 
 Standing Search::standing() const {

@@ -34,7 +34,10 @@ FirstDesign::FirstDesign(const Problem& problem)
     : problem_(problem),
       lengths_(as_eigen(problem.opening.known() ? problem.opening.lengths : problem.scale)),
       origin_(as_eigen(problem.x0)),
-      due_(problem.n, true) {}
+      due_(problem.n, true) {
+  if (!problem.constraints) return;
+  for (Index i : problem.constraints->whole) lengths_[i] = std::max(lengths_[i], 1.0);
+}
 
 // To the side on which the variable can go farther.
 VectorXd FirstDesign::probe(const VectorXd& centre, Index i) const {

@@ -16,9 +16,13 @@ constexpr double kOfValue = 2.5;  // What it costs a value, in its deviations.
 constexpr double kAveraged = 0.02, kShareOfGain = 0.005;
 // Or after so many evaluations per variable without progress; under noise, no fewer than before.
 constexpr double kPatience = 20, kNoisyPatience = 100;
+// With constraints no review watches a noisy run, so it takes at least and at most so many.
+constexpr double kShortestRun = 40, kLongestRun = 1000;
 // At a smooth minimum, a first move along the face changes the goal by less than this share of the
 // gain.
 constexpr double kLevel = 1e-4;
+// Equal values this many first moves apart are not those of a smooth minimum.
+constexpr double kPlateau = 1e-3;
 // A kink looks like roughness, so no more than this share of the gain may pass for that.
 constexpr double kRoughest = 1e-4;
 
@@ -48,6 +52,20 @@ bool is_level(const Progress::Situation& now) {
   return !(change > share * std::max(now.standing.gain, std::abs(now.analysis.at.value)));
 }
 
+// A step of a staircase is as level as a minimum, but its outputs are the same far apart.
+bool is_on_plateau(const Progress::Situation& now) {
+  const Knowledge& known = now.known;
+  if (!known.problem.constraints) return false;
+  const Index centre = known.sites().find(known.nearest_site());
+  Index ties = 0;
+  for (Index i = 0; i < known.sites().size(); ++i) {
+    const auto ties_in = [&](const Layer& layer) { return layer.sites[i].mean == layer.sites[centre].mean; };
+    const VectorXd move = (known.sites()[i].x - known.centre).cwiseQuotient(now.lengths);
+    ties += move.norm() > kPlateau && std::all_of(known.layers.begin(), known.layers.end(), ties_in);
+  }
+  return ties > 1 && known.problem.constraints->whole.size() < known.problem.x0.size();
+}
+
 }  // namespace
 
 bool Progress::is_limited(const Standing& standing) {
@@ -69,12 +87,12 @@ Status Progress::assess(const Situation& now) {
   const bool exact = !random && shortfall <= std::min(rounding, kRounding * size);
   const bool perfect = !random && merit == 0 && !problem.constraints;
   if (exact || perfect || is_small(now))
-    return random || is_level(now) ? Status::converged : Status::stalled;
+    return random || (is_level(now) && !is_on_plateau(now)) ? Status::converged : Status::stalled;
 
   const double idle = static_cast<double>(now.evaluations - at_);
   if (!random) {
     if (idle <= kPatience * unit) return Status::running;
-    if (!now.rough) return is_level(now) ? Status::converged : Status::stalled;
+    if (!now.rough) return is_level(now) && !is_on_plateau(now) ? Status::converged : Status::stalled;
     return !problem.constraints || noise < kRoughest * gain ? Status::noise_limited
                                                             : Status::stalled;
   }
@@ -83,8 +101,9 @@ Status Progress::assess(const Situation& now) {
       bias > 0 && !problem.constraints ? unit * now.analysis.model().noise() / 2 : kOfValue * noise;
   const bool averaged =
       !problem.tol && shortfall < std::min(kAveraged * cost, kShareOfGain * std::max(gain, noise));
-  const bool stuck = idle > std::max(kNoisyPatience * unit, static_cast<double>(at_));
+  const bool stuck = idle > std::max(kNoisyPatience * unit, static_cast<double>(at_)) || (problem.constraints && now.evaluations > kLongestRun * unit);
   const bool certain = now.analysis.face.basis.cols() == 0 && shortfall < kLevel * noise;
+  if (problem.constraints && now.evaluations < ENV("S",40) * unit) return Status::running;
   return ((averaged || stuck) && !now.budgeted) || certain ? Status::noise_limited
                                                            : Status::running;
 }

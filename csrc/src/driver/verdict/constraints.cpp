@@ -1,0 +1,69 @@
+// Reviews under constraints. A survey knows only of bounds. So its points move to the nearest that
+// meet the constraints which are known, and one that breaks a measured constraint is never lower.
+#include "driver/verdict/supervisor.hpp"
+#include "numerics/vectors.hpp"
+
+namespace pydfo::detail {
+
+bool Supervisor::measures() const {
+  return problem_.n > 0 && problem_.constraints && problem_.constraints->measured() > 0;
+}
+
+const double* Supervisor::surveyed(Index k) {
+  const double* x = survey_.point(k);
+  if (!problem_.constraints) return x;
+  projected_.assign(x, x + problem_.n);
+  keep_feasible(problem_, projected_);
+  return projected_.data();
+}
+
+// By how much one evaluation may break each measured constraint, and be no worse than the centre.
+VectorXd Supervisor::allowance() const {
+  const FeasibleSet& set = *problem_.constraints;
+  const composite::Measured there = measured_at(survey_.site(Survey::centre).x, set.measured());
+  const VectorXd own = there.values.array().isNaN().select(0, set.violations(there.values));
+  return own + kSignificant * there.noises;
+}
+
+bool Supervisor::is_feasible(const Vector& x) const {
+  const FeasibleSet& set = *problem_.constraints;
+  const composite::Measured there = measured_at(x, set.measured());
+  return (set.violations(there.values).array() <= (there.noises + there.tolerances).array()).all();
+}
+
+// A fall becomes a rise, and so still shows the scale.
+Evaluation Supervisor::as_if_feasible(const double* x, Evaluation evaluation,
+                                      const VectorXd& allowed) const {
+  const Vector& centre = survey_.site(Survey::centre).x;
+  const bool falls = evaluation.value < survey_.level() && evaluation.outputs.size() > allowed.size();
+  if (!falls || std::equal(centre.begin(), centre.end(), x)) return evaluation;
+  const VectorXd misses =
+      problem_.constraints->violations(as_eigen(evaluation.outputs).tail(allowed.size()));
+  if ((misses.array() > allowed.array()).any()) {
+    evaluation.value = 2 * survey_.level() - evaluation.value;
+  }
+  return evaluation;
+}
+
+const Evaluations& Supervisor::as_if_feasible(const Evaluations& set) {
+  const VectorXd allowed = allowance();
+  plain_.reset(set.size());
+  for (Index k = 0; k < set.size(); ++k) {
+    if (!std::isnan(set[k].value)) plain_.set(k, as_if_feasible(surveyed(k), set[k], allowed));
+  }
+  return plain_;
+}
+
+// To the check a constraint is a kink, and a probe that it sends back is on a plateau. The method
+// that knows the constraints tells the real ones by stalling.
+AxisCheck::Obstacle Supervisor::obstacle() const {
+  using Obstacle = AxisCheck::Obstacle;
+  const Obstacle met = check_.obstacle();
+  if (!problem_.constraints || leg_.kind() != Leg::Kind::chosen || met == Obstacle::edge) return met;
+  bool moves_probes = false;
+  for (Index i = 0; i < problem_.n; ++i) moves_probes |= problem_.constraints->involves(i);
+  if (met == Obstacle::plateau && !moves_probes) return met;
+  return leg_.method().status == Status::stalled ? Obstacle::kink : Obstacle::none;
+}
+
+}  // namespace pydfo::detail
