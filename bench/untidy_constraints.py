@@ -63,7 +63,7 @@ def constrain(problem: UntidyProblem, measured: bool) -> Constrained:
     slope = tilt * problem.gap
     return Constrained(
         **{field.name: getattr(problem, field.name) for field in fields(problem)}
-        | {"fun": lambda x: problem.fun(x) + slope * (level - normal @ x)},
+        | {"fun": lambda x: problem.fun(x) + slope * float(normal @ (problem.x_best - x))},
         plain=problem,
         normal=normal,
         tilt=tilt,

@@ -164,7 +164,7 @@ void Driver::begin_replication(Status status, bool by_budget) {
   phase_ = Phase::replicating;
   status_ = by_budget ? final_estimate_.verdict : status;
   ended_by_budget_ = by_budget;
-  if (unspent() > 0 && gives_way_to_best(final_estimate_, gate_.tally())) {
+  if (unspent() > 0 && gives_way_to_best(final_estimate_, gate_.tally()) && allows_best_point()) {
     const double* best = gate_.narrow(gate_.best_point().data());
     final_estimate_.x.assign(best, best + problem_.n);
   }

@@ -223,6 +223,7 @@ class Driver {
   [[noreturn]] void refuse_value() const;
   composite::Measured measured_at(const Vector& x) const;
   Index most_broken(const composite::Measured& found) const;
+  bool allows_best_point() const;
   void report_constraints(const Estimate& estimate, Result& result) const;
   bool is_borne_out(const Level& level) const;
   std::optional<MeanResiduals> replicated_residuals() const;

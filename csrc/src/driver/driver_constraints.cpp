@@ -57,8 +57,18 @@ Index Driver::most_broken(const composite::Measured& found) const {
   return worst;
 }
 
+// A user may have told it.
+bool Driver::allows_best_point() const {
+  if (!problem_.constraints) return true;
+  return measured() == 0 &&
+         problem_.constraints->contains(as_eigen(gate_.narrowed(gate_.best_point())));
+}
+
 void Driver::report_constraints(const Estimate& estimate, Result& result) const {
-  if (gate_.tally().best < kFailed && result.status != Status::unbounded) {
+  // The exact function may be what has raised the error that ends the run.
+  const bool interrupted = result.status == Status::interrupted;
+  if (gate_.tally().best < kFailed && result.status != Status::unbounded &&
+      (estimate.binding || interrupted || !allows_best_point())) {
     gate_.widen(estimate.x, estimate.x_error, result.x, result.x_error);
     const Vector& repeats = replication_.replicates().values();
     if (std::count(repeats.begin(), repeats.end(), kFailed) == length(repeats) && problem_.n > 0) {
@@ -74,8 +84,7 @@ void Driver::report_constraints(const Estimate& estimate, Result& result) const 
   for (Index row = 0; row < given.linear.rows(); ++row) {
     values[row] = dot(given.linear.row(row).data(), result.x.data(), dimension());
   }
-  // The function may be what has raised the error that ends the run.
-  if (result.status != Status::interrupted) {
+  if (!interrupted) {
     const VectorXd exact = problem_.constraints->exact_at(as_eigen(gate_.narrowed(result.x)));
     values.segment(given.linear.rows(), exact.size()) = exact;
   }

@@ -23,7 +23,9 @@ class FeasibleSet {
   // By how much each of the first modelled constraints is broken.
   VectorXd violations(const VectorXd& values) const {
     const Index count = values.size();
-    return (modelled_lower.head(count) - values).cwiseMax(values - modelled_upper.head(count)).cwiseMax(0.0);
+    return (modelled_lower.head(count) - values)
+        .cwiseMax(values - modelled_upper.head(count))
+        .cwiseMax(0.0);
   }
 
   bool is_whole(Index i) const { return std::binary_search(whole.begin(), whole.end(), i); }

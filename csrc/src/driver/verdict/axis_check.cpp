@@ -61,7 +61,7 @@ bool AxisCheck::is_whole(Index i) const {
 }
 
 // Nothing is asked of the answer within the user's tolerance.
-void AxisCheck::begin() {
+void AxisCheck::begin(bool polled) {
   round_ = 0, obstacle_ = Obstacle::none;
   const double scales = kScalesToStart * std::fmin(std::sqrt(aim() * problem_.n / noise_.gain), 1);
   for (Index i = 0; i < problem_.n; ++i) {
@@ -69,7 +69,12 @@ void AxisCheck::begin() {
     const double tolerated = 10 * problem_.tol.value_or(0) * std::max(size, 10 * scale);
     rungs_[i] = {scale};
     rungs_[i].open = !is_whole(i);
-    survey_.plan_pair(i, is_whole(i) ? 1 : std::max({scales * scale, tolerated, 100 * kEpsilon * size}));
+    if (is_whole(i) && polled) {
+      survey_.axis(i).values.fill(kUnanswered);
+      continue;
+    }
+    survey_.plan_pair(
+        i, is_whole(i) ? 1 : std::max({scales * scale, tolerated, 100 * kEpsilon * size}));
   }
 }
 
@@ -109,7 +114,8 @@ double AxisCheck::next_length(Index i) {
   const bool walled =
       high > noise_.gain + visible() && low < high / 2 && std::exchange(rung.wall, high) == high;
   if (high == kFailed || walled) return beside_failure(i, low);
-  if (high <= visible() || low < -visible()) {
+  const bool slopes = noise_.random && low < -noise_.deviation && low + high <= visible();
+  if (high <= visible() || low < -visible() || slopes) {
     rung.last_length = length, rung.last_rise = high;
     return std::max(length, std::min(lengthened(problem_, length, kLongest * rung.scale),
                                      std::sqrt(length * rung.too_long)));

@@ -17,8 +17,9 @@ class AxisCheck {
   AxisCheck(Survey& survey, const NoiseModel& noise, bool coarse);
 
   void reset() { obstacle_ = Obstacle::none; }
-  // Each axis's length arrives as the variable's scale.
-  void begin();
+  // Each axis's length arrives as the variable's scale. A method that has `polled` has already
+  // tried the neighbours in every whole variable.
+  void begin(bool polled);
   // Reads the round that has closed, and plans another unless the check is over.
   void review();
 

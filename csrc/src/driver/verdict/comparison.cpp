@@ -20,7 +20,7 @@ constexpr double kLeastPairs = 4, kPairedShare = 0.6;
 
 void Comparison::begin(const Terms& terms) {
   terms_ = terms, refreshed_ = false;
-  present_[Survey::start] = true;
+  present_[Survey::start] = terms.rivals_start;
   present_[Survey::incumbent] = !terms.stays && values(Survey::incumbent).count() > 0;
   for (Survey::Role role : kOpponents) leads_[role] = {};
   if (earlier_.count() == 0) earlier_ = values(Survey::start);

@@ -23,6 +23,7 @@ class Comparison {
     bool stated = false;        // Whether the values come with errors, which speak for their tails.
     bool whole = false;         // Whether glitches count too.
     bool stays = false;         // Whether the opponents must make do with their old values.
+    bool rivals_start = true;   // Not if the start may be lower only by breaking a constraint.
     double margin = 0;          // The start's lead, in deviations, that needs no more of them.
     double unshared = 0;        // The noise that a shared seed is known to leave.
   };

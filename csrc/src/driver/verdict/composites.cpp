@@ -21,8 +21,7 @@ bool Supervisor::drowned(const Estimate& estimate) const {
 
 bool Supervisor::is_close(double miss) const {
   const composite::Standing standing = leg_.modeller().standing();
-  if (measures()) miss += (getenv("C")?atof(getenv("C")):0.2) * standing.noise;
-  return is_close(standing.shortfall + miss, composite_gain(), standing.noise);
+  return is_close(standing.shortfall + standing.unseen + miss, composite_gain(), standing.noise);
 }
 
 bool Supervisor::bears_out(const Estimate& answer, double value, double error) const {
@@ -53,7 +52,9 @@ bool Supervisor::judge_composite() {
   const Status own = leg_.method().status;
   if (!drowned(proposal_)) {
     if (!measures() || is_feasible(proposal_.x)) return false;
-    if (stopped()) end(own);
+    // An earlier leg may have left a feasible point.
+    overruled_ = survey_.site(Survey::incumbent).values.count() > 0;
+    if (stopped()) end(overruled_ ? Status::uncertain : own);
     return true;
   }
   overruled_ = false;

@@ -17,6 +17,18 @@ const double* Supervisor::surveyed(Index k) {
   return projected_.data();
 }
 
+// A failed evaluation has none.
+VectorXd Supervisor::misses(const Evaluation& evaluation) const {
+  const FeasibleSet& set = *problem_.constraints;
+  if (evaluation.value == kFailed) return VectorXd::Zero(set.measured());
+  return set.violations(as_eigen(evaluation.outputs).tail(set.measured()));
+}
+
+void Supervisor::note_start(const double* x, const Evaluation& evaluation) {
+  if (start_ == Start::infeasible || !std::equal(problem_.x0.begin(), problem_.x0.end(), x)) return;
+  start_ = misses(evaluation).isZero(0) ? Start::feasible : Start::infeasible;
+}
+
 // By how much one evaluation may break each measured constraint, and be no worse than the centre.
 VectorXd Supervisor::allowance() const {
   const FeasibleSet& set = *problem_.constraints;
@@ -35,11 +47,8 @@ bool Supervisor::is_feasible(const Vector& x) const {
 Evaluation Supervisor::as_if_feasible(const double* x, Evaluation evaluation,
                                       const VectorXd& allowed) const {
   const Vector& centre = survey_.site(Survey::centre).x;
-  const bool falls = evaluation.value < survey_.level() && evaluation.outputs.size() > allowed.size();
-  if (!falls || std::equal(centre.begin(), centre.end(), x)) return evaluation;
-  const VectorXd misses =
-      problem_.constraints->violations(as_eigen(evaluation.outputs).tail(allowed.size()));
-  if ((misses.array() > allowed.array()).any()) {
+  if (evaluation.value < survey_.level() && !std::equal(centre.begin(), centre.end(), x) &&
+      (misses(evaluation).array() > allowed.array()).any()) {
     evaluation.value = 2 * survey_.level() - evaluation.value;
   }
   return evaluation;
@@ -59,11 +68,14 @@ const Evaluations& Supervisor::as_if_feasible(const Evaluations& set) {
 AxisCheck::Obstacle Supervisor::obstacle() const {
   using Obstacle = AxisCheck::Obstacle;
   const Obstacle met = check_.obstacle();
-  if (!problem_.constraints || leg_.kind() != Leg::Kind::chosen || met == Obstacle::edge) return met;
+  if (!problem_.constraints || leg_.kind() != Leg::Kind::chosen || met == Obstacle::edge)
+    return met;
   bool moves_probes = false;
   for (Index i = 0; i < problem_.n; ++i) moves_probes |= problem_.constraints->involves(i);
   if (met == Obstacle::plateau && !moves_probes) return met;
-  return leg_.method().status == Status::stalled ? Obstacle::kink : Obstacle::none;
+  const Status own = leg_.method().status;
+  const bool rough = own == Status::noise_limited && !noise_.random && met == Obstacle::kink;
+  return own == Status::stalled || rough ? Obstacle::kink : Obstacle::none;
 }
 
 }  // namespace pydfo::detail

@@ -61,7 +61,9 @@ bool Supervisor::needs_stirring() const {
 // Failures at zero and below say what a bound would have: the variable may belong on a log scale.
 bool Supervisor::take_logarithms() {
   bool any = false;
-  for (Index i = 0; i < problem_.n; ++i) any |= check_.must_be_positive(i) && !leg_.logarithmic(i) && leg_.may_warp(i, Leg::Kind::chosen);
+  for (Index i = 0; i < problem_.n; ++i)
+    any |=
+        check_.must_be_positive(i) && !leg_.logarithmic(i) && leg_.may_warp(i, Leg::Kind::chosen);
   if (!any || problem_.scale_given || !can_hand_over()) return false;
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = centre().x[i];

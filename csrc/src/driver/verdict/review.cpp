@@ -1,6 +1,7 @@
 // When an answer is reviewed, and what the review finds.
 #include "driver/final_replication.hpp"
 #include "driver/verdict/supervisor.hpp"
+#include "method/log_scale.hpp"
 
 namespace pydfo::detail {
 namespace {
@@ -123,7 +124,8 @@ void Supervisor::look() {
 
 void Supervisor::last_call() {
   consult_leg();
-  const bool claims = leg_.kind() == Leg::Kind::surface || is_success(proposal_.verdict);
+  const bool claims = leg_.kind() == Leg::Kind::surface || is_success(proposal_.verdict) ||
+                      (measures() && noise_.random && is_close());
   if (claims && !is_success(finding_)) return begin_review(true);
   if (level_has_moved() || overruled_) begin_review(false);
 }
@@ -143,7 +145,6 @@ void Supervisor::begin_review(bool thorough) {
 void Supervisor::begin_comparison(bool thorough) {
   thorough_ = thorough;
   place_centre();
-  if (measures()) survey_.site(Survey::start).values = {};  // It may be lower, and infeasible.
   // A tail of losses has no such values below the answer.
   const double depth = proposal_.fun - gate_.tally().best;
   noise_.glitchy |=
@@ -165,7 +166,7 @@ void Supervisor::begin_comparison(bool thorough) {
   }
   terms.drift = proposal_.drift != 0 ? proposal_.drift : noise_.drift;
   terms.glitchy = noise_.glitchy, terms.stated = survey_.stated().current();
-  terms.stays = !freedom_.reach.empty();
+  terms.stays = !freedom_.reach.empty(), terms.rivals_start = rivals_start();
   noise_.highs = noise_.counted = 0;
   stage_ = Stage::comparing;
   comparison_.begin(terms);
@@ -208,7 +209,7 @@ void Supervisor::revise_noise(bool moves_on) {
     }
   }
   if (measures()) {
-    noise_.gain = composite_gain();
+    noise_.gain = std::fmax(composite_gain(), comparison_.lead(Survey::start));
     noise_.deviation = std::max(noise_.deviation, leg_.modeller().standing().noise);
   }
   if (!noise_.random) noise_.deviation = std::min(noise_.deviation, kRoughest * noise_.gain);
@@ -233,7 +234,8 @@ void Supervisor::end_comparison() {
                             comparison_.lead(Survey::incumbent) < least_progress);
   const bool on_its_way = leg_.kind() == Leg::Kind::deaf && !thorough_ && winner == Survey::centre;
   if (on_its_way && !schedule_.older_than(kOldSeeker)) return conclude(finding_);
-  const bool wandered = noise_.loud() && !(comparison_.significance(Survey::start) > kSuggestive);
+  const bool wandered =
+      noise_.loud() && rivals_start() && !(comparison_.significance(Survey::start) > kSuggestive);
   const bool in_vain = trial_ == Trial::running && !progressed;
   if (trial_ == Trial::running) trial_ = Trial::over;
   if (in_vain) {
@@ -297,15 +299,21 @@ void Supervisor::begin_check() {
   for (Index i = 0; i < problem_.n; ++i) {
     const double x = centre().x[i], way = leg_.logarithmic(i) ? 0 : std::abs(x - problem_.x0[i]);
     survey_.axis(i).length = std::max(leg_.scale(i, x), 0.1 * way);
+    // A constraint may have denied the variable its log scale.
+    if (!leg_.may_warp(i, leg_.kind()) && problem_.lower[i] > 0 && spans_decades(problem_, i)) {
+      survey_.axis(i).length = std::min(survey_.axis(i).length, x);
+    }
   }
   stage_ = Stage::checking;
-  check_.begin();
+  check_.begin(leg_.kind() == Leg::Kind::chosen && !overruled_);
+  if (!survey_.planned()) end_check();
 }
 
 // Without noise, a point between the axes may already be known to be lower.
 bool Supervisor::place_lowest_sample() {
   const double fall = survey_.level() - gate_.tally().best;
-  if (noise_.random || !freedom_.steers || measures() || !(fall > kSlight * noise_.gain + check_.visible()))
+  if (noise_.random || !freedom_.steers || measures() ||
+      !(fall > kSlight * noise_.gain + check_.visible()))
     return false;
   Survey::Site& rival = survey_.site(Survey::rival);
   for (Index i = 0; i < problem_.n; ++i) rival.x[i] = gate_.best_point()[problem_.free[i]];

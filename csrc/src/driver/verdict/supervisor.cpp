@@ -70,6 +70,7 @@ bool Supervisor::restart() {
   stage_ = Stage::fresh, finding_ = Status::maxfev;
   iterations = earlier_iterations_ = legs_ = losses_ = 0;
   overruled_ = was_deaf_ = stirred_ = retested_ = false, trial_ = Trial::unheld;
+  start_ = Start::unseen;
   status = leg_.method().status;
   return true;
 }
@@ -121,6 +122,7 @@ PointSet Supervisor::ask_with_care(Demand demand) {
 
 void Supervisor::tell_survey(const Evaluations& set) {
   if (stage_ == Stage::starting) {
+    if (measures()) note_start(problem_.x0.data(), set[0]);
     survey_.site(Survey::start).values.add(set[0].value, 0);
     stage_ = Stage::searching;
     return take(set);
@@ -129,11 +131,12 @@ void Supervisor::tell_survey(const Evaluations& set) {
   const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
   for (Index k = 0; (keeps || leg_.is_composite()) && k < set.size(); ++k) {
     if (std::isnan(set[k].value)) continue;
+    if (measures()) note_start(surveyed(k), set[k]);
     const bool early =
         stage_ == Stage::opening || (opens_ && legs_ == 0 && stage_ == Stage::testing);
     early ? seen_.add(surveyed(k), set[k]) : leg_.inform_chosen(surveyed(k), set[k]);
   }
-  const bool complete = survey_.tell(measures() ? as_if_feasible(set) : set, schedule_.spent());
+  const bool complete = survey_.tell(screens() ? as_if_feasible(set) : set, schedule_.spent());
   schedule_.spend(set.size());
   if (complete) end_round();
 }
@@ -143,7 +146,8 @@ void Supervisor::learn(const double* x, const Evaluation& told) {
   if (on_path()) evaluation.error = kNaN;
   if (stage_ == Stage::fresh) schedule_.spend(1);
   if (surveying()) {
-    survey_.learn(x, measures() ? as_if_feasible(x, evaluation, allowance()) : evaluation, schedule_.spent());
+    survey_.learn(x, screens() ? as_if_feasible(x, evaluation, allowance()) : evaluation,
+                  schedule_.spent());
   }
   if (on_path() && evaluation.seed != survey_.home()) return;
   if (stage_ == Stage::testing && question_ == Question::first && opens_) return;
@@ -183,6 +187,7 @@ void Supervisor::end_round() {
 // If nothing near the start has a value, it is left to the method to find a point that has.
 void Supervisor::end_opening() {
   keep_feasible(problem_, centre().x);
+  if (measures() && centre().x != problem_.x0) start_ = Start::infeasible;
   const Survey::Site& start = survey_.site(Survey::start) = centre();
   if (start.values.count() == 0) {
     resume();
@@ -254,6 +259,7 @@ void Supervisor::estimate(Estimate& estimate) const {
   } else if (drowned(estimate)) {
     estimate.verdict = is_close() ? Status::noise_limited : Status::maxfev;
   } else {
+    if (measures() && noise_.random && is_close()) estimate.verdict = Status::noise_limited;
     if (is_success(estimate.verdict) && !is_success(finding_)) estimate.verdict = finding_;
     if (noise_.random && !(estimate.noise > 0) && !measures()) estimate.noise = noise_.deviation;
   }
@@ -323,6 +329,7 @@ void Supervisor::serialize(Archive& archive) {
     archive.bounded(*count, 0, kUnlimited / 4);
   }
   archive(thorough_, overruled_, was_deaf_, stirred_);
+  if (problem_.constraints) archive.bounded(start_, Start::unseen, Start::infeasible);
   if (problem_.seeded) {
     archive(seed_test_, opens_, retested_, next_seed_test_);
     archive.fixed(milestone_);

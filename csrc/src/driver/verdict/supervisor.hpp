@@ -111,6 +111,9 @@ class Supervisor final : public Method {
   // the chosen method has a trial, once. It keeps the run only by making progress.
   enum class Trial { unheld, running, over };
 
+  // Whether the start has met the measured constraints in every evaluation.
+  enum class Start { unseen, feasible, infeasible };
+
   // What the settings leave to the supervisor.
   struct Freedom {
     bool opens;   // To measure the scale first.
@@ -192,7 +195,11 @@ class Supervisor final : public Method {
   void go_on_modelling();
 
   bool measures() const;
+  bool screens() const { return measures() && stage_ != Stage::opening; }
   const double* surveyed(Index k);
+  void note_start(const double* x, const Evaluation& evaluation);
+  bool rivals_start() const { return !measures() || start_ == Start::feasible; }
+  VectorXd misses(const Evaluation& evaluation) const;
   VectorXd allowance() const;
   Evaluation as_if_feasible(const double* x, Evaluation evaluation, const VectorXd& allowed) const;
   const Evaluations& as_if_feasible(const Evaluations& set);
@@ -220,7 +227,7 @@ class Supervisor final : public Method {
   AxisCheck check_;
   SeedTest seed_test_;
   Schedule schedule_;
-  Samples seen_;       // What the first leg is to learn, while the opening lasts.
+  Samples seen_;  // What the first leg is to learn, while the opening lasts.
   Vector projected_;
   Estimate proposal_;  // The leg's estimate, at the latest look.
 
@@ -236,6 +243,7 @@ class Supervisor final : public Method {
   bool stirred_ = false;  // Whether a population has searched around the incumbent in vain.
 
   bool opens_ = false;
+  Start start_ = Start::unseen;
 
   Question question_ = Question::first;
   bool retested_ = false;  // Whether seeds that did not help at the start have been tried again.

@@ -3,6 +3,12 @@
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::composite {
+namespace {
+
+// A step to the edge of the region is charged this many errors of a noisy objective's slope.
+constexpr double kCaution = 4;
+
+}  // namespace
 
 void Terms::serialize(Archive& archive) {
   archive(radius, wary, diagnoses);
@@ -23,7 +29,8 @@ Analysis::Analysis(const Knowledge& known, const Goal& goal, const Terms& terms,
       region_{known, terms.radius, {}} {
   const Index n = known.frame.dimension();
   region_.damping = model().covariance().bottomRightCorner(n, n);
-  const double risk = known.sites().random() ? ENV("K",4) * n / std::sqrt(region_.damping.trace()) / terms.radius : 0;
+  const double risk =
+      known.sites().random() ? kCaution * n / std::sqrt(region_.damping.trace()) / terms.radius : 0;
   region_.damping *= goal.fits() ? model().residuals() : risk;
   if (known.problem.constraints) {
     centre = sqp().outlook(known.centre);
@@ -102,7 +109,7 @@ Outlook Analysis::denoise(const VectorXd& x, const Evaluation& evaluation) const
         as_eigen(known_.part(evaluation, layer).outputs) - there.mean - there.of_seed;
     const double m = static_cast<double>(surprise.size());
     const double excess = surprise.squaredNorm() / m - there.noise * (1 + 3 * std::sqrt(2 / m));
-    const double own = std::max({ENV("L",0) > 0 && goal_.fits() ? there.variance : there.change_variance, excess, 0.0});
+    const double own = std::max({there.change_variance, excess, 0.0});
     const VectorXd mean = there.mean + std::fmin(own / (own + there.noise), 1) * surprise;
     layer == 0 ? outlook.value = goal_(mean) : outlook.constraints[layer - 1] = mean[0];
   }

@@ -9,14 +9,18 @@ namespace {
 constexpr double kNegligible = 1e-7;
 // A whole variable has an error of one half if a neighbour in it is within this many errors.
 constexpr double kRivalling = 2;
+// Under constraints the models may miss a fall of this share of the noise.
+constexpr double kUnseen = 0.15;
 
 }  // namespace
 
-// Until the objective has stood out from its noise, nothing speaks for a move.
+// Until the objective has stood out from its noise, nothing speaks for a move. Nor does it once
+// noise has led the search above a feasible start.
 VectorXd Search::answer() const {
   if (!analysis_) return known_.centre;
-  const bool lost = problem_.constraints && known_.random() && start_.x == as_eigen(problem_.x0) && analysis_->merit.penalty(problem_, start_.constraints) == 0 &&
-                    analysis_->merit_of(analysis_->centre) > start_.value && ENV("G",1) > 0;
+  const bool lost = problem_.constraints && known_.random() && start_.x == as_eigen(problem_.x0) &&
+                    analysis_->merit.penalty(problem_, start_.constraints) == 0 &&
+                    analysis_->merit_of(analysis_->centre) > start_.value;
   return (resolved_ || known_.layers.size() > 1) && !lost ? answer_ : as_eigen(problem_.x0);
 }
 
@@ -26,6 +30,7 @@ Standing Search::standing() const {
   const Model& model = now.model();
   Standing standing{0, kInfinity, now.noise(),
                     known_.sites().random() ? goal_.bias(model.residuals(), model.noise()) : 0};
+  if (problem_.constraints && now.face.basis.cols() > 0) standing.unseen = kUnseen * standing.noise;
   if (!resolved_) return standing;
   standing.gain = std::max(
       {now.merit_of(start_) - now.merit_of(now.centre), 0.0,

@@ -34,6 +34,7 @@ struct Standing {
   double shortfall = kInfinity;  // How far the minimum may lie below the estimate.
   double noise = 0;              // Of one evaluation there.
   double bias = 0;               // How much that noise adds to its value.
+  double unseen = 0;             // How much more the shortfall may be, where the models are wrong.
 };
 
 // A Method that learns. The outputs of its evaluations are any residuals, or else the value, and

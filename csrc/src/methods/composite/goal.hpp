@@ -4,7 +4,6 @@
 #include "methods/composite/composite.hpp"
 #include "numerics/cost.hpp"
 
-#define ENV(a,b) ([]{static const double v=getenv(a)?atof(getenv(a)):b; return v;}())
 namespace pydfo::detail::composite {
 
 // The cost of residuals, or else the one output itself.

@@ -16,8 +16,8 @@ constexpr double kOfValue = 2.5;  // What it costs a value, in its deviations.
 constexpr double kAveraged = 0.02, kShareOfGain = 0.005;
 // Or after so many evaluations per variable without progress; under noise, no fewer than before.
 constexpr double kPatience = 20, kNoisyPatience = 100;
-// With constraints no review watches a noisy run, so it takes at least and at most so many.
-constexpr double kShortestRun = 40, kLongestRun = 1000;
+// No review ends a noisy run with measured constraints, so it takes at most so many.
+constexpr double kLongestRun = 1000;
 // At a smooth minimum, a first move along the face changes the goal by less than this share of the
 // gain.
 constexpr double kLevel = 1e-4;
@@ -59,9 +59,12 @@ bool is_on_plateau(const Progress::Situation& now) {
   const Index centre = known.sites().find(known.nearest_site());
   Index ties = 0;
   for (Index i = 0; i < known.sites().size(); ++i) {
-    const auto ties_in = [&](const Layer& layer) { return layer.sites[i].mean == layer.sites[centre].mean; };
+    const auto ties_in = [&](const Layer& layer) {
+      return layer.sites[i].mean == layer.sites[centre].mean;
+    };
     const VectorXd move = (known.sites()[i].x - known.centre).cwiseQuotient(now.lengths);
-    ties += move.norm() > kPlateau && std::all_of(known.layers.begin(), known.layers.end(), ties_in);
+    ties +=
+        move.norm() > kPlateau && std::all_of(known.layers.begin(), known.layers.end(), ties_in);
   }
   return ties > 1 && known.problem.constraints->whole.size() < known.problem.x0.size();
 }
@@ -75,7 +78,7 @@ bool Progress::is_limited(const Standing& standing) {
 
 Status Progress::assess(const Situation& now) {
   const Problem& problem = now.known.problem;
-  const auto [gain, shortfall, noise, bias] = now.standing;
+  const auto [gain, shortfall, noise, bias, unseen] = now.standing;
   const bool random = now.known.random();
   const double merit = now.analysis.merit_of(now.analysis.centre), unit = problem.n + 1.0;
   const double size = std::abs(merit) + (problem.constraints ? kLeastOfGain * gain : 0);
@@ -92,7 +95,8 @@ Status Progress::assess(const Situation& now) {
   const double idle = static_cast<double>(now.evaluations - at_);
   if (!random) {
     if (idle <= kPatience * unit) return Status::running;
-    if (!now.rough) return is_level(now) && !is_on_plateau(now) ? Status::converged : Status::stalled;
+    if (!now.rough)
+      return is_level(now) && !is_on_plateau(now) ? Status::converged : Status::stalled;
     return !problem.constraints || noise < kRoughest * gain ? Status::noise_limited
                                                             : Status::stalled;
   }
@@ -101,9 +105,9 @@ Status Progress::assess(const Situation& now) {
       bias > 0 && !problem.constraints ? unit * now.analysis.model().noise() / 2 : kOfValue * noise;
   const bool averaged =
       !problem.tol && shortfall < std::min(kAveraged * cost, kShareOfGain * std::max(gain, noise));
-  const bool stuck = idle > std::max(kNoisyPatience * unit, static_cast<double>(at_)) || (problem.constraints && now.evaluations > kLongestRun * unit);
+  const bool stuck = idle > std::max(kNoisyPatience * unit, static_cast<double>(at_)) ||
+                     (problem.constraints && now.evaluations > kLongestRun * unit);
   const bool certain = now.analysis.face.basis.cols() == 0 && shortfall < kLevel * noise;
-  if (problem.constraints && now.evaluations < ENV("S",40) * unit) return Status::running;
   return ((averaged || stuck) && !now.budgeted) || certain ? Status::noise_limited
                                                            : Status::running;
 }

@@ -25,6 +25,8 @@ constexpr Index kBranches = 12;
 constexpr double kFineLattice = 1.5, kPlainSlope = 4;
 // A violation is small if a move of this share of the unit mends it.
 constexpr double kSmallMove = 0.1;
+// A constraint is nearly met if this share of the trust radius would mend it.
+constexpr double kNearlyMet = 0.01;
 // The box's half-width is the radius over this power of the dimension: between the ball's inscribed
 // box and the one around it.
 constexpr double kBox = 0.3;
@@ -198,17 +200,20 @@ Sqp::Path Sqp::solve(const VectorXd& start, double radius, bool move_whole, Vect
   return path;
 }
 
-// On a lattice no multiplier speaks for a constraint, so its weight never falls.
-void Sqp::update_weights(const Expansion& at, Merit& merit) const {
+// No multiplier speaks for a constraint on a lattice, or for one that is far from met. Its weight
+// then does not fall, or a steep constraint would let the search wander ever farther from it.
+void Sqp::update_weights(const Expansion& at, const Outlook& here, Merit& merit) const {
   const double steepness =
       at.gradient.norm() + std::sqrt(models_[0].covariance().trace()) * at.slopes.norm();
+  const VectorXd misses = set_.violations(here.constraints);
   for (Index k = 0; k < merit.weights.size(); ++k) {
     const Model& model = models_[k + 1];
     const double slope = model.jacobian().norm() + std::sqrt(model.covariance().trace());
     const double wanted = std::max(kOverweight * std::abs(merit.multipliers[k]),
                                    std::fmin(kLeastWeight * steepness / slope, 1e100));
     double& weight = merit.weights[k];
-    weight = std::max(wanted, set_.whole.empty() ? (weight + wanted) / 2 : weight);
+    const bool stays = !set_.whole.empty() || misses[k] > kNearlyMet * region_.radius * slope;
+    weight = std::max(wanted, stays ? weight : (weight + wanted) / 2);
   }
 }
 
@@ -220,7 +225,7 @@ Step Sqp::step(const Expansion& at_centre, Merit& merit, Face& face) const {
   }
   Path path = solve(here.x, region_.radius, true, merit.multipliers, kMostPrograms);
   merit.multipliers = path.multipliers;
-  update_weights(at_centre, merit);
+  update_weights(at_centre, here, merit);
   face = face_of(path, at_centre);
   if (path.points.empty()) return {here.x};
   merit.favour(problem, here, path.points.back());

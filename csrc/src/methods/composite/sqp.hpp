@@ -56,7 +56,7 @@ class Sqp {
   bool convexify(MatrixXd hessian, const std::vector<Index>& active, double radius,
                  Program& program) const;
   bool relax(const VectorXd& middle, Program& program) const;
-  void update_weights(const Expansion& at_centre, Merit& merit) const;
+  void update_weights(const Expansion& at_centre, const Outlook& here, Merit& merit) const;
   Face face_of(const Path& path, const Expansion& at) const;
   MatrixXd normals(const VectorXd& z) const;
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "method/feasible_set.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::surface {
@@ -37,6 +38,8 @@ constexpr double kTravel = 0.7;
 // No radius exceeds this many scales, or the way from the start.
 constexpr double kWidest = 5;
 constexpr double kWidestLog = 0.8;
+// That of a whole variable must reach its neighbours.
+constexpr double kLeastWhole = 0.6;
 // With no budget, the search ends at a shortfall below both these shares of gain and noise, or
 // gives up after so many evaluations per variable.
 constexpr double kShareOfGain = 0.02;
@@ -336,7 +339,8 @@ void Search::confine() {
     double widest = std::max(kWidest * problem_.scale[i], std::abs(centre_[i] - problem_.x0[i]));
     if (problem_.logarithmic[i]) widest = kWidestLog;
     widest = std::min(widest, (problem_.upper[i] - problem_.lower[i]) / 3);
-    const double least = 1e-13 * (std::abs(centre_[i]) + problem_.scale[i]);
+    const bool whole = problem_.constraints && problem_.constraints->is_whole(i);
+    const double least = whole ? kLeastWhole : 1e-13 * (std::abs(centre_[i]) + problem_.scale[i]);
     const double factor = std::max(std::min(radius, widest), least) / radius;
     if (!std::isnormal(factor)) continue;
     for (Index j = 0; j < n_; ++j) axes_[i * n_ + j] *= factor, inverse_[j * n_ + i] /= factor;

@@ -229,7 +229,7 @@ Model::Prospect Model::prospect(const MatrixXd& z, Count seed, Index sharing) co
 VectorXd Model::diagnose_sites(const MatrixXd& moments, const MatrixXd& precision,
                                Diagnosis& out) const {
   Parts &observed = out.agreement.observed, &expected = out.agreement.expected;
-  const double limit = square(sites_.random() ? (residuals() == 1 && !getenv("W") ? 1e6 : kWild) : kSurprising);
+  const double limit = square(sites_.random() ? kWild : kSurprising);
   VectorXd credit(size());
   for (Index i = 0; i < size(); ++i) {
     const Site& site = sites_[i];
