@@ -4,12 +4,14 @@ import os
 import random
 import sys
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import pydfo
+from pydfo._evaluation._outputs import as_outputs
 from pydfo._evaluation._workers import open_workers
 
 X0 = [0.2, -0.5]
@@ -41,8 +43,8 @@ def test_every_kind_of_generator_draws_other_numbers_in_each_worker(start_method
         children = rng.spawn(1)[0], np.random.default_rng(sequence.spawn(1)[0])
         return [plain.random(), rng.random(), *(child.random() for child in children)]
 
-    draws = []
-    with open_workers(2, fun, (), vector_valued=True, may_roll=False) as pool:
+    draws, read = [], partial(as_outputs, vector_valued=True)
+    with open_workers(2, fun, (), read, vector_valued=True, may_roll=False) as pool:
         pool.evaluate(np.zeros((6, 1)), [], lambda row, values, errors: draws.extend(values[0]))
     assert len(set(draws)) == 24
 

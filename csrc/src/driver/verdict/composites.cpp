@@ -11,7 +11,7 @@ double Supervisor::composite_gain() const {
 }
 
 bool Supervisor::drowned(const Estimate& estimate) const {
-  if (!(leg_.fits() || measures()) || leg_.kind() != Leg::Kind::chosen ||
+  if (!needs_models() || leg_.kind() != Leg::Kind::chosen ||
       estimate.randomness != Randomness::random) {
     return false;
   }
@@ -47,7 +47,7 @@ void Supervisor::go_on_modelling() {
 
 // True if there is to be no review.
 bool Supervisor::judge_composite() {
-  if (!leg_.fits() && !measures()) return false;
+  if (!needs_models()) return false;
   consult_leg();
   const Status own = leg_.method().status;
   if (!drowned(proposal_)) {

@@ -4,9 +4,23 @@
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail {
+namespace {
+
+// The surface search needs the bounds of a whole variable to be this far apart.
+constexpr double kLeastSpan = 4;
+
+}  // namespace
 
 bool Supervisor::measures() const {
   return problem_.n > 0 && problem_.constraints && problem_.constraints->measured() > 0;
+}
+
+// Whether the surface search cannot stand in for the chosen method, however loud the noise.
+bool Supervisor::needs_models() const {
+  if (leg_.fits() || measures() || !problem_.constraints) return leg_.fits() || measures();
+  const auto coarse = [&](Index i) { return problem_.upper[i] - problem_.lower[i] < kLeastSpan; };
+  return std::any_of(problem_.constraints->whole.begin(), problem_.constraints->whole.end(),
+                     coarse);
 }
 
 const double* Supervisor::surveyed(Index k) {

@@ -139,12 +139,6 @@ void Leg::start(Kind kind) {
   if (problem_.constraints) {
     inner_.constraints = warped_ ? problem_.constraints->within(inner_) : problem_.constraints;
     warped_ |= kind != Kind::chosen;
-    // Rounding gives each whole value a cell of its own.
-    for (Index i = 0; i < problem_.n && kind != Kind::chosen; ++i) {
-      if (!problem_.constraints->is_whole(i)) continue;
-      inner_.lower[i] = problem_.lower[i] - 0.5, inner_.upper[i] = problem_.upper[i] + 0.5;
-      inner_.scale[i] = std::max(inner_.scale[i], 0.5);
-    }
   }
   std::unique_ptr<Method>& method = methods_[static_cast<int>(maker)];
   inner_.scale_given = problem_.scale_given || maker == Kind::population;

@@ -95,6 +95,11 @@ void Supervisor::accept() {
     return go_on(Leg::Kind::population);
   }
   const Status own = stopped() ? leg_.method().status : proposal_.verdict;
+  // At a kink an exact objective only seems noisy, and no restart of the chosen method is to come.
+  if (problem_.constraints && own == Status::noise_limited && !noise_.random &&
+      obstacle() == AxisCheck::Obstacle::kink) {
+    return conclude(Status::uncertain);
+  }
   const bool stands =
       is_success(own) || (own == Status::stalled && leg_.kind() == Leg::Kind::chosen);
   conclude(stands ? own : noise_.random ? Status::noise_limited : Status::converged);

@@ -243,8 +243,8 @@ void Supervisor::end_comparison() {
   } else {
     move_to(wandered && winner == Survey::centre ? Survey::start : winner);
   }
-  if (leg_.fits() && noise_.loud() && can_hand_over()) return go_on_modelling();
-  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over() && !leg_.fits())
+  if (needs_models() && noise_.loud() && can_hand_over()) return go_on_modelling();
+  if ((noise_.loud() || drift != 0 || in_vain) && can_hand_over() && !needs_models())
     return hand_over(comparison_.heavy());
   if (noise_.loud() && thorough_) return conclude(Status::uncertain);
   noise_.light |= comparison_.heavy() &&

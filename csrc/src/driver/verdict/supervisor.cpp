@@ -195,7 +195,7 @@ void Supervisor::end_opening() {
     noise_.quiet = noise_.gain > NoiseModel::kQuiet * noise_.deviation;
     noise_.observe(start.values);
     noise_.high = start.values.most() + noise_.gain;
-    const bool loud = scale_search_.loud() && can_hand_over() && !leg_.fits();
+    const bool loud = scale_search_.loud() && can_hand_over() && !needs_models();
     const Leg::Kind kind = loud ? leg_for_loud_noise() : Leg::Kind::chosen;
     for (Index i = 0; i < problem_.n; ++i) {
       const double scale =

@@ -195,6 +195,7 @@ class Supervisor final : public Method {
   void go_on_modelling();
 
   bool measures() const;
+  bool needs_models() const;
   bool screens() const { return measures() && stage_ != Stage::opening; }
   const double* surveyed(Index k);
   void note_start(const double* x, const Evaluation& evaluation);

@@ -8,6 +8,7 @@ namespace {
 // Without noise the run has converged at this share of the merit, or of each variable's size. Up to
 // kRounding of the merit, the arithmetic's own noise may hide the rest.
 constexpr double kMeritTolerance = 1e-15, kTolerance = 1e-10, kRounding = 1e-13;
+constexpr double kMisfit = 100 * kRounding;
 // A merit may be near zero by chance, so it counts as at least this share of the gain.
 constexpr double kLeastOfGain = 1e-3;
 // With no budget it ends once the shortfall is this share of what the noise of one evaluation
@@ -87,7 +88,9 @@ Status Progress::assess(const Situation& now) {
   if (fell || shortfall < shortfall_ / 2)
     merit_ = merit, shortfall_ = shortfall, at_ = now.evaluations;
 
-  const bool exact = !random && shortfall <= std::min(rounding, kRounding * size);
+  // Sites in other cells of a lattice leave a misfit that the doubt makes too little of.
+  const bool misfit = problem.constraints && !now.rough && noise > kMisfit * size;
+  const bool exact = !random && !misfit && shortfall <= std::min(rounding, kRounding * size);
   const bool perfect = !random && merit == 0 && !problem.constraints;
   if (exact || perfect || is_small(now))
     return random || (is_level(now) && !is_on_plateau(now)) ? Status::converged : Status::stalled;
@@ -107,7 +110,8 @@ Status Progress::assess(const Situation& now) {
       !problem.tol && shortfall < std::min(kAveraged * cost, kShareOfGain * std::max(gain, noise));
   const bool stuck = idle > std::max(kNoisyPatience * unit, static_cast<double>(at_)) ||
                      (problem.constraints && now.evaluations > kLongestRun * unit);
-  const bool certain = now.analysis.face.basis.cols() == 0 && shortfall < kLevel * noise;
+  const bool certain = now.analysis.face.basis.cols() == 0 && shortfall < kLevel * noise &&
+                       now.evaluations > kPatience * unit;
   return ((averaged || stuck) && !now.budgeted) || certain ? Status::noise_limited
                                                            : Status::running;
 }

@@ -321,7 +321,7 @@ void Search::analyse() {
     if (!misjudged) break;
   }
   resolved_ |= !known_.sites().random() || analysis_->doubt->resolved() ||
-               (!goal_.fits() && analysis_->model().explains_much());
+               analysis_->model().explains_much();
 }
 
 // On a lattice the run ends only once every neighbour that it requires has been seen.
