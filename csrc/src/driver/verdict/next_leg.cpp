@@ -10,6 +10,8 @@ constexpr double kLeastForLeg = 10;
 constexpr Count kMostLegs = 12;
 // The surface search's first radius is this many scales, or this share of the way come.
 constexpr double kSurfaceScale = 3, kShareOfWay = 0.3;
+// In an exact fit, roughness of this share of the gain may be a crease.
+constexpr double kSuspectRoughness = 1e-3;
 
 }  // namespace
 
@@ -54,7 +56,10 @@ void Supervisor::hand_over(bool heavy) {
 
 // Between the axes there may be a way down: at an obstacle, or at a start that is a saddle.
 bool Supervisor::needs_stirring() const {
-  return !stirred_ && ((obstacle() != AxisCheck::Obstacle::none) ||
+  // A model takes a narrow crease for roughness, and probes beyond that roughness miss it.
+  const bool rough = leg_.fits() && leg_.kind() == Leg::Kind::chosen && !noise_.random &&
+                     noise_.deviation > kSuspectRoughness * noise_.gain && can_hand_over();
+  return !stirred_ && (rough || (obstacle() != AxisCheck::Obstacle::none) ||
                        (!noise_.random && freedom_.steers && noise_.gain == 0 && !measures()));
 }
 
