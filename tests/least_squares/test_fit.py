@@ -175,3 +175,15 @@ def test_the_size_of_the_residuals_does_not_matter(factor):
     )
     assert fit.success
     assert_allclose(fit.x, [3, 0.7, 0.2], rtol=1e-7)
+
+
+def test_a_crease_is_not_taken_for_roughness():
+    """The cost is a cone's, least at (1, 1), with a narrow crease that lies along no axis."""
+
+    def residuals(x):
+        z = np.array([20 * (x[0] - x[1]), x[0] + x[1] - 2])
+        return z / np.sqrt(np.abs(z) + 1e-300)
+
+    for seed in range(10):
+        result = pydfo.least_squares(residuals, [-1.0, 0.5], rng=seed)
+        assert not result.success or result.cost < 1e-3

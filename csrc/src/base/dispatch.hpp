@@ -20,6 +20,6 @@
 #define PYDFO_END_TARGET PYDFO_PRAGMA(clang attribute pop)
 #else
 #define PYDFO_BEGIN_TARGET(names) PYDFO_PRAGMA(GCC target(names))
-#define PYDFO_END_TARGET  // GCC instantiates templates at the end of the file, and needs them
-                          // there.
+// GCC instantiates templates at the end of the file, and needs the instructions there.
+#define PYDFO_END_TARGET
 #endif

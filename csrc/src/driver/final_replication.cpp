@@ -32,14 +32,13 @@ constexpr double kEqualErrors = 2;
 
 using Repeats = std::array<double, kMostRepeats>;
 
-// The significant digits that `value` needs in decimal, counted up to one more than a rounded one
-// has.
+// The significant digits that `value` needs in decimal, up to one more than a rounded value has.
 int digits_of(double value) {
   char buffer[32];
   std::snprintf(buffer, sizeof buffer, "%.*e", kMostRoundedDigits - 1, std::abs(value));
   if (std::strtod(buffer, nullptr) != std::abs(value)) return kMostRoundedDigits + 1;
-  const std::string_view text =
-      buffer;  // The point takes the place of the first digit in the count.
+  const std::string_view text = buffer;
+  // The point takes the place of the first digit in the count.
   return static_cast<int>(text.find_last_not_of('0', text.find('e') - 1));
 }
 

@@ -1,6 +1,5 @@
-// How a method that models outputs is judged. A review compares mean values along the axes. That
-// ignores constraints, and noise raises the mean of a cost. Where either matters, the method's own
-// models decide, and the final replication must bear them out.
+// How a method that models outputs is judged in loud noise, if no other can take over. Its own
+// models then decide, and the final replication must bear them out.
 #include "driver/verdict/supervisor.hpp"
 
 namespace pydfo::detail {
@@ -35,7 +34,7 @@ composite::Measured Supervisor::measured_at(const Vector& x, Index count) const 
   return measured;
 }
 
-// The review has met more noise than the fit knew of.
+// The review has met more noise than the models knew of.
 void Supervisor::go_on_modelling() {
   if (!stopped() && leg_.kind() == Leg::Kind::chosen) return overruled_ = false, resume();
   for (Index i = 0; i < problem_.n; ++i) {
@@ -51,11 +50,12 @@ bool Supervisor::judge_composite() {
   consult_leg();
   const Status own = leg_.method().status;
   if (!drowned(proposal_)) {
-    if (!measures() || is_feasible(proposal_.x)) return false;
-    // An earlier leg may have left a feasible point.
-    overruled_ = survey_.site(Survey::incumbent).values.count() > 0;
-    if (stopped()) end(overruled_ ? Status::uncertain : own);
-    return true;
+    if (!measures()) return false;
+    // An infeasible answer is not reviewed, and gives way to one that was.
+    const bool broken = !is_feasible(proposal_.x);
+    overruled_ = broken && survey_.site(Survey::incumbent).values.count() > 0;
+    if (broken && stopped()) end(overruled_ ? Status::uncertain : own);
+    return broken;
   }
   overruled_ = false;
   if (stopped()) {

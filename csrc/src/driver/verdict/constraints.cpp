@@ -17,7 +17,8 @@ bool Supervisor::measures() const {
 
 // Whether the surface search cannot stand in for the chosen method, however loud the noise.
 bool Supervisor::needs_models() const {
-  if (leg_.fits() || measures() || !problem_.constraints) return leg_.fits() || measures();
+  if (leg_.fits() || measures()) return true;
+  if (!problem_.constraints) return false;
   const auto coarse = [&](Index i) { return problem_.upper[i] - problem_.lower[i] < kLeastSpan; };
   return std::any_of(problem_.constraints->whole.begin(), problem_.constraints->whole.end(),
                      coarse);
@@ -31,15 +32,17 @@ const double* Supervisor::surveyed(Index k) {
   return projected_.data();
 }
 
-// A failed evaluation has none.
+// An evaluation without outputs has none.
 VectorXd Supervisor::misses(const Evaluation& evaluation) const {
   const FeasibleSet& set = *problem_.constraints;
-  if (evaluation.value == kFailed) return VectorXd::Zero(set.measured());
+  if (evaluation.outputs.size() <= set.measured()) return VectorXd::Zero(set.measured());
   return set.violations(as_eigen(evaluation.outputs).tail(set.measured()));
 }
 
 void Supervisor::note_start(const double* x, const Evaluation& evaluation) {
-  if (start_ == Start::infeasible || !std::equal(problem_.x0.begin(), problem_.x0.end(), x)) return;
+  if (start_ == Start::infeasible || !std::isfinite(evaluation.value) ||
+      !std::equal(problem_.x0.begin(), problem_.x0.end(), x))
+    return;
   start_ = misses(evaluation).isZero(0) ? Start::feasible : Start::infeasible;
 }
 
