@@ -13,6 +13,7 @@ import scipy.optimize
 
 import pydfo
 from bench import speed_loops
+from bench.protocol import METHODS
 from bench.timing import duration, interleaved, print_table
 
 REPEATS = 9
@@ -42,6 +43,31 @@ def compiled_objective() -> None:
     print_table(
         header, rows, "A compiled objective, from C++: time per evaluation, objective included"
     )
+
+
+def whole_calls(n: int = 10, calls: int = 100) -> None:
+    """From Python. NLopt's own wrapper takes no compiled objective, so it is timed from C++."""
+    maxfev, (starts, shifts) = EFFORT * (n + 1), speed_loops.problems(calls, n)
+    fun = scipy.LowLevelCallable(speed_loops.library().point_objective)
+
+    def from_python() -> int:
+        return sum(
+            pydfo.minimize(fun, x0, (shift,), "noncommutative", maxfev=maxfev, rng=0).nfev
+            for x0, shift in zip(starts, shifts, strict=True)
+        )
+
+    contestants = {
+        "pydfo, from Python": from_python,
+        "pydfo, from C++": partial(speed_loops.pydfo_loop, starts, shifts, maxfev),
+        "NLopt Sbplx, from C++": partial(
+            speed_loops.nlopt_loop, nlopt.LN_SBPLX, starts, shifts, maxfev
+        ),
+    }
+    least = interleaved(contestants, 3 * REPEATS, per_unit=True)
+    peer = least["NLopt Sbplx, from C++"]
+    rows = [[name, duration(each), peer / each] for name, each in least.items()]
+    title = f"Whole calls of {maxfev} evaluations of the compiled objective, at n = {n}"
+    print_table(["Solver", "Per evaluation", "Times Sbplx's rate"], rows, title)
 
 
 class Objective:
@@ -106,6 +132,27 @@ def python_objective(n: int = 10) -> None:
     print_table(["Solver", "Per evaluation", "Overhead"], rows, title)
 
 
+def one_evaluation(n: int = 10, calls: int = 300) -> None:
+    def timed(solve):
+        fun, x0 = Objective(n), np.linspace(1, 2, n)
+        for _ in range(calls):
+            solve(fun, x0, 1)
+        return calls
+
+    def method(name: str):
+        return lambda fun, x0, maxfev: pydfo.minimize(fun, x0, method=name, maxfev=maxfev)
+
+    solvers = {f"pydfo {name}": method(name) for name in METHODS}
+    solvers["NLopt Sbplx"] = partial(_nlopt, "SBPLX")
+    contestants = {name: partial(timed, solve) for name, solve in solvers.items()}
+    least = interleaved(contestants, 3 * REPEATS, per_unit=True)
+    rows = [[name, duration(each), each / least["NLopt Sbplx"]] for name, each in least.items()]
+    title = f"Set-up and result: a call of one evaluation of that objective, at n = {n}"
+    print_table(["Solver", "Per call", "Times Sbplx's"], rows, title)
+
+
 if __name__ == "__main__":
     compiled_objective()
+    whole_calls()
     python_objective()
+    one_evaluation()

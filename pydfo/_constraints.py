@@ -159,6 +159,14 @@ class Constraints:
         return [own.read(own.fun(x.copy())) for own in self._exact if own.fun]
 
 
+_NONE = Constraints(None)
+
+
+def as_constraints(given: Any) -> Constraints:
+    """As the class, but quicker for the default."""
+    return _NONE if type(given) is tuple and not given else Constraints(given)
+
+
 def _as_integrality(integrality: ArrayLike | None, n: int) -> list[bool]:
     if integrality is None:
         return []

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,9 @@ class Status(enum.IntEnum):
     """A constraint does not hold at `x`, even within its error."""
     CALLBACK = 99
     """The callback raised `StopIteration`."""
+
+
+_STATUSES = {status.value: status for status in Status}
 
 
 class _Pair(NamedTuple):
@@ -248,10 +251,10 @@ def _name_undetermined(undetermined: NDArray[np.bool_]) -> str:
     )
 
 
-def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> Result:
+def read_result(driver: _core.Driver, *, history: bool = True) -> Result:
     """The driver's result so far."""
     fields = driver.result(history)
-    fields["status"] = Status(fields["status"])
+    fields["status"] = _STATUSES[fields["status"]]
     if "drift" in fields:
         fields["message"] += (
             f" The level of the values drifts by {fields['drift']:.2g} per evaluation; fun is the "
@@ -267,8 +270,8 @@ def read_result(driver: _core.Driver, *, history: bool = True, **more: Any) -> R
     if "history" in fields:
         fields["history"] = as_history(*fields["history"])
     if "cost" not in fields:
-        return Result(**fields, **more)
+        return Result(fields)
     fields["undetermined"] = np.array(fields["undetermined"], dtype=bool)
     if fields["undetermined"].any() and fields["status"] != Status.RUNNING:
         fields["message"] += _name_undetermined(fields["undetermined"])
-    return LeastSquaresResult(**fields, **more)
+    return LeastSquaresResult(fields)

@@ -11,7 +11,7 @@ from pydfo import _core
 from pydfo._checkpoint import Checkpoint
 from pydfo._constraints import Constraints
 from pydfo._evaluation._measured import Reader
-from pydfo._evaluation._objective import open_objective
+from pydfo._evaluation._objective import is_here, local_objective, open_objective
 from pydfo._files import PathLike
 from pydfo._progress import ProgressBar
 from pydfo._reporting import attach_partial_result
@@ -31,47 +31,88 @@ def run(
     progress: bool,
     checkpoint: PathLike | None,
     constraints: Constraints,
-    **calling: Any,
+    workers: Any,
+    vectorized: bool,
+    seeded: bool,
+    fits: bool = False,
+    m: int | None = None,
 ) -> Result:
-    """The keywords are those of `minimize`, and the rest go to `open_objective`."""
+    """The keywords are those of `minimize` and `least_squares`."""
+    if (
+        checkpoint is None
+        and callback is None
+        and not (progress or constraints.sampled)
+        and is_here(workers)
+    ):
+        objective = local_objective(fun, args, vectorized, fits, m, None, seeded, True)
+        return _complete(driver, objective, started)
     with ExitStack() as stack:
         file = None if checkpoint is None else stack.enter_context(Checkpoint(checkpoint))
         if file:
             driver = file.resume(driver, any_seed=rng is None)
         on_iteration = None if callback is None else _adapt_callback(callback, driver)
-        bar = ProgressBar(maxfev, "cost" if driver.fits() else "fun") if progress else None
-        show = (lambda: bar.show(driver.glance())) if bar else None
+        bar = ProgressBar(maxfev, "cost" if fits else "fun") if progress else None
         reader = Reader(driver, constraints.sampled) if constraints.sampled else None
         objective = stack.enter_context(
-            open_objective(fun, args, reader=reader, plans=True, stacklevel=6, **calling)
+            open_objective(
+                fun,
+                args,
+                workers=workers,
+                vectorized=vectorized,
+                vector_valued=fits,
+                m=m,
+                reader=reader,
+                seeded=seeded,
+                plans=True,
+                stacklevel=6,
+            )
         )
         save = None
         if file and not (file.exists and driver.done()):
             save = partial(file.save, _core.Journal(driver))
-        loop = _core.Loop(
-            driver, objective, on_iteration, show, save, partial(pass_on_warning, driver, 3)
-        )
+        return _complete(driver, objective, started, on_iteration, bar, save)
 
-        def conclude(unless_done: Status) -> Result:
-            driver.stop(unless_done)
-            seconds = time.perf_counter() - started
-            result = read_result(driver, time=seconds, objective_time=loop.objective_seconds())
-            result.update(objective.pool.summary() if objective.pool else {})
-            if bar:
-                bar.show(result, end="\n")
-            return result
 
-        try:
-            loop.run()
-            if save:
+def _complete(
+    driver: _core.Driver,
+    objective: _core.Objective,
+    started: float,
+    on_iteration: Callable[[], bool] | None = None,
+    bar: ProgressBar | None = None,
+    save: Callable[..., None] | None = None,
+) -> Result:
+    show = (lambda: bar.show(driver.glance())) if bar else None
+    try:
+        _core.run(driver, objective, on_iteration, show, save, _warn)
+        if save:
+            save(True, last=True)
+    except BaseException as error:
+        if save:
+            with suppress(OSError, RuntimeError):  # The first error is the one to report.
                 save(True, last=True)
-        except BaseException as error:
-            if save:
-                with suppress(OSError, RuntimeError):  # The first error is the one to report.
-                    save(True, last=True)
-            attach_partial_result(error, conclude(Status.INTERRUPTED))
-            raise
-    return conclude(Status.CALLBACK)
+        driver.stop(Status.INTERRUPTED)
+        attach_partial_result(error, _conclude(driver, objective, started, bar))
+        raise
+    if on_iteration:
+        driver.stop(Status.CALLBACK)
+    return _conclude(driver, objective, started, bar)
+
+
+def _conclude(
+    driver: _core.Driver, objective: _core.Objective, started: float, bar: ProgressBar | None
+) -> Result:
+    result = read_result(driver)
+    seconds, pool = objective.spent()
+    result["time"], result["objective_time"] = time.perf_counter() - started, seconds
+    if pool:
+        result.update(pool.summary())
+    if bar:
+        bar.show(result, end="\n")
+    return result
+
+
+def _warn(driver: _core.Driver) -> None:
+    pass_on_warning(driver, 5)
 
 
 def as_result_callback(callback: Callable[..., object]) -> Callable[[Result], object]:

@@ -1,7 +1,6 @@
 """What the settings objects of all methods share."""
 
 from abc import ABC, abstractmethod
-from functools import cache
 from typing import Any, Self
 
 
@@ -35,17 +34,29 @@ class MethodSettings(ABC):
 METHODS: dict[str, type[MethodSettings]] = {}
 
 
-@cache
+_DEFAULTS: dict[str, MethodSettings] = {}
+# By the id of each of those. With no settings given, they suit every number of variables.
+_NATIVE_DEFAULTS: dict[int, object] = {}
+
+
 def _defaults(name: str) -> MethodSettings:
-    return METHODS[name]()
+    if name not in _DEFAULTS:
+        settings = _DEFAULTS.setdefault(name, METHODS[name]())
+        _NATIVE_DEFAULTS[id(settings)] = settings._native(1)
+    return _DEFAULTS[name]
+
+
+def as_native(method: MethodSettings, n: int) -> object:
+    """The C++ settings."""
+    return _NATIVE_DEFAULTS.get(id(method)) or method._native(n)
 
 
 def as_method(method: object) -> MethodSettings:
     """The settings that a name stands for, or the settings given."""
+    if isinstance(method, str) and (name := method.lower()) in METHODS:
+        return _defaults(name)
     if isinstance(method, MethodSettings):
         return method
-    if isinstance(method, str) and method.lower() in METHODS:
-        return _defaults(method.lower())
     raise (ValueError if isinstance(method, str) else TypeError)(
         f"method is {method!r}: give one of {', '.join(map(repr, sorted(METHODS)))}, or a settings "
         "object such as pydfo.Auto()"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydfo import _core
 from pydfo._constraints import Constraints
 from pydfo._reporting import warn
-from pydfo._settings import MethodSettings
+from pydfo._settings import MethodSettings, as_native
 from pydfo._validate import as_bounds, as_count, as_flag, as_number, as_scale, as_seed, as_vector
 
 
@@ -29,25 +29,25 @@ def make_driver(
 ) -> _core.Driver:
     """A run that has not yet asked for a point."""
     start = as_vector("x0", x0)
-    lower, upper = as_bounds(method._bounds(bounds, start.size), start.size)
-    options = _core.Options(
-        lower,
-        upper,
+    n = len(start)
+    ends = None if bounds is None else as_bounds(method._bounds(bounds, n), n)
+    options = (
+        ends,
         None if maxfev is None or maxfev == np.inf else as_count("maxfev", maxfev),
         None if tol is None else as_number("tol", tol),
         None if noise is None else as_number("noise", noise),
-        as_scale(scale, start.size),
+        None if scale is None else as_scale(scale, n),
         as_seed(rng),
         bool(history),
         as_flag("seeded", seeded),
     )
-    if bounds is not None and (outside := np.flatnonzero((start < lower) | (start > upper))).size:
+    if ends and (outside := np.flatnonzero((start < ends[0]) | (start > ends[1]))).size:
         warn(f"x0[{outside[0]}] is outside the bounds: x0 has been moved inside them", stacklevel=3)
-    settings = method._native(start.size)
-    if not constraints and integrality is None:
-        return _core.Driver(start, settings, options)
-    inside = np.clip(start, lower, upper)
-    driver = _core.Driver(start, settings, options, constraints.native(inside, integrality))
+    settings = as_native(method, n)
+    if not constraints.given and integrality is None:
+        return _core.Driver(start, settings, *options, None)
+    inside = np.clip(start, *ends) if ends else start
+    driver = _core.Driver(start, settings, *options, constraints.native(inside, integrality))
     if not np.allclose(driver.start(), inside, rtol=1e-12, atol=0):
         warn(
             "x0 is not whole where integrality asks, or breaks a constraint that must always hold: "

@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pydfo import _core
+
 FloatArray: TypeAlias = NDArray[np.float64]
 
 _LARGEST_COUNT = 2**62
@@ -39,6 +41,8 @@ def as_floats(name: str, value: object, *, finite: bool = True) -> FloatArray:
 
 def as_vector(name: str, value: object, *, finite: bool = True) -> FloatArray:
     """A non-empty one-dimensional array; a scalar counts as one entry."""
+    if _core.is_finite_vector(value):
+        return value  # type: ignore[return-value]
     vector = np.atleast_1d(as_floats(name, value, finite=finite))
     if vector.ndim != 1 or vector.size == 0:
         raise ValueError(
@@ -67,6 +71,8 @@ def as_number(name: str, value: object) -> float:
 
 def as_count(name: str, value: Any, minimum: int = 1) -> int:
     """A whole number, which may be written as a float such as 1e4."""
+    if type(value) is int and minimum <= value < _LARGEST_COUNT:
+        return value
     number = value if isinstance(value, int | np.integer) else as_number(name, value)
     if number != math.floor(number) or number < minimum:
         raise ValueError(f"{name} is {value}: it must be a whole number, at least {minimum}")
@@ -75,7 +81,7 @@ def as_count(name: str, value: Any, minimum: int = 1) -> int:
 
 def as_flag(name: str, value: object) -> bool:
     """True or False, and not a number that was meant for another argument."""
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} is {reprlib.repr(value)}: give True or False")
     return bool(value)
 
@@ -128,7 +134,7 @@ def as_seed(rng: Any) -> int:
     """The seed of the native generator. An integer is its own seed, as it is in C++."""
     if rng is None:  # Without numpy.random, which is slow to import and to seed.
         return int.from_bytes(os.urandom(8))
-    if isinstance(rng, int | np.integer) and 0 <= rng < 2**64:
+    if isinstance(rng, (int, np.integer)) and 0 <= rng < 2**64:
         return int(rng)
     try:
         return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))

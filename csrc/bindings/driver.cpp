@@ -27,18 +27,32 @@ detail::SavedRun read_run(std::string_view bytes, py::handle settings) {
   return detail::read_run(bytes, &functions);
 }
 
+// Those of every result. They are made once, and last as long as the process.
+struct Keys {
+  static py::handle key(const char* text) { return PyUnicode_InternFromString(text); }
+
+  py::handle x = key("x"), x_error = key("x_error"), noise = key("noise"), nfev = key("nfev"),
+             nit = key("nit"), success = key("success"), status = key("status"),
+             message = key("message"), fun = key("fun"), fun_error = key("fun_error");
+};
+
+const Keys& keys() {
+  static const Keys made;
+  return made;
+}
+
 // What every kind of result has.
 template <class AnyResult>
 py::dict common_fields(AnyResult& result, bool with_history) {
   py::dict fields;
-  fields["x"] = to_array(result.x);
-  fields["x_error"] = to_array(result.x_error);
-  fields["noise"] = result.noise;
-  fields["nfev"] = result.nfev;
-  fields["nit"] = result.nit;
-  fields["success"] = result.success();
-  fields["status"] = static_cast<int>(result.status);
-  fields["message"] = message(result.status);
+  fields[keys().x] = to_array(result.x);
+  fields[keys().x_error] = to_array(result.x_error);
+  fields[keys().noise] = result.noise;
+  fields[keys().nfev] = result.nfev;
+  fields[keys().nit] = result.nit;
+  fields[keys().success] = result.success();
+  fields[keys().status] = static_cast<int>(result.status);
+  fields[keys().message] = message(result.status);
   if (!result.constraints.empty() || result.maxcv != 0) {
     fields["constraints"] = to_array(result.constraints);
     fields["constraints_error"] = to_array(result.constraints_error);
@@ -52,8 +66,8 @@ py::dict common_fields(AnyResult& result, bool with_history) {
 
 py::dict to_fields(Result result, bool with_history) {
   py::dict fields = common_fields(result, with_history);
-  fields["fun"] = result.fun;
-  fields["fun_error"] = result.fun_error;
+  fields[keys().fun] = result.fun;
+  fields[keys().fun_error] = result.fun_error;
   if (result.drift != 0) fields["drift"] = result.drift;
   return fields;
 }
@@ -62,8 +76,8 @@ py::dict to_fields(LeastSquaresResult result, bool with_history) {
   py::dict fields = common_fields(result, with_history);
   fields["cost"] = result.cost;
   fields["cost_error"] = result.cost_error;
-  fields["fun"] = to_array(result.fun);
-  fields["fun_error"] = to_array(result.fun_error);
+  fields[keys().fun] = to_array(result.fun);
+  fields[keys().fun_error] = to_array(result.fun_error);
   fields["jac"] = to_array(std::move(result.jac));
   fields["covariance"] = to_array(std::move(result.covariance));
   fields["undetermined"] = result.undetermined;
@@ -116,25 +130,59 @@ struct Posed {
   detail::Layout layout;
 };
 
+// The arrays are contiguous float64, which spares them NumPy's conversion.
+std::unique_ptr<Driver> make_driver(py::handle x0, py::handle settings, py::handle bounds,
+                                    std::optional<Count> maxfev, std::optional<double> tol,
+                                    std::optional<double> noise, py::handle scale,
+                                    std::uint64_t seed, bool history, bool seeded,
+                                    py::handle posed) {
+  const auto view = [](py::handle array) {
+    if (!Array::check_(array)) throw py::type_error("expected a contiguous array of float64");
+    return vector_view(py::reinterpret_borrow<Array>(array));
+  };
+  const auto copy = [&](py::handle array) {
+    return Vector(view(array).begin(), view(array).end());
+  };
+  Options options{{}, {}, maxfev, tol, noise, {}, seed, history, seeded};
+  if (!bounds.is_none()) {
+    const auto [lower, upper] = bounds.cast<std::pair<py::object, py::object>>();
+    options.lower = copy(lower), options.upper = copy(upper);
+  }
+  if (!scale.is_none()) options.scale = copy(scale);
+  detail::Layout layout;
+  if (!posed.is_none()) {
+    const auto& given = posed.cast<const Posed&>();
+    options.constraints = given.constraints, layout = given.layout;
+  }
+  return std::make_unique<Driver>(view(x0), to_settings(settings), std::move(options),
+                                  std::move(layout));
+}
+
 }  // namespace
 
-MethodSettings to_settings(py::handle native) { return native.cast<MethodSettings>(); }
+// Trying each kind in turn is slow, since a cast that fails looks for conversions.
+template <std::size_t kind = 0>
+static MethodSettings settings_from(py::handle native) {
+  using Settings = std::variant_alternative_t<kind, MethodSettings>;
+  if constexpr (kind + 1 < std::variant_size_v<MethodSettings>) {
+    static const py::handle type = py::type::handle_of<Settings>();
+    if (!py::type::handle_of(native).is(type)) return settings_from<kind + 1>(native);
+  }
+  return native.cast<Settings>();
+}
+
+MethodSettings to_settings(py::handle native) { return settings_from(native); }
 
 void bind_driver(py::module_ module) {
-  py::class_<Options>(module, "Options")
-      .def(py::init([](const Array& lower, const Array& upper, std::optional<Count> maxfev,
-                       std::optional<double> tol, std::optional<double> noise, const Array& scale,
-                       std::uint64_t seed, bool history, bool seeded) {
-        return Options{to_vector(lower),
-                       to_vector(upper),
-                       maxfev,
-                       tol,
-                       noise,
-                       to_vector(scale),
-                       seed,
-                       history,
-                       seeded};
-      }));
+  // Whether it is a plain, contiguous array of finite float64 in one dimension, and not empty.
+  module.def("is_finite_vector", [](py::handle value) {
+    if (Py_TYPE(value.ptr()) != py::detail::npy_api::get().PyArray_Type_ || !Array::check_(value))
+      return false;
+    const auto array = py::reinterpret_borrow<Array>(value);
+    const VectorView entries = vector_view(array);
+    return array.ndim() == 1 && entries.size() > 0 &&
+           std::all_of(entries.begin(), entries.end(), [](double x) { return std::isfinite(x); });
+  });
 
   py::class_<Posed>(module, "Constraints")
       .def(py::init([](const Array& linear, const Array& lower, const Array& upper,
@@ -150,14 +198,7 @@ void bind_driver(py::module_ module) {
       }));
 
   py::class_<Driver>(module, "Driver")
-      .def(py::init([](const Array& x0, py::handle settings, Options options, const Posed& posed) {
-        options.constraints = posed.constraints;
-        return std::make_unique<Driver>(vector_view(x0), to_settings(settings), std::move(options),
-                                        posed.layout);
-      }))
-      .def(py::init([](const Array& x0, py::handle settings, const Options& options) {
-        return std::make_unique<Driver>(vector_view(x0), to_settings(settings), options);
-      }))
+      .def(py::init(&make_driver))
       .def("ask",
            [](Driver& driver) {
              driver.require_seeded(false);

@@ -34,7 +34,7 @@ class Loop {
     }
   }
 
-  double objective_seconds() const { return objective_seconds_ + stretches_.objective_seconds(); }
+  ~Loop() { objective_.seconds += objective_seconds_ + stretches_.objective_seconds(); }
 
  private:
   using Callable = std::function<detail::Evaluation(const double*)>;  // Where time is no object.
@@ -56,7 +56,7 @@ class Loop {
       return value;
     };
     if (save_.is_none() && on_iteration_.is_none()) {
-      stretches_.run(driver_, function, [] { return false; });
+      stretches_.run(driver_, function, detail::Stretches::Unpaused{});
     } else if (save_.is_none()) {
       stretches_.run(driver_, function, [&] { return iteration_to_report(); });
     } else {
@@ -181,7 +181,7 @@ class Loop {
   }
 
   bool report() {
-    if (driver_.has_new_warning()) warn_();
+    if (driver_.has_new_warning()) warn_(&driver_);
     if (!show_progress_.is_none() && now_ >= next_progress_) {
       show_progress_();
       next_progress_ = seconds_now() + kProgressSeconds;
@@ -204,11 +204,12 @@ class Loop {
 }  // namespace
 
 void bind_loop(py::module_ module) {
-  py::class_<Loop>(module, "Loop")
-      .def(py::init<Driver&, Objective&, py::object, py::object, py::object, py::object>(),
-           py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
-      .def("run", &Loop::run)
-      .def("objective_seconds", &Loop::objective_seconds);
+  module.def("run", [](Driver& driver, Objective& objective, py::object on_iteration,
+                       py::object show_progress, py::object save, py::object warn) {
+    Loop(driver, objective, std::move(on_iteration), std::move(show_progress), std::move(save),
+         std::move(warn))
+        .run();
+  });
 }
 
 }  // namespace pydfo::bindings

@@ -155,7 +155,10 @@ void bind_objective(py::module_ module) {
       .def(py::init<py::object, py::tuple, py::object>())
       .def(py::init<CompiledFunction>())
       .def(py::init<py::object, py::object>())
-      .def_property_readonly("pool", &Objective::pool);
+      .def("spent", [](const Objective& own) { return py::make_tuple(own.seconds, own.pool()); });
+
+  module.def("address_of",
+             [](const py::array& array) { return reinterpret_cast<std::uintptr_t>(array.data()); });
 
   // The address, the signature and the user data of a scipy.LowLevelCallable.
   module.def("open_capsule", [](const py::capsule& capsule) {

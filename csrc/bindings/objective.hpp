@@ -103,6 +103,8 @@ class Objective {
 
   const CompiledFunction* compiled() const { return compiled_.address ? &compiled_ : nullptr; }
 
+  double seconds = 0;  // That runs have spent in it.
+
  private:
   bool may_reuse_argument(Index n) const;
   py::object call(VectorView point, Count seed);

@@ -29,25 +29,11 @@ class Objective:
         pool: object,
         /,
     ) -> None: ...
-    @property
-    def pool(self) -> Any: ...
+    def spent(self) -> tuple[float, Any]: ...
 
+def address_of(array: object, /) -> int: ...
 def open_capsule(capsule: object, /) -> tuple[int, str, int]: ...
-
-class Options:
-    def __init__(
-        self,
-        lower: FloatArray,
-        upper: FloatArray,
-        maxfev: int | None,
-        tol: float | None,
-        noise: float | None,
-        scale: FloatArray,
-        seed: int,
-        history: bool,
-        seeded: bool,
-        /,
-    ) -> None: ...
+def is_finite_vector(value: object, /) -> bool: ...
 
 class Constraints:
     def __init__(
@@ -64,7 +50,19 @@ class Constraints:
 
 class Driver:
     def __init__(
-        self, x0: FloatArray, settings: object, options: Options, constraints: Constraints = ..., /
+        self,
+        x0: FloatArray,
+        settings: object,
+        bounds: tuple[FloatArray, FloatArray] | None,
+        maxfev: int | None,
+        tol: float | None,
+        noise: float | None,
+        scale: FloatArray | None,
+        seed: int,
+        history: bool,
+        seeded: bool,
+        constraints: Constraints | None,
+        /,
     ) -> None: ...
     def start(self) -> FloatArray: ...
     def measured(self) -> int: ...
@@ -106,16 +104,12 @@ class Journal:
     def outdated(self) -> bool: ...
     def overgrown(self) -> bool: ...
 
-class Loop:
-    def __init__(
-        self,
-        driver: Driver,
-        objective: Objective,
-        on_iteration: Callable[[], bool] | None,
-        show_progress: Callable[[], None] | None,
-        save: Callable[[bool], None] | None,
-        warn: Callable[[], None],
-        /,
-    ) -> None: ...
-    def run(self) -> None: ...
-    def objective_seconds(self) -> float: ...
+def run(
+    driver: Driver,
+    objective: Objective,
+    on_iteration: Callable[[], bool] | None,
+    show_progress: Callable[[], None] | None,
+    save: Callable[[bool], None] | None,
+    warn: Callable[[Driver], None],
+    /,
+) -> None: ...

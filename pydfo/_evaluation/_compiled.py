@@ -3,6 +3,8 @@
 import ctypes
 import re
 import sys
+from functools import lru_cache
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +30,9 @@ _POINT_SIGNATURE = re.compile(
 _RESIDUAL_SIGNATURE = re.compile(
     r"void\(int(?P<n>32|64),double\*(,int(?P<seed>32|64))?,int(?P=n),double\*(?P<data>,\w+\*)?\)"
 )
+
+
+_match_point = lru_cache(_POINT_SIGNATURE.fullmatch)
 
 
 class Compiled(NamedTuple):
@@ -57,12 +62,24 @@ def _signature(result: str, parameters: list[str]) -> str:
     return f"{_plain_type(result)}({','.join(map(_plain_type, parameters))})"
 
 
+@lru_cache
+def _capsule_signature(name: str) -> str:
+    result, _, parameters = name.rstrip(") ").partition("(")
+    return _signature(result, parameters.split(","))
+
+
+@lru_cache
+def _ctypes_signature(result: Any, *parameters: Any) -> str:
+    return _signature(_ctypes_name(result), [_ctypes_name(kind) for kind in parameters])
+
+
 def find_compiled(fun: Any) -> Compiled | None:
     """The pointer behind `fun`, or None if it is not compiled."""
+    if type(fun) is FunctionType:
+        return None
     if "scipy" in sys.modules and isinstance(fun, sys.modules["scipy"].LowLevelCallable):
         address, name, data = _core.open_capsule(tuple.__getitem__(fun, 0))
-        result, _, parameters = name.rstrip(") ").partition("(")
-        return Compiled(address, _signature(result, parameters.split(",")), data)
+        return Compiled(address, _capsule_signature(name), data)
     if type(fun).__module__.startswith("numba.") and hasattr(fun, "address"):
         fun = fun.ctypes
     if not isinstance(fun, ctypes._CFuncPtr):  # type: ignore[attr-defined]
@@ -71,7 +88,7 @@ def find_compiled(fun: Any) -> Compiled | None:
         raise ValueError("fun is a null function pointer")
     if fun.argtypes is None:
         raise TypeError("fun is a ctypes function without argtypes: set its argtypes and restype")
-    signature = _signature(_ctypes_name(fun.restype), [_ctypes_name(k) for k in fun.argtypes])
+    signature = _ctypes_signature(fun.restype, *fun.argtypes)
     return Compiled(ctypes.cast(fun, ctypes.c_void_p).value or 0, signature, 0)
 
 
@@ -83,7 +100,7 @@ def point_function(
     may_state_error: bool = False,
 ) -> _core.CompiledFunction:
     """The native form of an objective of one point. The caller keeps it and `args` alive."""
-    match = _POINT_SIGNATURE.fullmatch(compiled.signature)
+    match = _match_point(compiled.signature)
     if not match or bool(match["seed"]) != seeded or (match["error"] and not may_state_error):
         seed = "int seed, " if seeded else ""
         remedy = ". One that takes a seed needs seeded=True" if match and match["seed"] else ""
@@ -123,7 +140,7 @@ def _native(
                 "args of a compiled objective must be one contiguous array, whose address arrives "
                 "as `data`; fun must take `data`, and have no user_data of its own"
             )
-        data = args[0].ctypes.data
+        data = _core.address_of(args[0])
     return _core.CompiledFunction(
         compiled.address, data, match["n"] == "64", int(match["seed"] or 0), pointers, m
     )

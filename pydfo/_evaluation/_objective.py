@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import groupby
+from types import MethodType
 from typing import Any
 
 from pydfo import _core
@@ -68,6 +69,67 @@ def _require_seed_parameter(fun: Callable[..., Any], args: tuple[Any, ...]) -> N
         ) from None
 
 
+def _prepare(
+    fun: Any, args: object, vectorized: bool, fits: bool, m: int | None, seeded: bool
+) -> tuple[Any, tuple[Any, ...]]:
+    """The function, in its native form if it is compiled, and the arguments that it still needs."""
+    extra = as_args(args)
+    compiled = find_compiled(fun)
+    if compiled is None:
+        if not callable(fun):
+            raise TypeError(f"fun is {reprlib.repr(fun)}: it must be callable")
+        if m is not None:
+            raise ValueError("m is for a compiled fun, which cannot tell its length: leave it out")
+        if seeded:
+            _require_seed_parameter(fun, extra)
+        return fun, extra
+    if vectorized:
+        raise ValueError("a compiled fun takes one point at a time: leave vectorized false")
+    if fits:
+        return residual_function(compiled, extra, m, seeded=seeded), ()
+    return point_function(compiled, extra, seeded=seeded, may_state_error=True), ()
+
+
+def _read_vector(returned: object) -> Outputs:
+    return as_outputs(returned, vector_valued=True)
+
+
+def _unwrapped(fun: Any) -> Any:
+    """An object's own `__call__` is quicker to call than the object, which must look it up."""
+    method = fun.__call__
+    own = type(method) is MethodType and method.__func__ is type(fun).__call__
+    return method if own else fun
+
+
+def is_here(workers: object) -> bool:
+    """Whether the calling thread is to evaluate."""
+    return is_count(workers) and workers == 1
+
+
+def local_objective(
+    fun: Any,
+    args: object,
+    vectorized: bool,
+    vector_valued: bool,
+    m: int | None,
+    reader: Reader | None,
+    seeded: bool,
+    plans: bool,
+) -> _core.Objective:
+    """What `open_objective` gives where there are no workers, and so nothing to close."""
+    fun, extra = _prepare(fun, args, vectorized, vector_valued and plans, m, seeded)
+    if vectorized:
+        columns = (
+            partial(reader.several, axis=-1) if reader else partial(_read_columns, vector_valued)
+        )
+        return _core.Objective(partial(_evaluate_vectorized, fun, extra, columns), None)
+    if reader:
+        return _core.Objective(WithConstraints(fun, reader.constraints), extra, reader)
+    if type(fun) is _core.CompiledFunction:
+        return _core.Objective(fun)
+    return _core.Objective(_unwrapped(fun), extra, _read_vector if vector_valued else as_outputs)
+
+
 @contextmanager
 def open_objective(
     fun: Any,
@@ -87,49 +149,24 @@ def open_objective(
     A caller that `plans` fits its points to the workers, and may send them one at a time. If that
     is `vector_valued`, a compiled `fun` writes `m` residuals.
     """
-    extra = as_args(args)
-    compiled = find_compiled(fun)
-    if compiled is None and not callable(fun):
-        raise TypeError(f"fun is {reprlib.repr(fun)}: it must be callable")
-    if compiled and vectorized:
-        raise ValueError("a compiled fun takes one point at a time: leave vectorized false")
-    function = None
-    if compiled and vector_valued and plans:
-        function = residual_function(compiled, extra, m, seeded=seeded)
-    elif compiled:
-        function = point_function(compiled, extra, seeded=seeded, may_state_error=True)
-    elif m is not None:
-        raise ValueError("m is for a compiled fun, which cannot tell its length: leave it out")
-    if seeded and not compiled:
-        _require_seed_parameter(fun, extra)
-    here = is_count(workers) and workers == 1
-    read: Callable[[object], Outputs] = reader or partial(as_outputs, vector_valued=vector_valued)
-    if reader and not (vectorized and here):
-        fun, extra = WithConstraints(function or fun, reader.constraints), () if function else extra
-        function = None
-
-    if not here:
-        if vectorized:
-            warnings.warn(
-                "workers overrides vectorized: fun gets one point a call", stacklevel=stacklevel
-            )
-        work, given = (function, ()) if function else (fun, extra)
-        with open_workers(
-            workers, work, given, read, vector_valued=vector_valued, may_roll=plans
-        ) as pool:
-            if plans and not pool.shows_width():
-                warn(
-                    "workers does not show how many evaluations it runs at a time, so the run is "
-                    "planned for one: give it as pydfo.Workers(workers, width=...)",
-                    stacklevel=stacklevel,
-                )
-            yield _core.Objective(pool.evaluate, pool)
-    elif function:
-        yield _core.Objective(function)
-    elif vectorized:
-        columns = (
-            partial(reader.several, axis=-1) if reader else partial(_read_columns, vector_valued)
+    if is_here(workers):
+        yield local_objective(fun, args, vectorized, vector_valued, m, reader, seeded, plans)
+        return
+    work, extra = _prepare(fun, args, vectorized, vector_valued and plans, m, seeded)
+    if vectorized:
+        warnings.warn(
+            "workers overrides vectorized: fun gets one point a call", stacklevel=stacklevel
         )
-        yield _core.Objective(partial(_evaluate_vectorized, fun, extra, columns), None)
-    else:
-        yield _core.Objective(fun, extra, read)
+    read: Callable[[object], Outputs] = reader or (_read_vector if vector_valued else as_outputs)
+    if reader:
+        work = WithConstraints(work, reader.constraints)
+    with open_workers(
+        workers, work, extra, read, vector_valued=vector_valued, may_roll=plans
+    ) as pool:
+        if plans and not pool.shows_width():
+            warn(
+                "workers does not show how many evaluations it runs at a time, so the run is "
+                "planned for one: give it as pydfo.Workers(workers, width=...)",
+                stacklevel=stacklevel,
+            )
+        yield _core.Objective(pool.evaluate, pool)

@@ -68,7 +68,7 @@ class Workers:
 
 
 def is_count(where: object) -> bool:
-    return isinstance(where, int | np.integer)
+    return isinstance(where, (int, np.integer))
 
 
 def _check_where(name: str, where: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from pydfo._constraints import Constraints
+from pydfo._constraints import as_constraints
 from pydfo._files import PathLike
 from pydfo._least_squares._settings import LeastSquares
 from pydfo._result import LeastSquaresResult
@@ -84,7 +84,7 @@ def least_squares(
     array([3. , 0.5])
     """
     started = time.perf_counter()
-    limits = Constraints(constraints)
+    limits = as_constraints(constraints)
     driver = make_driver(
         x0,
         LeastSquares(loss, f_scale),
@@ -113,7 +113,7 @@ def least_squares(
         workers=workers,
         vectorized=vectorized,
         seeded=seeded,
-        vector_valued=True,
+        fits=True,
         m=m,
     )
     return cast(LeastSquaresResult, result)

@@ -83,6 +83,8 @@ class Optimizer {
   explicit Optimizer(std::unique_ptr<detail::Driver> driver);
   const double* first_point(bool takes_seed);
   const double* next_point(double value);
+  // The same, but it may first call the objective itself, any number of times.
+  const double* next_point(double value, double (*call)(void*, const double*), void* objective);
   const double* next_point(const Evaluation& evaluation);
   const double* next_point(const Residuals& residuals);
   const double* next_point(VectorView residuals) { return next_point(Residuals(residuals)); }
@@ -106,7 +108,15 @@ void Optimizer::run(Objective& objective, Index n, bool seeded) {
       if (seeded) x = next_point(objective(point, seed()));
     }
     if constexpr (Forms::kPlain) {
-      if (!seeded) x = next_point(objective(point));
+      if constexpr (std::is_same_v<decltype(objective(point)), double>) {
+        auto at = [&objective, n](const double* z) { return objective(VectorView(z, n)); };
+        const auto call = [](void* f, const double* z) {
+          return (*static_cast<decltype(at)*>(f))(z);
+        };
+        if (!seeded) x = next_point(objective(point), call, &at);
+      } else if (!seeded) {
+        x = next_point(objective(point));
+      }
     }
   }
 }

@@ -44,6 +44,9 @@ Driver::Driver(VectorView x0, MethodSettings settings, Options options, Layout l
 }
 
 void Driver::begin() {
+  const auto* map = std::get_if<NonCommutative>(&settings_);
+  sprints_ = map && !map->h && !options_.seeded && problem_.lower == options_.lower &&
+             problem_.upper == options_.upper;
   set_budget(options_.maxfev);
   if (method_->status != Status::running) end_search(Status::running);
 }

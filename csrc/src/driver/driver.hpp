@@ -15,6 +15,11 @@
 
 namespace pydfo::detail {
 
+struct PlainObjective {
+  double (*call)(void* context, const double* x);
+  void* context;
+};
+
 // A run searches, replicates its estimate and is done. While it searches, the driver hands out the
 // points of the method's set one by one, and gives the method their values when all are in. The
 // budget counts points as they go out, so it holds however many are being evaluated at once.
@@ -130,6 +135,10 @@ class Driver {
   };
   Loan lend();
   void take_back(const Tally& tally, const double* best, Count highs, Count begun, Count period);
+  // Evaluates up to `most` points without asking and telling, if the method allows that, and
+  // returns how many. A value that is `untold` is that of the next point asked for.
+  bool sprints() const { return sprints_ && in_flight_ == 0 && !gate_.logging(); }
+  Count sprint(PlainObjective objective, Count most, std::optional<double>& untold);
   bool pausing() const { return phase_ == Phase::searching && method_->pausing(); }
   const Tally& tally() const { return gate_.tally(); }
   const Problem& problem() const { return problem_; }
@@ -267,7 +276,7 @@ class Driver {
 
   Phase phase_ = Phase::searching;
   Status status_ = Status::running;  // What the run ends as, once the search is over.
-  bool ended_by_budget_ = false, must_end_ = false, warned_ = false;
+  bool ended_by_budget_ = false, must_end_ = false, warned_ = false, sprints_ = false;
   Count reserve_ = 0;  // Evaluations held back for the final replication.
   Count room_ = 0;     // Evaluations the search may still hand out.
   Count in_flight_ = 0, tickets_ = 0;
@@ -287,7 +296,8 @@ class Driver {
   Index offer_again_ = 0;
   Asking asking_;
   Count declined_at_ = -1;  // The count of evaluations when a set was last empty by choice.
-  Matrix late_;             // What Demand::pending points to.
+  Vector sprint_best_;
+  Matrix late_;  // What Demand::pending points to.
 
   FinalReplication replication_;
   Estimate final_estimate_;

@@ -15,6 +15,9 @@ constexpr double kBorrowedFreedom = 4;
 constexpr double kResolved = 1.2, kMargin = 2;
 // A variable takes no part in a direction that moves it by less than this share, for its size.
 constexpr double kInvolved = 1e-3;
+// Smooth errors in the Jacobian escape its model. So a variable is also lost if its deviation is
+// this many times its size, because others can undo all but this share of its effect.
+constexpr double kVague = 100, kCollinear = 1e-4;
 
 double least_singular_value(Index m) { return kResolved * std::sqrt(m) + kMargin; }
 
@@ -115,7 +118,11 @@ void report_derivatives(const std::optional<composite::Linearisation>& linear,
     lost = lost_in_errors(reduced ? product(jacobian, moves) : jacobian, reduce(linear->covariance),
                           reduced ? &moves : nullptr, sizes);
     if (reduced) covariance = product(product(moves, covariance), moves.transpose());
-    for (Index i = 0; i < n; ++i) lost[i] = lost[i] || (!reduced && inverse.undetermined(i));
+    for (Index i = 0; i < n && !reduced; ++i) {
+      const double alone = 2 * result.cost / (m - n) / weighted.col(i).dot(jacobian.col(i));
+      const double most = std::max(square(kVague * sizes[i]), alone / square(kCollinear));
+      lost[i] = lost[i] || inverse.undetermined(i) || (m > n && covariance(i, i) > most);
+    }
     covariance = covariance.array().isNaN().select(kInfinity, covariance);
   }
   for (Index i = 0; i < n; ++i) {

@@ -56,6 +56,7 @@ class Gate {
 
   // Whether to log the evaluations to come, even if no history was asked for.
   void set_logging(bool logging) { logging_ = logging || keep_history_; }
+  bool logging() const { return logging_; }
 
   Status verdict(bool must_end) const { return tally_.verdict(problem_.n, must_end); }
   Status final_status(Status status) const { return tally_.final_status(problem_.n, status); }

@@ -168,6 +168,17 @@ const double* Optimizer::next_point(double value) {
   return driver_->ask_fresh();
 }
 
+const double* Optimizer::next_point(double value, double (*call)(void*, const double*),
+                                    void* objective) {
+  tell(value);
+  if (driver_->sprints()) {
+    std::optional<double> untold;
+    driver_->sprint({call, objective}, detail::kUnlimited, untold);
+    if (untold && driver_->ask_fresh()) tell(*untold);
+  }
+  return driver_->ask_fresh();
+}
+
 const double* Optimizer::next_point(const Residuals& residuals) {
   tell(residuals);
   return driver_->ask_fresh();

@@ -42,6 +42,10 @@ class SavePace {
 // first.
 class Stretches {
  public:
+  struct Unpaused {
+    bool operator()() const { return false; }
+  };
+
   // Stops early when the run is done, or once `pause()` is true.
   template <class Objective, class Pause>
   void run(Driver& driver, const Objective& objective, const Pause& pause) {
@@ -55,22 +59,48 @@ class Stretches {
     Count count = 1;
     const Count length = first_seconds > kStretchSeconds ? 1 : length_;
     for (; count < length && !pause(); ++count) {
+      if constexpr (std::is_same_v<Pause, Unpaused>) {
+        if (driver.sprints() && (count += sprint(driver, objective, length - count)) >= length)
+          break;
+      }
       if (!(x = driver.ask_fresh())) break;
       driver.tell(objective(x));
     }
     end_ = seconds_now();
     objective_seconds_ += std::min(first_seconds * static_cast<double>(count), end_ - start);
-    length_ =
-        std::clamp<Count>(end_ - start < kStretchSeconds ? 2 * length : length / 2, 1, kLongest);
+    length_ = std::clamp<Count>(end_ - start < kStretchSeconds ? kGrowth * length : length / 2, 1,
+                                kLongest);
   }
 
   double end() const { return end_; }
   double objective_seconds() const { return objective_seconds_; }
 
  private:
+  // A value with an error ends it, as a failure does.
+  template <class Objective>
+  static Count sprint(Driver& driver, const Objective& objective, Count most) {
+    Evaluation last{kNaN};
+    auto plain = [&](const double* x) {
+      if constexpr (std::is_same_v<decltype(objective(x)), double>) {
+        return last.value = objective(x);
+      } else {
+        last = objective(x);
+        return std::isnan(last.error) ? last.value : kNaN;
+      }
+    };
+    const auto call = [](void* f, const double* x) {
+      return (*static_cast<decltype(plain)*>(f))(x);
+    };
+    std::optional<double> untold;
+    const Count count = driver.sprint({call, &plain}, most, untold);
+    if (!untold || !driver.ask_fresh()) return count;
+    driver.tell(last);
+    return count + 1;
+  }
+
   // Longer stretches read the clock less, and notice later that the objective has turned slow.
   static constexpr double kStretchSeconds = 1e-4;
-  static constexpr Count kLongest = 512;
+  static constexpr Count kLongest = 512, kGrowth = 8;
 
   Count length_ = 1;
   double end_ = 0, objective_seconds_ = 0;

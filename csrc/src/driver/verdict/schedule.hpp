@@ -24,6 +24,8 @@ class Schedule {
   Count begin_iteration() { return spent_ - std::exchange(iteration_began_, spent_); }
   void skip_to_iteration(Count evaluations_ago) { iteration_began_ = spent_ - evaluations_ago; }
 
+  Count iteration_age() const { return spent_ - iteration_began_; }
+
   // Each is true once, and then not before its next time. A review would cost `cost`.
   bool take_look();
   bool take_last_call(Count cost) {

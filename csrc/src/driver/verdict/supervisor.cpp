@@ -237,9 +237,9 @@ Supervisor::Loan Supervisor::lend(Count remaining) {
   schedule_.set_remaining(remaining);
   if (stage_ == Stage::fresh) open();
   if (stage_ != Stage::searching || leg_.kind() != Leg::Kind::chosen || leg_.warped()) return {};
-  if (endless()) return {&leg_.method(), kUnlimited, kUnlimited};
+  if (endless()) return {&leg_.method(), kUnlimited, kUnlimited, schedule_.iteration_age()};
   return {&leg_.method(), schedule_.until_look(), schedule_.until_last_call(review_cost()),
-          noise_.high};
+          schedule_.iteration_age(), noise_.high};
 }
 
 void Supervisor::take_back(Count evaluations, Count highs, Count begun, Count period) {

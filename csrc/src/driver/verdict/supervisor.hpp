@@ -76,10 +76,12 @@ class Supervisor final : public Method {
   composite::Measured measured_at(const Vector& x, Index count) const;
   auto linearise(const Vector& x) const { return leg_.linearise(x); }
 
-  // A batch runs the chosen method in vector lanes for as long as nothing else is due.
+  // A sprint, or a batch in vector lanes, runs the chosen method for as long as nothing else is
+  // due.
   struct Loan {
     Method* method = nullptr;                   // Null if it is not that method's turn.
     Count until_look = 0, until_last_call = 0;  // The latter less the length of an iteration.
+    Count begun = 0;                            // Evaluations of an iteration that has not ended.
     double high = kInfinity;                    // As in NoiseModel.
   };
   Loan lend(Count remaining);

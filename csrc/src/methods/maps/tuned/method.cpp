@@ -83,6 +83,13 @@ class TunedMethod final : public tuned::MovableMap {
     if (position.sweep > 0 && position.between_sweeps()) end_sweep();
   }
 
+  tuned::Map<double>& lend(bool has_budget) override { return has_budget_ = has_budget, map_; }
+
+  void end_sweep() override {
+    iterations = map_.position().sweep;
+    if (map_.finished(has_budget_) != 0) status = map_.verdict(0);
+  }
+
   void estimate(Estimate& estimate) const override { map_.estimate(0, estimate); }
   void serialize(Archive& archive) override { archive(map_, has_budget_); }
   std::string snapshot_version() const override { return "tuned map 1"; }
@@ -90,11 +97,6 @@ class TunedMethod final : public tuned::MovableMap {
 
  private:
   using Map = tuned::Map<double>;
-
-  void end_sweep() {
-    iterations = map_.position().sweep;
-    if (map_.finished(has_budget_) != 0) status = map_.verdict(0);
-  }
 
   const NonCommutative settings_;
   tuned::Rules rules_;

@@ -8,6 +8,9 @@
 namespace pydfo::detail {
 namespace tuned {
 
+template <class Real>
+class Map;
+
 // Its state can move into a lane of a vector, and back.
 class MovableMap : public Method {
  public:
@@ -16,6 +19,10 @@ class MovableMap : public Method {
   // The numbers are in the order of Map::fields.
   virtual void save(Vector& state) = 0;
   virtual void load(const Vector& state, Position position, bool has_budget) = 0;
+
+  // Or its caller may tell the map directly, and say when that has ended a sweep.
+  virtual Map<double>& lend(bool has_budget) = 0;
+  virtual void end_sweep() = 0;
 };
 
 }  // namespace tuned
