@@ -74,8 +74,9 @@ void make_problem(Vector& x0, Options& options, Problem& problem) {
     fail("maxfev is ", *options.maxfev, ": it must be at least 1");
   }
 
-  for (Vector* list : {&problem.x0, &problem.lower, &problem.upper, &problem.scale}) list->clear();
-  problem.free.clear();
+  for (Vector* list : {&problem.x0, &problem.lower, &problem.upper, &problem.scale})
+    list->clear(), list->reserve(dimension);
+  problem.free.clear(), problem.free.reserve(dimension);
   problem.bounded = false;
   problem.dimension = dimension;
   problem.noise = options.noise;

@@ -27,6 +27,7 @@ struct Block {
 // A row-major matrix, padded both ways to whole vectors so that kernels need no remainder loops.
 class Table {
  public:
+  Table() = default;
   // An odd number of cache lines per row keeps a column from evicting itself.
   Table(Index rows, Index columns)
       : stride_(padded(columns) | kLanes), entries_(padded(rows) * stride_) {}
@@ -41,7 +42,7 @@ class Table {
   void serialize(Archive& archive, Index rows, Index columns);
 
  private:
-  Index stride_;
+  Index stride_ = 0;
   AlignedVector entries_;
 };
 

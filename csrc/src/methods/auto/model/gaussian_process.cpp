@@ -68,26 +68,21 @@ void add_moments(const double* overlaps, const double* precisions, const double*
 
 }  // namespace
 
-GaussianProcess::GaussianProcess(Index n, Index capacity)
-    : n_(n),
-      capacity_(capacity),
-      points_(capacity, n),
-      coordinates_(n, capacity),
-      values_(capacity),
-      nuggets_(capacity),
-      root_(capacity, capacity),
-      whitened_(capacity),
-      weights_(capacity),
-      focus_(n),
-      links_(capacity, n),
-      covariance_(n, n),
-      panel_(capacity, kLanes),
-      whitened_panel_(capacity, kLanes),
-      strip_(kLanes, capacity),
-      wide_(capacity, n),
-      small_(n, n) {}
+GaussianProcess::GaussianProcess(Index n, Index capacity) : n_(n), capacity_(capacity), focus_(n) {}
+
+// Not before it is needed, which a short run never does.
+void GaussianProcess::allocate() {
+  if (!values_.empty()) return;
+  for (Vector* column : {&values_, &nuggets_, &whitened_, &weights_}) column->resize(capacity_);
+  for (Table* table : {&points_, &links_, &wide_}) *table = Table(capacity_, n_);
+  for (Table* table : {&covariance_, &small_}) *table = Table(n_, n_);
+  for (Table* table : {&panel_, &whitened_panel_}) *table = Table(capacity_, kLanes);
+  coordinates_ = Table(n_, capacity_), root_ = Table(capacity_, capacity_);
+  strip_ = Table(kLanes, capacity_);
+}
 
 void GaussianProcess::clear(const Series& variances) {
+  allocate();
   variances_ = variances;
   size_ = 0;
 }
@@ -309,6 +304,7 @@ Diagnosis GaussianProcess::diagnose() {
 }
 
 void GaussianProcess::serialize(Archive& archive) {
+  allocate();
   archive.bounded(size_, 0, capacity_);
   archive.fixed(variances_, focus_);
   for (Vector* column : {&values_, &nuggets_, &whitened_, &weights_}) {

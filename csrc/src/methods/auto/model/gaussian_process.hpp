@@ -75,6 +75,7 @@ class GaussianProcess {
   void serialize(Archive& archive);
 
  private:
+  void allocate();
   Vector overlaps(const Vector& z) const;  // z . point(i) for every i.
   Vector whitened_covariances(const Vector& z) const;
   Block weighted_points(const Vector& weights) const;  // Valid until the next call.
