@@ -58,6 +58,8 @@ class Reader:
         self._counts: list[int] = []
 
     def __call__(self, reading: Any) -> Outputs:
+        if self._counts and (row := self._read_plain(reading)):
+            return Outputs(np.array(row))
         returned, measured = reading.objective, None
         if isinstance(returned, Evaluation):
             returned, measured = replace(returned, constraints=None), returned.constraints
@@ -92,6 +94,28 @@ class Reader:
             values[k] = row.values
             errors[k] = math.sqrt(np.mean(row.errors**2)) if row.errors.size else math.nan
         return Outputs(values, errors)
+
+    def _read_plain(self, reading: Reading) -> list[float] | None:
+        """The common case of a float and constraints as before, which needs no conversion."""
+        value, measured = reading.objective, None
+        if type(value) is Evaluation and value.error is None:
+            value, measured = value.value, value.constraints
+        expected = 0 if measured is None else 1
+        if (
+            not (isinstance(value, float) and math.isfinite(value))
+            or len(self._measured) != expected
+        ):
+            return None
+        row, called = [value], iter(reading.constraints)
+        for own, count in zip(self.constraints, self._counts, strict=True):
+            part: Any = next(called) if own.fun else measured
+            if isinstance(part, float) and count == 1:
+                row.append(part)
+            elif _core.is_finite_vector(part) and len(part) == count:
+                row += part.tolist()
+            else:
+                return None
+        return row
 
     def _split(self, measured: object) -> list[FloatArray]:
         """Among the measured constraints."""

@@ -121,7 +121,7 @@ void Optimizer::run(Objective& objective, Index n, bool seeded) {
   }
 }
 
-// Minimises `objective`, which is called as double(VectorView x) and can be inlined. In a seeded
+// Minimises `objective`, which is called as double(VectorView x). In a seeded
 // run it is double(VectorView x, int seed). It may return an Evaluation. If it throws, so does
 // this; use Optimizer to keep the run in that case.
 template <class Objective>
