@@ -270,8 +270,8 @@ def read_result(driver: _core.Driver, *, history: bool = True) -> Result:
     if "history" in fields:
         fields["history"] = as_history(*fields["history"])
     if "cost" not in fields:
-        return Result(fields)
+        return Result(**fields)
     fields["undetermined"] = np.array(fields["undetermined"], dtype=bool)
     if fields["undetermined"].any() and fields["status"] != Status.RUNNING:
         fields["message"] += _name_undetermined(fields["undetermined"])
-    return LeastSquaresResult(fields)
+    return LeastSquaresResult(**fields)

@@ -98,8 +98,8 @@ class Reader:
     def _read_plain(self, reading: Reading) -> list[float] | None:
         """The common case of a float and constraints as before, which needs no conversion."""
         value, measured = reading.objective, None
-        if type(value) is Evaluation and value.error is None:
-            value, measured = value.value, value.constraints
+        if type(given := reading.objective) is Evaluation and given.error is None:
+            value, measured = given.value, given.constraints
         expected = 0 if measured is None else 1
         if (
             not (isinstance(value, float) and math.isfinite(value))
