@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 
 import numba
@@ -189,14 +190,20 @@ def test_a_value_that_cannot_be_sent_back_is_an_error_and_no_death():
 
 @both_ways
 def test_ctrl_c_ends_the_programs(asynchronous, tmp_path, press_ctrl_c, have_ended):
+    (pids := tmp_path / "pids").mkdir()
+    parent = os.getpid()
+
     def fun(x):
-        start_programs(tmp_path)
+        start_programs(pids)
+        with suppress(FileExistsError):  # Only the first worker to get this far.
+            (tmp_path / "pressed").touch(exist_ok=False)
+            os.kill(parent, signal.SIGINT)
         time.sleep(100)
 
-    press_ctrl_c(1.5)
+    press_ctrl_c(60)
     with pytest.raises(KeyboardInterrupt):
         pydfo.minimize(fun, X0, workers=pydfo.Workers(2, asynchronous=True) if asynchronous else 2)
-    assert have_ended(tmp_path)
+    assert have_ended(pids)
 
 
 @pytest.mark.parametrize("forks", [True, False])
