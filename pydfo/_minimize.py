@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from pydfo._constraints import as_constraints
 from pydfo._files import PathLike
-from pydfo._least_squares._settings import LeastSquares
 from pydfo._result import Result
 from pydfo._run import run
 from pydfo._settings import MethodSettings, as_method
@@ -111,13 +110,10 @@ def minimize(
     array([1., 2.])
     """
     started = time.perf_counter()
-    settings = as_method(method)
-    if type(settings) is LeastSquares:
-        raise ValueError("method is least squares, which needs residuals: call pydfo.least_squares")
     limits = as_constraints(constraints)
     driver = make_driver(
         x0,
-        settings,
+        as_method(method),
         bounds=bounds,
         maxfev=maxfev,
         tol=tol,
@@ -129,6 +125,8 @@ def minimize(
         constraints=limits,
         integrality=integrality,
     )
+    if driver.fits():
+        raise ValueError("method is least squares, which needs residuals: call pydfo.least_squares")
     return run(
         driver,
         fun,

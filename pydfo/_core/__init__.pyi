@@ -1,7 +1,10 @@
 from collections.abc import Callable
-from typing import Any, overload
+from typing import Any, TypeAlias, overload
 
-from pydfo._validate import FloatArray
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
 
 class CompiledFunction:
     def __init__(
