@@ -106,3 +106,22 @@ def test_an_infeasible_start_is_no_rival_though_it_is_lower():
         )
         assert result.success
         assert_allclose(result.x, [1.2, 1.6], atol=1e-5)
+
+
+def test_an_exact_constraint_that_breaks_down_in_loud_noise_loses_nothing():
+    fun, calls = swamped(0), []
+
+    def counted(x):
+        calls.append(x)
+        return fun(x)
+
+    def total(x):
+        return x.sum() if len(calls) < 200 else 1 / 0
+
+    limit = NonlinearConstraint(total, 0, 45, keep_feasible=True)
+    with pytest.raises(ZeroDivisionError) as caught:
+        pydfo.minimize(
+            counted, START, bounds=BOUNDS, constraints=limit, maxfev=1500, history=True, rng=0
+        )
+    partial = caught.value.partial_result
+    assert len(partial.history.x) == 200 and partial.x.sum() <= 45

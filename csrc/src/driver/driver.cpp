@@ -241,7 +241,13 @@ void Driver::stop(Status status) {
 Estimate Driver::estimate() const {
   if (replication_.begun()) return final_estimate_;
   Estimate estimate;
-  consult_method(estimate);
+  try {
+    consult_method(estimate);
+  } catch (...) {
+    // An estimate may need the exact constraints, whose error may be what has ended the run.
+    if (status_ != Status::interrupted) throw;
+    return {gate_.narrowed(gate_.best_point()), Vector(problem_.n, kNaN), gate_.tally().best};
+  }
   return estimate;
 }
 
