@@ -31,7 +31,12 @@ def test_every_kind_of_workers_finds_the_minimum(kind, client):
     with ThreadPoolExecutor(3) as threads:
         where = {"processes": 3, "threads": threads, "map": threads.map, "dask": client}[kind]
         result = pydfo.minimize(
-            lambda x: np.sum((x - 1) ** 2), X0, workers=rolling(where), maxfev=120, history=True
+            lambda x: np.sum((x - 1) ** 2),
+            X0,
+            workers=rolling(where),
+            maxfev=120,
+            history=True,
+            rng=0,
         )
     assert_allclose(result.x, 1, atol=1e-5)
     assert_allclose(result.history.fun, np.sum((result.history.x - 1) ** 2, axis=1))

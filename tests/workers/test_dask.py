@@ -47,7 +47,7 @@ def test_an_argument_is_sent_once(client):
 
     pickled = []
     result = pydfo.minimize(
-        lambda x, table: np.sum((x - table) ** 2), X0, Table(), workers=client, maxfev=40
+        lambda x, table: np.sum((x - table) ** 2), X0, Table(), workers=client, maxfev=40, rng=0
     )
     assert len(pickled) == 1
     assert_allclose(result.x, 1, atol=1e-6)
@@ -63,6 +63,7 @@ def test_scattered_arguments_arrive_as_their_values(client):
         (first, 3, {"table": second}),
         workers=client,
         maxfev=40,
+        rng=0,
     )
     assert_allclose(result.x, 7, atol=1e-5)
 
@@ -127,13 +128,17 @@ def test_a_point_that_kills_its_workers_has_failed_and_a_stuck_one_is_left(tmp_p
         return np.sum((x - 1) ** 2)
 
     with own_cluster({"allowed_failures": 0}, n_workers=2) as (_, client):
-        result = pydfo.minimize(fun, X0, workers=pydfo.Workers(client), maxfev=6, history=True)
+        result = pydfo.minimize(
+            fun, X0, workers=pydfo.Workers(client), maxfev=6, history=True, rng=0
+        )
         assert (
             result.deaths >= 2 and np.isnan(result.history.fun[result.history.x[:, 0] < 0.2]).all()
         )
         (tmp_path / "spared").touch()
         client.wait_for_workers(2)
-        result = pydfo.minimize(fun, X0, workers=pydfo.Workers(client, timeout=0.3), maxfev=40)
+        result = pydfo.minimize(
+            fun, X0, workers=pydfo.Workers(client, timeout=0.3), maxfev=40, rng=0
+        )
         os.kill(int((tmp_path / "held").read_text()), signal.SIGTERM)
         assert result.timeouts >= 1
         assert_allclose(result.x, 1, atol=1e-3)

@@ -61,7 +61,9 @@ def test_a_timeout_ends_the_process_with_its_programs(asynchronous, count, tmp_p
         hold_the_gil(100)
 
     workers = pydfo.Workers(count, asynchronous=asynchronous, timeout=1)
-    result = pydfo.minimize(faulty(tmp_path, hang), X0, workers=workers, maxfev=80, history=True)
+    result = pydfo.minimize(
+        faulty(tmp_path, hang), X0, workers=workers, maxfev=80, history=True, rng=0
+    )
     assert result.timeouts == np.isnan(result.history.fun).sum() == 1
     assert "1 timed out" in repr(result)
     assert_allclose(result.x, 1, atol=1e-4)
@@ -102,7 +104,7 @@ def test_an_executor_goes_on_without_the_task(asynchronous, kind, client, tmp_pa
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2) as pool:
         where = {"threads": threads, "map": threads.map, "pool": pool, "dask": client}[kind]
         workers = pydfo.Workers(where, asynchronous=asynchronous, timeout=0.5)
-        result = pydfo.minimize(fun, X0, workers=workers, maxfev=60)
+        result = pydfo.minimize(fun, X0, workers=workers, maxfev=60, rng=0)
     assert result.timeouts == 1
     assert_allclose(result.x, 1, atol=1e-4)
 
@@ -164,7 +166,7 @@ def test_a_point_that_kills_twice_has_failed(asynchronous):
         return os._exit(1) if x[1] < X0[1] else np.sum((x - 1) ** 2)
 
     workers = pydfo.Workers(2, asynchronous=asynchronous)
-    result = pydfo.minimize(fun, X0, workers=workers, maxfev=80, history=True)
+    result = pydfo.minimize(fun, X0, workers=workers, maxfev=80, history=True, rng=0)
     deadly = result.history.x[:, 1] < X0[1]
     assert result.deaths == 2 * deadly.sum() > 0
     assert (np.isnan(result.history.fun) == deadly).all()

@@ -59,7 +59,12 @@ def test_a_normal_that_a_legacy_generator_keeps_in_reserve_is_not_shared(start_m
 def test_a_seed_sequence_stays_the_seed_that_it_was():
     sequence = np.random.SeedSequence(0)
     result = pydfo.minimize(
-        lambda x: np.random.default_rng(sequence).random(), X0, workers=2, maxfev=8, history=True
+        lambda x: np.random.default_rng(sequence).random(),
+        X0,
+        workers=2,
+        maxfev=8,
+        history=True,
+        rng=0,
     )
     assert_allclose(result.history.fun, np.random.default_rng(0).random(), rtol=0)
 

@@ -146,7 +146,7 @@ def test_workers_of_unknown_size_get_a_warning_that_names_width():
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_a_submitit_executor_runs_every_job(asynchronous, tmp_path):
     workers = pydfo.Workers(submitit.LocalExecutor(tmp_path), width=2, asynchronous=asynchronous)
-    result = pydfo.minimize(make_objective(), X0, workers=workers, maxfev=4, history=True)
+    result = pydfo.minimize(make_objective(), X0, workers=workers, maxfev=4, history=True, rng=0)
     assert result.nfev == 4
     assert_allclose(result.history.fun, np.sum((result.history.x - 1) ** 2, axis=1))
 
