@@ -48,10 +48,11 @@ target_include_directories(pydfo PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/
 target_link_libraries(pydfo PUBLIC Threads::Threads)
 # The small files of a folder share their headers and Eigen's templates, so they compile as one.
 # Their private names must then differ.
-foreach(folder batch/fit driver driver/verdict gradient method methods/auto/local methods/auto/model
+foreach(folder batch batch/fit driver driver/verdict gradient method methods/auto/local methods/auto/model
     methods/auto/restarts methods/barycenter methods/composite methods/composite/large
-    methods/composite/model methods/lbfgs methods/surface)
+    methods/composite/model methods/lbfgs methods/maps/sequences methods/surface simplex)
   file(GLOB sources CONFIGURE_DEPENDS csrc/src/${folder}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "/lane_kernel[^/]*$")  # Each has its own instruction set.
   string(MAKE_C_IDENTIFIER ${folder} group)
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
 endforeach()

@@ -1,14 +1,9 @@
 #include "numerics/covariance.hpp"
 
 #include "base/constants.hpp"
+#include "base/dispatch.hpp"
 #include "numerics/linalg.hpp"
 #include "numerics/vectors.hpp"
-
-#ifdef __GNUC__
-#define PYDFO_UNROLL _Pragma("GCC unroll 4")
-#else
-#define PYDFO_UNROLL
-#endif
 
 namespace pydfo::detail {
 namespace {

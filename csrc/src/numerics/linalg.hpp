@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <memory>
 
 #include "pydfo/types.hpp"
 
@@ -28,8 +29,25 @@ struct SymmetricEigen {
 };
 SymmetricEigen symmetric_eigen(const MatrixRef& matrix);
 
+// The same for many matrices of one order. It allocates only when it is made.
+class SymmetricSolver : public SymmetricEigen {
+ public:
+  explicit SymmetricSolver(Index n);
+  ~SymmetricSolver();
+
+  bool compute(const MatrixRef& matrix);  // False if it has not converged.
+
+ private:
+  struct Work;
+  std::unique_ptr<Work> work_;
+};
+
+// Adds columns columns' to the lower triangle of `sum`.
+void add_outer_products(const MatrixRef& columns, Eigen::Ref<MatrixXd> sum);
+
 // Replaces a symmetric matrix with its lower Cholesky factor; false if not positive definite.
-bool cholesky_in_place(MatrixXd& matrix);
+bool cholesky_in_place(Eigen::Ref<MatrixXd> matrix);
+void cholesky_solve_in_place(const MatrixRef& lower, Eigen::Ref<MatrixXd> right);
 MatrixXd invert_lower(const MatrixRef& lower);
 MatrixXd solve_lower(const MatrixRef& lower, const MatrixRef& right);             // L^-1 right
 MatrixXd solve_lower_transposed(const MatrixRef& lower, const MatrixRef& right);  // L'^-1 right

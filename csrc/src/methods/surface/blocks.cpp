@@ -1,10 +1,10 @@
 #include "methods/surface/blocks.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <numeric>
 #include <tuple>
 
+#include "numerics/linalg.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::surface {
@@ -74,10 +74,9 @@ void Blocks::factorize(const Block& block) {
   for (Index p = 0; p < block.size; ++p) {
     moves_.col(p) = (moves_.col(p) - mean) * (roots_[p] * deviation / std::sqrt(block.relevance));
   }
-  factor_ = moves_.transpose() * moves_;
+  factor_ = transposed_product(moves_, moves_);
   factor_.diagonal().array() += 1;
-  Eigen::Ref<Eigen::MatrixXd> storage(factor_);
-  Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>{storage};
+  cholesky_in_place(factor_);
 }
 
 // A block counts as its samples' differences from their mean, which are free of its offset, and as

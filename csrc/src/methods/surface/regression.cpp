@@ -1,10 +1,10 @@
 #include "methods/surface/regression.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <numeric>
 #include <utility>
 
+#include "numerics/linalg.hpp"
 #include "numerics/vectors.hpp"
 
 namespace pydfo::detail::surface {
@@ -220,7 +220,7 @@ void Regression::add_samples(bool drifts) {
       add_scaled(weights_[k] * targets_[k], features, terms_, moments_.data());
       chunk.col(k - first) *= std::sqrt(weights_[k]);
     }
-    normal.selfadjointView<Eigen::Lower>().rankUpdate(chunk);
+    add_outer_products(chunk, normal);
   }
 }
 
@@ -231,7 +231,7 @@ void Regression::add_blocks() {
   const auto flush = [&] {
     if (used == 0) return;
     Square chunk(features_.data(), terms_, std::exchange(used, 0));
-    normal.selfadjointView<Eigen::Lower>().rankUpdate(chunk);
+    add_outer_products(chunk, normal);
   };
   const auto with_target = [&](Index k, double* row) {
     describe(k, row);
@@ -264,12 +264,10 @@ bool Regression::solve(double deviation, bool drifts) {
     if (a < 2 + n_) precisions_[a] /= 1 + ridge / kRidge * square(shared);
     normal(a, a) += precisions_[a];
   }
-  Eigen::Ref<Eigen::MatrixXd> storage(normal);
-  const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(storage);
-  if (factor.info() != Eigen::Success) return false;
+  if (!cholesky_in_place(normal)) return false;
   covariance.setIdentity();
   for (Index first = 0; first < terms_; first += kChunk) {
-    factor.solveInPlace(covariance.middleCols(first, std::min(kChunk, terms_ - first)));
+    cholesky_solve_in_place(normal, covariance.middleCols(first, std::min(kChunk, terms_ - first)));
   }
   for (Index a = 0; a < terms_; ++a) {
     coefficients_[a] = dot(&covariance_[a * terms_], moments_.data(), terms_);

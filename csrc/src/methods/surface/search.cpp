@@ -66,7 +66,8 @@ Search::Search(const Problem& problem)
       design_(problem),
       regression_(n_, capacity_),
       samples_(n_),
-      times_(capacity_) {
+      times_(capacity_),
+      solver_(n_ <= kMostCoupled ? n_ : 0) {
   samples_.reserve(capacity_), pure_error_.reserve(capacity_);
   asked_.reserve(largest_generation_ * n_);
   for (Vector* matrix : {&axes_, &inverse_, &directions_, &matrix_}) matrix->resize(n_ * n_);
@@ -190,13 +191,13 @@ void Search::decompose() {
   for (Index j = 0; j < n_; ++j)
     directions_[j * n_ + j] = 1, curvatures_[j] = regression_.curvature(j, j);
   if (n_ <= kMostCoupled) {
-    Small hessian(n_, n_);
+    Eigen::Map<MatrixXd> hessian(matrix_.data(), n_, n_);
     for (Index i = 0; i < n_; ++i) {
       for (Index j = 0; j < n_; ++j) hessian(i, j) = regression_.curvature(i, j);
     }
-    if (solver_.compute(hessian).info() == Eigen::Success) {
-      std::copy_n(solver_.eigenvalues().data(), n_, curvatures_.begin());
-      std::copy_n(solver_.eigenvectors().data(), n_ * n_, directions_.begin());
+    if (solver_.compute(hessian)) {
+      std::copy_n(solver_.values.data(), n_, curvatures_.begin());
+      std::copy_n(solver_.vectors.data(), n_ * n_, directions_.begin());
     }
   }
   significance_ = 0;

@@ -1,12 +1,11 @@
 // The search for loud or drifting noise, in the manner of response surface methodology.
 #pragma once
 
-#include <Eigen/Eigenvalues>
-
 #include "method/noise_model.hpp"
 #include "methods/surface/design.hpp"
 #include "methods/surface/pure_error.hpp"
 #include "methods/surface/regression.hpp"
+#include "numerics/linalg.hpp"
 #include "numerics/samples.hpp"
 
 namespace pydfo::detail::surface {
@@ -53,9 +52,6 @@ class Search final : public Method {
   bool quiet() const { return gain() > NoiseModel::kQuiet * noise_; }
 
  private:
-  using Small =
-      Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostCoupled, kMostCoupled>;
-
   double gain() const { return gain_before_ + std::max(first_level_ - level_, 0.0); }
   double relevance(Index sample, const double* z) const;
   void advance();
@@ -92,7 +88,7 @@ class Search final : public Method {
   Vector directions_, curvatures_, slopes_, slope_variances_, moves_;
   double significance_ = 0;  // The chi-square of the slopes.
   Vector change_, z_, matrix_;
-  Eigen::SelfAdjointEigenSolver<Small> solver_;
+  SymmetricSolver solver_;
 };
 
 }  // namespace pydfo::detail::surface
