@@ -23,3 +23,28 @@
 // GCC instantiates templates at the end of the file, and needs the instructions there.
 #define PYDFO_END_TARGET
 #endif
+
+// GCC and Clang. Elsewhere the portable vectors are the widest: on ARM they are NEON's, and on
+// Windows GCC does not align the stack for wider ones.
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
+#define PYDFO_WIDE_LANES
+#endif
+
+#ifdef __GNUC__
+#define PYDFO_UNROLL _Pragma("GCC unroll 4")
+#define PYDFO_INLINE_LAMBDA __attribute__((always_inline))
+#else
+#define PYDFO_UNROLL
+#define PYDFO_INLINE_LAMBDA
+#endif
+#define PYDFO_INLINE inline PYDFO_INLINE_LAMBDA
+
+namespace pydfo::detail {
+
+#ifdef __GNUC__
+using PortableReal = double __attribute__((vector_size(16)));
+#else
+using PortableReal = double;
+#endif
+
+}  // namespace pydfo::detail

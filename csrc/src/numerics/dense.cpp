@@ -4,28 +4,91 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/dispatch.hpp"
+#include "base/widest.hpp"
 
 namespace pydfo::detail {
 namespace {
 
-constexpr Index kTileRows = 4;  // With kLanes columns, a tile of sums fits AVX2's registers.
+constexpr Index kTileRows = 4;  // With two vectors a row, a tile of sums fits the registers.
 
-inline double lane_dot(const double* a, const double* b, Index size) {
-  double sums[kLanes] = {}, rest = 0;
-  Index i = 0;
-  for (; i + kLanes <= size; i += kLanes) {
-    PYDFO_EACH_LANE sums[lane] += a[i + lane] * b[i + lane];
-  }
-  for (; i < size; ++i) rest += a[i] * b[i];
-  return ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7])) +
-         rest;
+PYDFO_INLINE double sum_lanes(const double* sums) {
+  return ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
 }
 
-// Clang cannot clone dot and add_scaled themselves, since their header has already called them.
-PYDFO_VECTORIZED
-double wide_dot(const double* a, const double* b, Index size) { return lane_dot(a, b, size); }
+// The products of x with kRows rows.
+template <class V, Index kRows>
+PYDFO_INLINE void dot_rows(const double* rows, Index stride, const double* x, Index size,
+                           double* out) {
+  constexpr Index kParts = kLanes / V::kWidth;
+  typename V::Real sums[kRows][kParts] = {}, a, b;
+  Index j = 0;
+  for (; j + kLanes <= size; j += kLanes) {
+    PYDFO_UNROLL for (Index p = 0; p < kParts; ++p) {
+      V::load(b, x + j + p * V::kWidth);
+      PYDFO_UNROLL for (Index r = 0; r < kRows; ++r) {
+        V::load(a, rows + r * stride + j + p * V::kWidth);
+        sums[r][p] += a * b;
+      }
+    }
+  }
+  double rests[kRows] = {}, lanes[kLanes];
+  for (Index k = 0; k < kLanes - 1 && j + k < size; ++k) {
+    PYDFO_UNROLL for (Index r = 0; r < kRows; ++r) rests[r] += rows[r * stride + j + k] * x[j + k];
+  }
+  PYDFO_UNROLL for (Index r = 0; r < kRows; ++r) {
+    PYDFO_UNROLL for (Index p = 0; p < kParts; ++p) V::store(sums[r][p], lanes + p * V::kWidth);
+    out[r] = sum_lanes(lanes) + rests[r];
+  }
+}
 
+// Calls tile(j, parts) for the columns from j on, which fill `parts` vectors: kParts, but for the
+// last tile.
+template <class V, Index kParts, class Tile>
+PYDFO_INLINE void for_each_tile(Index columns, const Tile& tile, Index j = 0) {
+  for (; j + (kParts - 1) * V::kWidth < columns; j += kParts * V::kWidth) {
+    tile(j, std::integral_constant<Index, kParts>{});
+  }
+  if constexpr (kParts > 1) for_each_tile<V, kParts - 1>(columns, tile, j);
+}
+
+template <class V, Index kParts>
+PYDFO_INLINE void multiply_columns(Block left, Block right, Extent extent, Index j, Table& out,
+                                   Zeros zeros) {
+  const Index stride = out.stride();
+  for (Index i = 0; i < extent.rows; i += kTileRows) {
+    const Index first = zeros == Zeros::left_upper ? i : zeros == Zeros::right_lower ? j : 0;
+    const Index end =
+        zeros == Zeros::left_lower ? std::min(i + kTileRows, extent.inner) : extent.inner;
+    typename V::Real sums[kTileRows][kParts] = {}, b[kParts];
+    const double* a = left.data + i * left.row_step + first * left.column_step;
+    const double* row = right.data + first * right.row_step + j;
+    PYDFO_UNROLL for (Index k = first; k < end; ++k, a += left.column_step, row += right.row_step) {
+      PYDFO_UNROLL for (Index p = 0; p < kParts; ++p) V::load(b[p], row + p * V::kWidth);
+      PYDFO_UNROLL for (Index r = 0; r < kTileRows; ++r) {
+        PYDFO_UNROLL for (Index p = 0; p < kParts; ++p) sums[r][p] += a[r * left.row_step] * b[p];
+      }
+    }
+    double* corner = out[i] + j;
+    PYDFO_UNROLL for (Index r = 0; r < kTileRows; ++r) {
+      PYDFO_UNROLL for (Index p = 0; p < kParts; ++p)
+          V::store(sums[r][p], corner + r * stride + p * V::kWidth);
+    }
+  }
+}
+
+// The products of x with kParts vectors of columns, over the rows from i to `rows`.
+template <class V, Index kParts>
+PYDFO_INLINE void dot_columns(const double* top, Index stride, Index i, Index rows, const double* x,
+                              double* out) {
+  typename V::Real sums[kParts] = {}, a;
+  for (const double* row = top + i * stride; i < rows; ++i, row += stride) {
+    PYDFO_UNROLL for (Index p = 0; p < kParts; ++p) V::load(a, row + p * V::kWidth),
+        sums[p] += x[i] * a;
+  }
+  PYDFO_UNROLL for (Index p = 0; p < kParts; ++p) V::store(sums[p], out + p * V::kWidth);
+}
+
+// Clang cannot clone add_scaled itself, since its header has already called it.
 PYDFO_VECTORIZED
 void wide_add_scaled(double factor, const double* x, Index size, double* sum) {
   for (Index i = 0; i < size; ++i) sum[i] += factor * x[i];
@@ -41,74 +104,63 @@ void Table::serialize(Archive& archive, Index rows, Index columns) {
   for (Index i = 0; i < rows; ++i) archive.doubles((*this)[i], columns);
 }
 
-PYDFO_VECTORIZED
 void multiply(Block left, Block right, Extent extent, Table& out, Zeros zeros) {
-  for (Index j = 0; j < extent.columns; j += kLanes) {
-    for (Index i = 0; i < extent.rows; i += kTileRows) {
-      const Index first = zeros == Zeros::left_upper ? i : zeros == Zeros::right_lower ? j : 0;
-      const Index end =
-          zeros == Zeros::left_lower ? std::min(i + kTileRows, extent.inner) : extent.inner;
-      double sums[kTileRows][kLanes] = {};
-      for (Index k = first; k < end; ++k) {
-        const double* a = left.data + i * left.row_step + k * left.column_step;
-        const double* b = right.data + k * right.row_step + j;
-        PYDFO_EACH_LANE {
-          for (Index r = 0; r < kTileRows; ++r) sums[r][lane] += a[r * left.row_step] * b[lane];
-        }
-      }
-      for (Index r = 0; r < kTileRows; ++r) {
-        double* row = out[i + r] + j;
-        PYDFO_EACH_LANE row[lane] = sums[r][lane];
-      }
-    }
-  }
+  with_widest([&](auto wide) {
+    using V = decltype(wide);
+    for_each_tile<V, 2>(extent.columns, [&](Index j, auto parts) PYDFO_INLINE_LAMBDA {
+      multiply_columns<V, parts>(left, right, extent, j, out, zeros);
+    });
+  });
 }
 
-PYDFO_VECTORIZED
 void apply(const Table& matrix, Index rows, Index columns, const double* x, double* out,
            bool lower) {
-  for (Index i = 0; i < rows; ++i) {
-    out[i] = lane_dot(matrix[i], x, lower ? std::min(padded(i + 1), columns) : columns);
-  }
+  with_widest([&](auto wide) {
+    for (Index i = 0; i < rows; i += kTileRows) {
+      double sums[kTileRows];
+      dot_rows<decltype(wide), kTileRows>(matrix[i], matrix.stride(), x,
+                                          lower ? std::min(padded(i + 1), columns) : columns, sums);
+      for (Index r = 0; r < kTileRows && i + r < rows; ++r) out[i + r] = sums[r];
+    }
+  });
 }
 
-PYDFO_VECTORIZED
 void apply_transposed(const Table& matrix, Index rows, Index columns, const double* x, double* out,
                       bool lower) {
-  for (Index j = 0; j < columns; j += kLanes) {
-    double even[kLanes] = {}, odd[kLanes] = {};
-    Index i = lower ? j : 0;
-    for (; i + 1 < rows; i += 2) {
-      const double *a = matrix[i] + j, *b = matrix[i + 1] + j;
-      PYDFO_EACH_LANE even[lane] += x[i] * a[lane], odd[lane] += x[i + 1] * b[lane];
-    }
-    if (i < rows) {
-      PYDFO_EACH_LANE even[lane] += x[i] * matrix[i][j + lane];
-    }
-    PYDFO_EACH_LANE even[lane] += odd[lane];
-    if (j + kLanes <= columns) {
-      PYDFO_EACH_LANE out[j + lane] = even[lane];
-    } else {
-      PYDFO_EACH_LANE if (j + lane < columns) out[j + lane] = even[lane];
-    }
-  }
+  with_widest([&](auto wide) {
+    using V = decltype(wide);
+    for_each_tile<V, 4>(columns, [&](Index j, auto parts) PYDFO_INLINE_LAMBDA {
+      double sums[parts * V::kWidth];
+      const bool whole = j + parts * V::kWidth <= columns;
+      dot_columns<V, parts>(matrix[0] + j, matrix.stride(), lower ? j : 0, rows, x,
+                            whole ? out + j : sums);
+      if (whole) return;
+      for (Index k = 0; k < parts * V::kWidth && j + k < columns; ++k) out[j + k] = sums[k];
+    });
+  });
 }
 
-PYDFO_VECTORIZED
 double quadratic_form(const Table& matrix, const Vector& x) {
-  const Index n = length(x);
-  double sum = 0;
-  for (Index j = 0; j < n; j += kLanes) {
-    double sums[kLanes] = {};
-    for (Index i = 0; i < n; ++i) {
-      PYDFO_EACH_LANE sums[lane] += x[i] * matrix[i][j + lane];
-    }
-    for (Index k = j; k < std::min(n, j + kLanes); ++k) sum += sums[k - j] * x[k];
-  }
-  return sum;
+  return with_widest([&](auto wide) {
+    using V = decltype(wide);
+    const Index n = length(x);
+    double sum = 0;
+    for_each_tile<V, 4>(n, [&](Index j, auto parts) PYDFO_INLINE_LAMBDA {
+      double sums[parts * V::kWidth];
+      dot_columns<V, parts>(matrix[0] + j, matrix.stride(), 0, n, x.data(), sums);
+      for (Index k = 0; k < parts * V::kWidth && j + k < n; ++k) sum += sums[k] * x[j + k];
+    });
+    return sum;
+  });
 }
 
-double dot(const double* a, const double* b, Index size) { return wide_dot(a, b, size); }
+double dot(const double* a, const double* b, Index size) {
+  return with_widest([=](auto wide) {
+    double sum;
+    dot_rows<decltype(wide), 1>(a, 0, b, size, &sum);
+    return sum;
+  });
+}
 
 void add_scaled(double factor, const double* x, Index size, double* sum) {
   wide_add_scaled(factor, x, size, sum);

@@ -1,6 +1,6 @@
 // The matrix products and the triangular inverse of linalg.hpp. Eigen's cannot choose their
 // instructions at run time.
-#include "base/dispatch.hpp"
+#include "base/widest.hpp"
 #include "numerics/dense.hpp"
 #include "numerics/linalg.hpp"
 
@@ -13,20 +13,29 @@ constexpr Index kTileColumns = 4, kDepth = 128;
 
 // `panel` has kLanes rows of the left factor, column after column. They are the rows of `out` from
 // `row` on, as far as there are any, and its terms from `first` on.
-PYDFO_VECTORIZED
-void add_rows(const double* panel, Index row, Index first, Index depth, const MatrixRef& right,
-              MatrixXd& out) {
+template <class V>
+PYDFO_INLINE void add_rows(const double* panel, Index row, Index first, Index depth,
+                           const MatrixRef& right, MatrixXd& out) {
   const Index rows = std::min(kLanes, out.rows() - row);
   for (Index j = 0; j < out.cols(); j += kTileColumns) {
     const double* columns[kTileColumns];
-    for (Index c = 0; c < kTileColumns; ++c) {
+    PYDFO_UNROLL for (Index c = 0; c < kTileColumns; ++c) {
       columns[c] = right.data() + std::min(j + c, out.cols() - 1) * right.outerStride() + first;
     }
-    double sums[kTileColumns][kLanes] = {};
-    for (Index k = 0; k < depth; ++k) {
-      PYDFO_EACH_LANE {
-        for (Index c = 0; c < kTileColumns; ++c)
-          sums[c][lane] += panel[k * kLanes + lane] * columns[c][k];
+    constexpr Index kParts = std::min<Index>(2, kLanes / V::kWidth);
+    double sums[kTileColumns][kLanes];
+    for (Index top = 0; top < rows; top += kParts * V::kWidth) {
+      typename V::Real tile[kTileColumns][kParts] = {}, a[kParts];
+      for (Index k = 0; k < depth; ++k) {
+        PYDFO_UNROLL for (Index p = 0; p < kParts; ++p)
+            V::load(a[p], panel + k * kLanes + top + p * V::kWidth);
+        PYDFO_UNROLL for (Index c = 0; c < kTileColumns; ++c) {
+          PYDFO_UNROLL for (Index p = 0; p < kParts; ++p) tile[c][p] += a[p] * columns[c][k];
+        }
+      }
+      PYDFO_UNROLL for (Index c = 0; c < kTileColumns; ++c) {
+        PYDFO_UNROLL for (Index p = 0; p < kParts; ++p)
+            V::store(tile[c][p], sums[c] + top + p * V::kWidth);
       }
     }
     for (Index c = 0; c < std::min(kTileColumns, out.cols() - j); ++c) {
@@ -55,7 +64,8 @@ MatrixXd multiply(Block left, Index rows, const MatrixRef& right) {
         const double* entries = corner + std::min(lane, rows - row - 1) * left.row_step;
         for (Index k = 0; k < depth; ++k) panel[k * kLanes + lane] = entries[k * left.column_step];
       }
-      add_rows(panel, row, first, depth, right, out);
+      with_widest(
+          [&](auto wide) { add_rows<decltype(wide)>(panel, row, first, depth, right, out); });
     }
   }
   return out;

@@ -39,11 +39,21 @@ PYDFO_VECTORIZED
 void scale_rows(const Table& matrix, const Vector& factors, Index columns, Table& out) {
   for (Index i = 0; i < length(factors); ++i) {
     for (Index j = 0; j < columns; j += kLanes) {
-      double scaled[kLanes];
-      PYDFO_EACH_LANE scaled[lane] = factors[i] * matrix[i][j + lane];
-      std::copy_n(scaled, kLanes, out[i] + j);
+      const double factor = factors[i], *__restrict from = matrix[i] + j;
+      double* __restrict to = out[i] + j;
+      PYDFO_EACH_LANE to[lane] = factor * from[lane];
     }
   }
+}
+
+// The squared length of each of kLanes columns.
+PYDFO_VECTORIZED
+void sum_squares(const Table& panel, Index rows, double* out) {
+  double sums[kLanes] = {};
+  for (Index i = 0; i < rows; ++i) {
+    PYDFO_EACH_LANE sums[lane] += square(panel[i][lane]);
+  }
+  std::copy_n(sums, kLanes, out);
 }
 
 // Adds, for rows of kLanes pairs (i, j), w_i w_j t_ij^d and (K^-1)_ij t_ij^d to their sums.
@@ -226,6 +236,14 @@ void GaussianProcess::add_hessian(const Expansion& at, Table& sum) const {
   }
 }
 
+void GaussianProcess::add_bend(const Expansion& at, const Vector& direction, Vector& sum) const {
+  double *t = strip_[0], *bend = strip_[1];
+  apply_transposed(coordinates_, n_, size_, direction.data(), t);
+  for (Index i = 0; i < size_; ++i) t[i] *= at.bends[i];
+  apply(coordinates_, n_, size_, t, bend);
+  for (Index j = 0; j < n_; ++j) sum[j] += bend[j];
+}
+
 Block GaussianProcess::weighted_points(const Vector& weights) const {
   scale_rows(points_, weights, n_, wide_);
   return wide_.block();
@@ -255,9 +273,9 @@ std::vector<PredictiveCovariance> GaussianProcess::predictive_covariances(
   map_polynomial(variances_, panel_[0], size_ * kLanes);
   multiply(root_.block(), panel_.block(), {size_, size_, kLanes}, whitened_panel_,
            Zeros::left_lower);
-  const Block v = whitened_panel_.block();
-  multiply(v.transposed(), v, {kLanes, size_, kLanes}, strip_);
-  multiply(links_.block().transposed(), v, {n_, size_, kLanes}, small_);
+  double explained[kLanes];
+  sum_squares(whitened_panel_, size_, explained);
+  multiply(links_.block().transposed(), whitened_panel_.block(), {n_, size_, kLanes}, small_);
 
   const Series slope = derivative(variances_);
   std::vector<PredictiveCovariance> out;
@@ -265,7 +283,7 @@ std::vector<PredictiveCovariance> GaussianProcess::predictive_covariances(
   for (Index c = 0; c < count; ++c) {
     const Vector& z = candidates[c];
     const double prior = polynomial(variances_, dot(z, z));
-    out.push_back({std::abs(prior - strip_[c][c]) + kJitter * prior, z});
+    out.push_back({std::abs(prior - explained[c]) + kJitter * prior, z});
     scale(polynomial(slope, dot(z, focus_)), out[c].link);
     for (Index j = 0; j < n_; ++j) out[c].link[j] -= small_[j][c];
   }

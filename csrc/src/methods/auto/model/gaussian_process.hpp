@@ -62,6 +62,8 @@ class GaussianProcess {
   double mean(const Vector& z) const;
   Expansion expand(const Vector& z) const;
   void add_hessian(const Expansion& at, Table& sum) const;
+  // Adds the Hessian times `direction`, for a few of which this costs less than the Hessian.
+  void add_bend(const Expansion& at, const Vector& direction, Vector& sum) const;
   double variance(const Vector& z) const;
 
   // Starts to follow the covariance of the gradient at z.

@@ -83,10 +83,10 @@ double Model::normalise(double value) const {
 
 GaussianProcess::Expansion Model::expand(const Vector& z) const {
   GaussianProcess::Expansion out = process_.expand(z);
-  Vector bend(n_);
-  apply_transposed(trend_.hessian, n_, n_, z.data(), bend.data());
-  out.value += dot(trend_.gradient, z) + 0.5 * dot(bend, z);
-  for (Index i = 0; i < n_; ++i) out.gradient[i] += trend_.gradient[i] + bend[i];
+  Vector turn(n_);
+  apply_transposed(trend_.hessian, n_, n_, z.data(), turn.data());
+  out.value += dot(trend_.gradient, z) + 0.5 * dot(turn, z);
+  for (Index i = 0; i < n_; ++i) out.gradient[i] += trend_.gradient[i] + turn[i];
   return out;
 }
 
@@ -94,6 +94,11 @@ Table Model::hessian(const GaussianProcess::Expansion& at) const {
   Table sum = trend_.hessian;
   process_.add_hessian(at, sum);
   return sum;
+}
+
+void Model::bend(const GaussianProcess::Expansion& at, const Vector& direction, Vector& out) const {
+  apply_transposed(trend_.hessian, n_, n_, direction.data(), out.data());
+  process_.add_bend(at, direction, out);
 }
 
 double Model::nugget(const Vector& z, double normalised, double noise) const {

@@ -55,6 +55,8 @@ class Model {
   // Of the normalised value.
   GaussianProcess::Expansion expand(const Vector& z) const;
   Table hessian(const GaussianProcess::Expansion& at) const;
+  // out = hessian(at) direction
+  void bend(const GaussianProcess::Expansion& at, const Vector& direction, Vector& out) const;
   // The variance of the error of one observed normalised value.
   double nugget(const Vector& z, double normalised, double noise) const;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "numerics/decimal.hpp"
 #include "numerics/dense.hpp"
 
 namespace pydfo::detail::automatic {
@@ -31,18 +32,10 @@ constexpr std::size_t kMostReevaluations = 64;
 // Stated errors count as this many repeats.
 constexpr double kStatedFreedom = 8;
 
-// A value that needs more decimal digits than this has not been rounded to them.
-constexpr int kMostDigits = 10;
-
-double decade(double value) { return std::pow(10, std::floor(std::log10(std::abs(value)))); }
-
 // The place of the last digit that is not zero, over that of the first; 0 if there are too many.
 double last_digit_share(double value) {
-  double shifted = std::abs(value) / decade(value), share = 1;
-  for (int digits = 1; digits <= kMostDigits; ++digits, shifted *= 10, share /= 10) {
-    if (std::abs(shifted - std::round(shifted)) < 16 * kEpsilon * shifted) return share;
-  }
-  return 0;
+  const int digits = digits_of(value);
+  return digits > kMostRoundedDigits ? 0 : std::pow(10, 1 - digits);
 }
 
 template <class Sites>

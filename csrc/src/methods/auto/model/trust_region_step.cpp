@@ -76,7 +76,6 @@ class Subproblem {
       face.add_if_pressed(here_.offset, at_.gradient);
       stride = std::min(stride, kSlide * radius_);
     }
-    const Table hessian = model_.hessian(at_);
     Vector gradient = at_.gradient, move(n), direction(n), bend(n), residual;
     double fall = 0, previous = kInfinity;
     next.on_boundary = false;
@@ -85,7 +84,7 @@ class Subproblem {
       const double size = dot(residual, residual);
       for (Index i = 0; i < n; ++i) direction[i] = size / previous * direction[i] - residual[i];
       previous = size;
-      apply_transposed(hessian, n, n, direction.data(), bend.data());
+      model_.bend(at_, direction, bend);
       const double slope = dot(gradient, direction), curvature = dot(bend, direction);
       if (!(slope < 0)) break;
 
