@@ -121,9 +121,9 @@ void Optimizer::run(Objective& objective, Index n, bool seeded) {
   }
 }
 
-// Minimises `objective`, which is called as double(VectorView x). In a seeded
-// run it is double(VectorView x, int seed). It may return an Evaluation. If it throws, so does
-// this; use Optimizer to keep the run in that case.
+// Minimises `objective`, which is called as double(VectorView x). In a seeded run it is
+// double(VectorView x, int seed). It may return an Evaluation. If it throws, so does this; use
+// Optimizer to keep the run in that case.
 template <class Objective>
 Result minimize(Objective&& objective, VectorView x0, const MethodSettings& method,
                 const Options& options) {

@@ -38,7 +38,7 @@ void Group::ask() {
   asked_.resize(alone_.size());
   for (Index k = static_cast<Index>(alone_.size()) - 1; k >= 0; --k) {
     Run& run = alone_[k];
-    if (!lanes_.borrow(run)) {
+    if (!run.driver->may_lend() || !lanes_.borrow(run)) {
       asked_[k] = run.driver->ask_fresh();
       pausing |= run.driver->pausing();
       if (asked_[k]) continue;

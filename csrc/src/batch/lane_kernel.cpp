@@ -11,12 +11,6 @@
 
 namespace pydfo::detail {
 
-#ifdef __GNUC__
-using PortableReal = double __attribute__((vector_size(16)));
-#else
-using PortableReal = double;
-#endif
-
 std::vector<std::string_view> lane_kernel_names() {
   std::vector<std::string_view> names;
 #ifdef PYDFO_WIDE_LANES

@@ -4,23 +4,18 @@
 #include <memory>
 #include <string_view>
 
+#include "base/dispatch.hpp"
 #include "batch/fit/algebra.hpp"
 #include "driver/tally.hpp"
 #include "method/method.hpp"
 #include "methods/maps/tuned/rules.hpp"
 #include "numerics/aligned.hpp"
 
-// GCC and Clang. Elsewhere the portable kernel is the widest: on ARM its vectors are NEON's, and
-// on Windows GCC does not align the stack for wider ones.
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
-#define PYDFO_WIDE_LANES
-#endif
-
 namespace pydfo::detail {
 
 // What goes into a lane and comes back.
 struct LaneState {
-  Vector map;  // As MovableMap::save gives it.
+  tuned::Transfer map;
   // The values must have varied. Only `best` and `latest` come back, and as `best_ticket` the step
   // of a new best value, or else -1.
   Tally tally;

@@ -85,6 +85,7 @@ void Lanes::give_back(Index k, std::vector<Run>& others) {
   if (steps_ > lane.since) {
     const Tally& before = driver.tally();
     state_.tally = before;
+    state_.map.arrays = lane.map->arrays();
     kernel_->read(k, state_);
     Tally& tally = state_.tally;
     tally.count += steps_ - lane.since;

@@ -73,7 +73,7 @@ Driver::Loan Driver::lend() {
   const Tally& tally = gate_.tally();
   Count until_due = room_;
   if (must_end_) until_due = std::min(until_due, Tally::earliest_stall(problem_.n) - tally.count);
-  if (phase_ != Phase::searching || set_.size > 0 || until_due <= 0) return {};
+  if (!may_lend() || until_due <= 0) return {};
   Loan loan{method_->lend(options_.maxfev ? room_ : kUnlimited), until_due,
             gate_.best_point().data()};
   if (!tally.varied) loan.method = nullptr;

@@ -18,6 +18,8 @@ namespace pydfo::detail {
 struct PlainObjective {
   double (*call)(void* context, const double* x);
   void* context;
+  // If not null, the whole of what the last call gave. That returns NaN if it is more than a value.
+  const Evaluation* latest = nullptr;
 };
 
 // A run searches, replicates its estimate and is done. While it searches, the driver hands out the
@@ -133,12 +135,13 @@ class Driver {
     Count until_due = 0;
     const double* best_point = nullptr;  // In all variables.
   };
+  bool may_lend() const { return phase_ == Phase::searching && set_.size == 0; }
   Loan lend();
   void take_back(const Tally& tally, const double* best, Count highs, Count begun, Count period);
   // Evaluates up to `most` points without asking and telling, if the method allows that, and
-  // returns how many. A value that is `untold` is that of the next point asked for.
+  // returns how many.
   bool sprints() const { return sprints_ && in_flight_ == 0 && !gate_.logging(); }
-  Count sprint(PlainObjective objective, Count most, std::optional<double>& untold);
+  Count sprint(PlainObjective objective, Count most);
   bool pausing() const { return phase_ == Phase::searching && method_->pausing(); }
   const Tally& tally() const { return gate_.tally(); }
   const Problem& problem() const { return problem_; }

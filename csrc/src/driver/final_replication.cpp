@@ -2,10 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
-#include <string_view>
 
+#include "numerics/decimal.hpp"
 #include "numerics/noise/stated_errors.hpp"
 #include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
@@ -26,32 +24,22 @@ constexpr double kDriftDoubt = 0.3;
 constexpr double kArithmeticNoise = 1e-12;
 // A value is plainly above the lowest by this share of the fall from the first.
 constexpr double kPlainShare = 1e-3;
-constexpr int kMostRoundedDigits = 10;
 // Repeats weigh the same while their stated errors are within this factor of the typical one.
 constexpr double kEqualErrors = 2;
 
 using Repeats = std::array<double, kMostRepeats>;
-
-// The significant digits that `value` needs in decimal, up to one more than a rounded value has.
-int digits_of(double value) {
-  char buffer[32];
-  std::snprintf(buffer, sizeof buffer, "%.*e", kMostRoundedDigits - 1, std::abs(value));
-  if (std::strtod(buffer, nullptr) != std::abs(value)) return kMostRoundedDigits + 1;
-  const std::string_view text = buffer;
-  // The point takes the place of the first digit in the count.
-  return static_cast<int>(text.find_last_not_of('0', text.find('e') - 1));
-}
 
 // What rounding leaves unknown of a repeatable value. Near a minimum of zero, values carry the
 // arithmetic's error in larger ones, such as the first. But one with few decimal digits was rounded
 // by the objective, however small it is.
 double rounding_of(const Level& level, double first_value) {
   const double size = std::abs(level.fun), arithmetic = kArithmeticNoise * std::abs(first_value);
+  if (level.noise == 0 && size >= arithmetic) return 0;
   const bool rounded = size > 0 && digits_of(size) <= kMostRoundedDigits;
   if (rounded && size < arithmetic && level.noise == 0) {
     const int digits = std::max(digits_of(size), digits_of(first_value));
     if (digits > kMostRoundedDigits) return 0;
-    return std::pow(10, std::floor(std::log10(size)) + 1 - digits) / std::sqrt(12.0);
+    return decade(size) * std::pow(10, 1 - digits) / std::sqrt(12.0);
   }
   const bool none =
       level.noise <= kArithmeticNoise * size || (level.noise <= arithmetic && !rounded);

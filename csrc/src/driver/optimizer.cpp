@@ -171,11 +171,7 @@ const double* Optimizer::next_point(double value) {
 const double* Optimizer::next_point(double value, double (*call)(void*, const double*),
                                     void* objective) {
   tell(value);
-  if (driver_->sprints()) {
-    std::optional<double> untold;
-    driver_->sprint({call, objective}, detail::kUnlimited, untold);
-    if (untold && driver_->ask_fresh()) tell(*untold);
-  }
+  if (driver_->sprints()) driver_->sprint({call, objective}, detail::kUnlimited);
   return driver_->ask_fresh();
 }
 

@@ -91,11 +91,7 @@ class Stretches {
     const auto call = [](void* f, const double* x) {
       return (*static_cast<decltype(plain)*>(f))(x);
     };
-    std::optional<double> untold;
-    const Count count = driver.sprint({call, &plain}, most, untold);
-    if (!untold || !driver.ask_fresh()) return count;
-    driver.tell(last);
-    return count + 1;
+    return driver.sprint({call, &plain, &last}, most);
   }
 
   // Longer stretches read the clock less, and notice later that the objective has turned slow.

@@ -49,7 +49,7 @@ PYDFO_FLATTEN std::optional<double> run(PlainObjective objective, const Driver::
 
 }  // namespace
 
-Count Driver::sprint(PlainObjective objective, Count most, std::optional<double>& untold) {
+Count Driver::sprint(PlainObjective objective, Count most) {
   Loan loan = lend();
   if (!loan.method) return 0;
   loan.until_due = std::min(loan.until_due, most);
@@ -60,6 +60,7 @@ Count Driver::sprint(PlainObjective objective, Count most, std::optional<double>
     if (sprint.count == 0) return;
     take_back(sprint.tally, sprint.best_point, sprint.highs, sprint.begun, sprint.period);
   };
+  std::optional<double> untold;
   try {
     untold = run(objective, loan, map, problem_.n, tickets_, sprint);
   } catch (...) {
@@ -67,7 +68,9 @@ Count Driver::sprint(PlainObjective objective, Count most, std::optional<double>
     throw;
   }
   end();
-  return sprint.count;
+  if (!untold || !ask_fresh()) return sprint.count;
+  tell(objective.latest ? *objective.latest : Evaluation{*untold});
+  return sprint.count + 1;
 }
 
 }  // namespace pydfo::detail

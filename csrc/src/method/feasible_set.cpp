@@ -190,10 +190,17 @@ MatrixXd FeasibleSet::directions(const VectorXd& lengths) const {
   return basis;
 }
 
+bool make_feasible(const Problem& problem, VectorXd& x) {
+  if (!x.allFinite()) return false;
+  if (problem.constraints) return problem.constraints->project(x);
+  x = x.cwiseMax(as_eigen(problem.lower)).cwiseMin(as_eigen(problem.upper));
+  return true;
+}
+
 void keep_feasible(const Problem& problem, Vector& x) {
   if (!problem.constraints) return;
   VectorXd moved = as_eigen(x);
-  if (!problem.constraints->project(moved)) moved = as_eigen(problem.x0);
+  if (!make_feasible(problem, moved)) moved = as_eigen(problem.x0);
   x.assign(moved.begin(), moved.end());
 }
 

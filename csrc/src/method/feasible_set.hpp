@@ -60,7 +60,9 @@ class FeasibleSet {
   std::vector<Index> free_;
 };
 
-// Projects x, if the problem has constraints. Where that fails, it becomes the start.
+// Moves x to where the bounds hold, and all else that always must. False if it cannot.
+bool make_feasible(const Problem& problem, VectorXd& x);
+// The same for a point within the bounds. Where that fails, it becomes the start.
 void keep_feasible(const Problem& problem, Vector& x);
 
 }  // namespace pydfo::detail

@@ -18,7 +18,9 @@ void Replicates::add(double value, double time) {
   ++count_;
   const double surprise = value - mean_;
   mean_ += surprise / count_;
-  scatter_ = std::hypot(scatter_, surprise * std::sqrt((count_ - 1) / count_));
+  if (count_ > 1 && surprise != 0) {
+    scatter_ = std::hypot(scatter_, surprise * std::sqrt((count_ - 1) / count_));
+  }
   time_ += (time - time_) / count_;
   least_ = std::min(least_, value), most_ = std::max(most_, value);
 }
@@ -59,7 +61,7 @@ Replicates::Fences Replicates::fences() const {
   return {middle - reach, middle + reach};
 }
 
-Replicates Replicates::without_glitches(bool known) const {
+Replicates Replicates::screened(bool known) const {
   const auto [low, high] = fences();
   if (low <= least_ && most_ <= high) return *this;
   Replicates tame;

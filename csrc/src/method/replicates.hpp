@@ -42,11 +42,15 @@ class Replicates {
   // The same without a few values that lie far from all the others. Such glitches are too rare
   // for any budget to tell how they depend on x, so they must not decide between two points.
   // If they are `known` to occur on both sides, more of them are left out.
-  Replicates without_glitches(bool known = false) const;
+  Replicates without_glitches(bool known = false) const {
+    return count_ < 3 || !differ() ? *this : screened(known);
+  }
 
   void serialize(Archive& archive);
 
  private:
+  Replicates screened(bool known) const;
+
   double count_ = 0, failures_ = 0, mean_ = 0, scatter_ = 0, time_ = 0;
   double least_ = kInfinity, most_ = -kInfinity;
   // Reviews copy these often, and most hold two or three values.

@@ -110,9 +110,9 @@ void ScaleSearch::measure() {
   noise_.gain = 0;
   double sum = 0;
   for (Index i = 0; i < problem_.n; ++i) {
-    const Survey::Response response = survey_.response(i);
-    if (response.low < -visible()) noise_.gain -= response.low;
-    if (round_ == 0) variables_[i].first_effect = response.high < kFailed ? response.effect() : 0;
+    const Survey::Changes changes = survey_.changes(i);
+    if (changes.low < -visible()) noise_.gain -= changes.low;
+    if (round_ == 0) variables_[i].first_effect = changes.high < kFailed ? changes.effect() : 0;
     const bool misled = survey_.axis(i).length < kMisled * guess(i);
     if (noise_.random)
       sum += std::log((misled ? 0 : variables_[i].first_effect) + noise_.deviation);
@@ -131,12 +131,12 @@ Index ScaleSearch::repeats_wanted() {
   bool tie = false, whole = is_count(centre.mean()), tiny = false;
   double fall = 0;
   for (Index i = 0; i < problem_.n; ++i) {
-    const Survey::Response response = survey_.response(i);
-    tie |= response.low == 0 || response.high == 0;
-    whole &= is_count(response.low);
+    const Survey::Changes changes = survey_.changes(i);
+    tie |= changes.low == 0 || changes.high == 0;
+    whole &= is_count(changes.low);
     tiny |= is_tiny(problem_, guess(i)) && !felt(i) &&
-            !(response.effect() > square(kUnmistakable) * centre.deviation());
-    fall = std::max(fall, -response.low);
+            !(changes.effect() > square(kUnmistakable) * centre.deviation());
+    fall = std::max(fall, -changes.low);
   }
   noise_.discrete = tie || whole;
   const bool doubtful =
@@ -150,11 +150,11 @@ bool ScaleSearch::doubt_ties() {
     return false;
   Index most = 0;
   for (Index i = 1; i < problem_.n; ++i) {
-    if (survey_.response(i).effect() > survey_.response(most).effect()) most = i;
+    if (survey_.changes(i).effect() > survey_.changes(most).effect()) most = i;
   }
-  const Survey::Response response = survey_.response(most);
-  if (!(response.effect() > 0 && response.high < kFailed)) return false;
-  const Index probe = response.low < 0 ? survey_.lower_probe(most) : 1 - survey_.lower_probe(most);
+  const Survey::Changes changes = survey_.changes(most);
+  if (!(changes.effect() > 0 && changes.high < kFailed)) return false;
+  const Index probe = changes.low < 0 ? survey_.lower_probe(most) : 1 - survey_.lower_probe(most);
   survey_.place_rival(most, survey_.coordinate(most, probe))
       .add(survey_.axis(most).values[probe], 0);
   survey_.plan_repeats(Survey::rival, 3);
@@ -178,7 +178,7 @@ void ScaleSearch::resize() {
   LengthSearch::Context context{visible(), 0,      noise_.random,
                                 loud(),    round_, noise_.random && !noise_.discrete};
   for (Index i = 0; i < problem_.n; ++i) {
-    if (descends(i)) context.fall = std::max(context.fall, -survey_.response(i).low);
+    if (descends(i)) context.fall = std::max(context.fall, -survey_.changes(i).low);
   }
   for (Index i = 0; i < problem_.n; ++i) {
     Variable& variable = variables_[i];
@@ -196,11 +196,11 @@ double ScaleSearch::length(Index i) const {
   if (noise_.gain == 0 && found < kMisled * guess && (!noise_.random || noise_.discrete))
     return guess;
   // Without noise, a variable that never fell is at its minimum or has no effect.
-  const bool unseen = !(survey_.response(i).effect() > visible());
+  const bool unseen = !(survey_.changes(i).effect() > visible());
   if (!noise_.random && (unseen || variables_[i].search.at_minimum())) {
     if (is_tiny(problem_, guess) && found > guess) return std::min(found, 0.2);
     if (unseen || noise_.gain == 0) return guess;
-    return std::min(guess, found * std::sqrt(kMostRise * noise_.gain / survey_.response(i).high));
+    return std::min(guess, found * std::sqrt(kMostRise * noise_.gain / survey_.changes(i).high));
   }
   if (found <= guess || !loud())
     return unseen ? std::min(found, lengthened(problem_, found / 4, 20 * guess)) : found;

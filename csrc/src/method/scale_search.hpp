@@ -40,7 +40,7 @@ class ScaleSearch {
 
   double guess(Index i) const;
   double visible() const;
-  bool descends(Index i) const { return survey_.response(i).low < -visible(); }
+  bool descends(Index i) const { return survey_.changes(i).low < -visible(); }
   bool felt(Index i) const { return !felt_.empty() && felt_[i]; }
   bool knows_noise() const { return problem_.noise || survey_.stated().current(); }
   bool recentre();

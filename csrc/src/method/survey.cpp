@@ -64,9 +64,8 @@ Survey::Response Survey::response(Index i) const {
 Survey::Response Survey::response(Index i, double s, double t) const {
   const Axis& axis = axes_[i];
   const double a = axis.values[0] - level_, b = axis.values[1] - level_;
-  if (std::isnan(a) || std::isnan(b)) return {kNaN, kNaN, kNaN, kNaN, false};
-  Response response{std::min(a, b), std::max(a, b), kNaN, kNaN, (s > 0) == (t > 0)};
-  if (response.high == kFailed) return response;
+  Response response{changes(i), kNaN, kNaN, !std::isunordered(a, b) && (s > 0) == (t > 0)};
+  if (!(response.high < kFailed)) return response;
   const bool distinct = s != 0 && t != 0 && s != t;  // A length may be lost in rounding.
   response.bend = distinct ? (a / s - b / t) / (s - t) : 0;
   response.slope = distinct ? a / s - response.bend * s : 0;

@@ -39,14 +39,18 @@ class Survey {
     std::array<double, 4> values{kUnanswered, kUnanswered, kUnanswered, kUnanswered};
   };
 
-  // The parabola through the centre and probes 0 and 1, in lengths. A failed probe makes it NaN.
-  struct Response {
-    double low, high;    // The changes of value at the two probes, in order of size.
-    double slope, bend;  // The change at t lengths is slope t + bend t^2.
-    bool one_sided;
+  // The changes of value at probes 0 and 1, in order of size.
+  struct Changes {
+    double low, high;
 
     // The larger change, of those that did not fail.
     double effect() const { return high == kFailed ? std::abs(low) : std::max(-low, high); }
+  };
+
+  // The parabola through the centre and those probes, in lengths. A failed probe makes it NaN.
+  struct Response : Changes {
+    double slope, bend;  // The change at t lengths is slope t + bend t^2.
+    bool one_sided;
   };
 
   // Unless `reach` is empty, no probe lies farther than that from the centre.
@@ -65,6 +69,10 @@ class Survey {
   double level() const { return level_; }
   // Of the values that surveys have had.
   const StatedErrors& stated() const { return stated_; }
+  Changes changes(Index i) const {
+    const double a = axes_[i].values[0] - level_, b = axes_[i].values[1] - level_;
+    return std::isunordered(a, b) ? Changes{kNaN, kNaN} : Changes{std::min(a, b), std::max(a, b)};
+  }
   Response response(Index i) const;
   // As if the probes lay at s and t lengths.
   Response response(Index i, double s, double t) const;

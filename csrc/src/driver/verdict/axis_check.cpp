@@ -90,7 +90,7 @@ void AxisCheck::review() {
 }
 
 bool AxisCheck::retry_failures(Index i) {
-  if (survey_.response(i).high != kFailed) return false;
+  if (survey_.changes(i).high != kFailed) return false;
   const bool again = rungs_[i].attempts++ < kAttempts;
   for (Index probe : {0, 1}) {
     if (survey_.axis(i).values[probe] != kFailed) continue;
@@ -158,7 +158,7 @@ double AxisCheck::shorter(Index i, double rise, double factor) {
 
 double AxisCheck::fall() const {
   double fall = 0;
-  for (Index i = 0; i < problem_.n; ++i) fall = std::fmax(fall, -survey_.response(i).low);
+  for (Index i = 0; i < problem_.n; ++i) fall = std::fmax(fall, -survey_.changes(i).low);
   return fall > tolerance() ? fall : 0;
 }
 

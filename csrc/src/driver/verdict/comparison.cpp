@@ -75,7 +75,7 @@ Survey::Role Comparison::winner() const {
     // Means over different seeds may contradict the lead on shared ones.
     const bool lower = values(role).mean() < values(winner).mean() ||
                        (winner == Survey::centre && paired_lead(role));
-    if (significance(role) < -kSignificant && lower) winner = role;
+    if (lower && significance(role) < -kSignificant) winner = role;
   }
   return winner;
 }

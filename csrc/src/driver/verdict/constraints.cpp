@@ -24,9 +24,8 @@ bool Supervisor::needs_models() const {
                      coarse);
 }
 
-const double* Supervisor::surveyed(Index k) {
+const double* Supervisor::projected(Index k) {
   const double* x = survey_.point(k);
-  if (!problem_.constraints) return x;
   projected_.assign(x, x + problem_.n);
   keep_feasible(problem_, projected_);
   return projected_.data();
@@ -75,7 +74,8 @@ const Evaluations& Supervisor::as_if_feasible(const Evaluations& set) {
   const VectorXd allowed = allowance();
   plain_.reset(set.size());
   for (Index k = 0; k < set.size(); ++k) {
-    if (!std::isnan(set[k].value)) plain_.set(k, as_if_feasible(surveyed(k), set[k], allowed));
+    const bool fell = set[k].value < survey_.level();
+    plain_.set(k, fell ? as_if_feasible(surveyed(k), set[k], allowed) : set[k]);
   }
   return plain_;
 }

@@ -131,10 +131,11 @@ void Supervisor::tell_survey(const Evaluations& set) {
   const bool keeps = stage_ == Stage::opening && leg_.chosen().remembers();
   for (Index k = 0; (keeps || leg_.is_composite()) && k < set.size(); ++k) {
     if (std::isnan(set[k].value)) continue;
-    if (measures()) note_start(surveyed(k), set[k]);
+    const double* x = surveyed(k);
+    if (measures()) note_start(x, set[k]);
     const bool early =
         stage_ == Stage::opening || (opens_ && legs_ == 0 && stage_ == Stage::testing);
-    early ? seen_.add(surveyed(k), set[k]) : leg_.inform_chosen(surveyed(k), set[k]);
+    early ? seen_.add(x, set[k]) : leg_.inform_chosen(x, set[k]);
   }
   const bool complete = survey_.tell(screens() ? as_if_feasible(set) : set, schedule_.spent());
   schedule_.spend(set.size());

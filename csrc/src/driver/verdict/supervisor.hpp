@@ -199,7 +199,8 @@ class Supervisor final : public Method {
   bool measures() const;
   bool needs_models() const;
   bool screens() const { return measures() && stage_ != Stage::opening; }
-  const double* surveyed(Index k);
+  const double* surveyed(Index k) { return problem_.constraints ? projected(k) : survey_.point(k); }
+  const double* projected(Index k);
   void note_start(const double* x, const Evaluation& evaluation);
   bool rivals_start() const { return !measures() || start_ == Start::feasible; }
   VectorXd misses(const Evaluation& evaluation) const;

@@ -23,13 +23,6 @@ bool may_be_noisy(const Knowledge& known) {
 
 }  // namespace
 
-bool make_feasible(const Problem& problem, VectorXd& x) {
-  if (!x.allFinite()) return false;
-  if (problem.constraints) return problem.constraints->project(x);
-  x = x.cwiseMax(as_eigen(problem.lower)).cwiseMin(as_eigen(problem.upper));
-  return true;
-}
-
 FirstDesign::FirstDesign(const Problem& problem)
     : problem_(problem),
       lengths_(as_eigen(problem.opening.known() ? problem.opening.lengths : problem.scale)),

@@ -6,9 +6,6 @@
 
 namespace pydfo::detail::composite {
 
-// Moves x to where the bounds hold, and all else that always must. False if it cannot.
-bool make_feasible(const Problem& problem, VectorXd& x);
-
 // The centre and a move in each variable. A tiny move grows until an output shows it, unless a
 // scale search has set it. If all that gives no model, random points at every distance follow.
 class FirstDesign {

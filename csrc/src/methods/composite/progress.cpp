@@ -70,6 +70,10 @@ bool is_on_plateau(const Progress::Situation& now) {
   return ties > 1 && known.problem.constraints->whole.size() < known.problem.x0.size();
 }
 
+Status end_of_exact(const Progress::Situation& now) {
+  return is_level(now) && !is_on_plateau(now) ? Status::converged : Status::stalled;
+}
+
 }  // namespace
 
 bool Progress::is_limited(const Standing& standing) {
@@ -92,14 +96,12 @@ Status Progress::assess(const Situation& now) {
   const bool misfit = problem.constraints && !now.rough && noise > kMisfit * size;
   const bool exact = !random && !misfit && shortfall <= std::min(rounding, kRounding * size);
   const bool perfect = !random && merit == 0 && !problem.constraints;
-  if (exact || perfect || is_small(now))
-    return random || (is_level(now) && !is_on_plateau(now)) ? Status::converged : Status::stalled;
+  if (exact || perfect || is_small(now)) return random ? Status::converged : end_of_exact(now);
 
   const double idle = static_cast<double>(now.evaluations - at_);
   if (!random) {
     if (idle <= kPatience * unit) return Status::running;
-    if (!now.rough)
-      return is_level(now) && !is_on_plateau(now) ? Status::converged : Status::stalled;
+    if (!now.rough) return end_of_exact(now);
     return !problem.constraints || noise < kRoughest * gain ? Status::noise_limited
                                                             : Status::stalled;
   }

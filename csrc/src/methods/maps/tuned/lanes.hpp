@@ -58,13 +58,15 @@ static inline Real magnitude(Real x) {
   }
 }
 
-// False only if the condition is known to hold in no lane. For skipping work that changes nothing.
+// Whether the condition holds in any lane.
 template <class Mask>
-static inline bool possibly([[maybe_unused]] Mask condition) {
+static inline bool possibly(Mask condition) {
   if constexpr (std::is_arithmetic_v<Mask>) {
     return condition;
   } else {
-    return true;
+    auto any = condition[0];
+    for (std::size_t k = 1; k < sizeof(Mask) / sizeof(any); ++k) any |= condition[k];
+    return any != 0;
   }
 }
 
@@ -101,9 +103,7 @@ static inline Real root(Real x) {
 
 template <class Real>
 static inline bool in_any_lane(Real x) {
-  bool nonzero = false;
-  for (Index k = 0; k < Index{sizeof(Real) / sizeof(double)}; ++k) nonzero |= lane(x, k) != 0;
-  return nonzero;
+  return possibly(x != 0);
 }
 
 }  // namespace pydfo::detail

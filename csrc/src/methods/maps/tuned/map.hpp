@@ -40,9 +40,6 @@ class Map {
   // How many Reals the arrays of a map take.
   static Index storage(Index n) { return (kArrays + patterns(n)) * n + patterns(n); }
 
-  // No fewer than fields() visits.
-  static Index state_size(Index n) { return storage(n) + sizeof(Map) / sizeof(Real); }
-
   // `memory` holds storage(n) Reals and outlives the map. Next, place() each lane.
   void reset(const Rules& rules, Real* memory) {
     *this = Map();
@@ -135,10 +132,9 @@ class Map {
     }
   }
 
-  // Calls visit with each Real of the state, from all of `maps` at once.
+  // Calls visit with each Real of the state that is not in the arrays, from all of `maps` at once.
   template <class Visit, class... Maps>
-  static void fields(Visit visit, Index n, Maps&... map) {
-    for (Index k = 0, size = storage(n); k < size; ++k) visit(map.point_[k]...);
+  static void fields(Visit visit, Maps&... map) {
     Noise<Real>::fields(visit, map.noise_...);
     Period<Real>::fields(visit, map.period_...);
     Progress<Real>::fields(visit, map.progress_...);
@@ -150,7 +146,8 @@ class Map {
     archive.bounded(step_, Step::start, Step::landing);
     archive.bounded(sweep_, 0, kUnlimited / 2);
     archive.bounded(line_, 0, count_lines() - 1);
-    fields([&](Real& field) { archive(field); }, rules_.n, *this);
+    for (Index k = 0; k < storage(rules_.n); ++k) archive(point_[k]);
+    fields([&](Real& field) { archive(field); }, *this);
     move_to(position());
   }
 

@@ -69,15 +69,17 @@ class TunedMethod final : public tuned::MovableMap {
   const tuned::Rules& rules() const override { return rules_; }
   tuned::Position position() const override { return map_.position(); }
 
-  void save(Vector& state) override {
-    state.resize(Map::state_size(rules_.n));
-    double* next = state.data();
-    Map::fields([&](double field) { *next++ = field; }, rules_.n, map_);
+  double* arrays() override { return memory_.data(); }
+
+  void save(tuned::Transfer& state) override {
+    state.arrays = arrays();
+    double* next = state.fields;
+    Map::fields([&](double field) { *next++ = field; }, map_);
   }
 
-  void load(const Vector& state, tuned::Position position, bool has_budget) override {
-    const double* next = state.data();
-    Map::fields([&](double& field) { field = *next++; }, rules_.n, map_);
+  void load(const tuned::Transfer& state, tuned::Position position, bool has_budget) override {
+    const double* next = state.fields;
+    Map::fields([&](double& field) { field = *next++; }, map_);
     map_.move_to(position);
     has_budget_ = has_budget, iterations = position.sweep;
     if (position.sweep > 0 && position.between_sweeps()) end_sweep();

@@ -16,9 +16,10 @@ class MovableMap : public Method {
  public:
   virtual const Rules& rules() const = 0;
   virtual Position position() const = 0;
-  // The numbers are in the order of Map::fields.
-  virtual void save(Vector& state) = 0;
-  virtual void load(const Vector& state, Position position, bool has_budget) = 0;
+  virtual double* arrays() = 0;
+  virtual void save(Transfer& state) = 0;
+  // Once the arrays have been written.
+  virtual void load(const Transfer& state, Position position, bool has_budget) = 0;
 
   // Or its caller may tell the map directly, and say when that has ended a sweep.
   virtual Map<double>& lend(bool has_budget) = 0;

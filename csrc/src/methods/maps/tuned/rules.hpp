@@ -26,6 +26,14 @@ struct Position {
   bool between_sweeps() const { return step == Step::start || (step == Step::repeat && sweep > 0); }
 };
 
+// A map on its way into a lane or out of one.
+struct Transfer {
+  static constexpr Index kMostFields = 32;
+
+  double* arrays = nullptr;    // The scalar map's own.
+  double fields[kMostFields];  // In the order of Map::fields.
+};
+
 // Throws std::invalid_argument if the settings do not suit this map.
 Rules make_rules(const NonCommutative& settings, const Problem& problem);
 
