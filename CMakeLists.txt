@@ -32,6 +32,8 @@ function(pydfo_configure target)
     # Without contraction, scalar and vector code round alike, so every path gives the same run.
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -Wno-psabi -ffp-contract=off
       -fno-math-errno $<$<BOOL:${PYDFO_WERROR}>:-Werror>)
+    # Clang blames callers of std::stable_sort for a deprecated call inside GCC 12's library.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
   elseif(MSVC)
     # Standard C++ and UTF-8 sources, room for Eigen's templates, and no word on GCC's pragmas.
     target_compile_options(${target} PRIVATE /permissive- /Zc:lambda /utf-8 /bigobj /wd4068)

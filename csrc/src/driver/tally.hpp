@@ -24,8 +24,10 @@ struct Tally {
   bool record(double value, Count ticket) {
     ++count;
     if (!std::isfinite(value)) return false;
-    if (!varied && detail::is_penalty(first, value)) first = value;
-    varied |= value != latest && best != kFailed;
+    if (!varied) {
+      if (detail::is_penalty(first, value)) first = value;
+      varied = value != latest && best != kFailed;
+    }
     latest = value;
     // Ties go by ticket, so that the order in which workers finish does not matter.
     if (value > best || (value == best && ticket >= best_ticket)) return false;

@@ -7,6 +7,7 @@
 // never depends on the values, so problems that start together stay in step.
 #pragma once
 
+#include <cstddef>
 #include <limits>
 
 #include "method/method.hpp"
@@ -138,6 +139,7 @@ class Map {
     Noise<Real>::fields(visit, map.noise_...);
     Period<Real>::fields(visit, map.period_...);
     Progress<Real>::fields(visit, map.progress_...);
+    static_assert(sizeof(Map) - offsetof(Map, level_) <= Transfer::kMostFields * sizeof(Real));
     visit(map.level_...), visit(map.first_level_...), visit(map.dither_...), visit(map.tol_...);
     visit(map.values_[0]...), visit(map.values_[1]...);
   }
