@@ -55,7 +55,7 @@ def test_noise_that_multiplies_the_value_severalfold_does_not_trap_the_search():
         result = pydfo.minimize(lambda x: bowl(x) * rng.lognormal(0, 0.5), X0, maxfev=900, rng=seed)
         return bowl(result.x)
 
-    assert np.median([gap(seed) for seed in range(10)]) < 1e-14
+    assert np.median([gap(seed) for seed in range(40)]) < 1e-14
 
 
 def test_x_error_covers_the_minimiser_and_follows_the_curvature():

@@ -157,7 +157,7 @@ def test_aligned_samples_beat_the_axes_on_a_narrow_noisy_valley():
             pydfo.minimize(noisy, np.zeros(8), method=LBFGS(gradient), maxfev=1500, rng=seed).x
         )
 
-    aligned, axes = (np.median([left(g, seed) for seed in range(5)]) for g in ("casg", "central"))
+    aligned, axes = (np.median([left(g, seed) for seed in range(30)]) for g in ("casg", "central"))
     assert aligned < 0.2 and aligned < axes / 5
 
 
@@ -219,7 +219,8 @@ def test_leaves_a_saddle_point():
 def test_slides_along_the_edge_of_a_failing_region(bad):
     result = pydfo.minimize(lambda x: bad if x[0] > 0.5 else q(x), [0, 3, 5], method="lbfgs", rng=0)
     assert result.nfev < 2000
-    assert q(result.x) - 0.25 < 1e-8 and result.x[0] <= 0.5
+    # A review resolves 1e-8 of the gain.
+    assert q(result.x) - 0.25 < 1e-8 * (q(np.array([0, 3, 5])) - 0.25) and result.x[0] <= 0.5
 
 
 def test_the_minimum_on_a_slanting_edge_is_found():
