@@ -54,6 +54,7 @@ nav:
       - benchmarks/constraints.md
       - benchmarks/protocol.md
       - benchmarks/rough.md
+      - benchmarks/timing.md
       - benchmarks/auto.md
       - benchmarks/maps.md
       - benchmarks/sequences.md
