@@ -54,7 +54,8 @@ foreach(folder batch batch/fit driver driver/verdict gradient method methods/aut
     methods/auto/restarts methods/barycenter methods/composite methods/composite/large
     methods/composite/model methods/lbfgs methods/maps/sequences methods/surface simplex)
   file(GLOB sources CONFIGURE_DEPENDS csrc/src/${folder}/*.cpp)
-  list(FILTER sources EXCLUDE REGEX "/lane_kernel[^/]*$")  # Each has its own instruction set.
+  # A lane kernel has its own instruction set, and Clang cannot clone a function after a call to it.
+  list(FILTER sources EXCLUDE REGEX "/(lane_kernel[^/]*|kernels\\.cpp)$")
   string(MAKE_C_IDENTIFIER ${folder} group)
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
 endforeach()
