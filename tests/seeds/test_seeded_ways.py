@@ -3,6 +3,7 @@
 import ctypes
 import pickle
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -49,14 +50,23 @@ def test_runs_with_different_rng_have_unrelated_seeds():
     assert not set(first.history.seed) & set(second.history.seed)
 
 
-def test_ask_and_tell_gives_the_same_run_even_if_pickled_at_every_step(method):
+def shifted(x, seed):
+    return tilted(x, 0) + seed % 101 / 50
+
+
+def scrambled(x, seed):
+    return tilted(x, 0) + 1e-3 * np.random.default_rng([seed, zlib.crc32(x.tobytes())]).normal()
+
+
+@pytest.mark.parametrize("fun", [tilted, shifted, scrambled])
+def test_ask_and_tell_gives_the_same_run_even_if_pickled_at_every_step(method, fun):
     optimizer = pydfo.Optimizer(X0, method, **OPTIONS)
     while not optimizer.done:
         x, seed = optimizer.ask_seeded()
         optimizer = pickle.loads(pickle.dumps(optimizer))
         assert list(optimizer.pending_seeds) == [seed]
-        optimizer.tell(x, tilted(x, seed))
-    assert_same_run(optimizer.result(), pydfo.minimize(tilted, X0, method=method, **OPTIONS))
+        optimizer.tell(x, fun(x, seed))
+    assert_same_run(optimizer.result(), pydfo.minimize(fun, X0, method=method, **OPTIONS))
 
 
 def test_a_run_of_many_variables_survives_pickling(bowl):

@@ -43,6 +43,8 @@ void serialize_point(Archive& archive, Vector& x, Index dimension) {
   archive.fixed(x);
 }
 
+}  // namespace
+
 void serialize_estimate(Archive& archive, Estimate& estimate, Index dimension) {
   serialize_point(archive, estimate.x, dimension);
   serialize_point(archive, estimate.x_error, dimension);
@@ -51,8 +53,6 @@ void serialize_estimate(Archive& archive, Estimate& estimate, Index dimension) {
   archive.bounded(estimate.randomness, Randomness::unknown, Randomness::random);
   serialize_status(archive, estimate.verdict);
 }
-
-}  // namespace
 
 void serialize_status(Archive& archive, Status& status) {
   archive.bounded(status, 0, Status::callback);

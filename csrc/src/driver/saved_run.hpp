@@ -107,6 +107,7 @@ struct SavedRun {
   static constexpr Count kInSets = -1;
 };
 
+void serialize_estimate(Archive& archive, Estimate& estimate, Index dimension);
 void serialize_status(Archive& archive, Status& status);
 
 }  // namespace pydfo::detail

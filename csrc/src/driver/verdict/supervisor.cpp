@@ -1,6 +1,7 @@
 #include "driver/verdict/supervisor.hpp"
 
 #include "base/errors.hpp"
+#include "driver/saved_run.hpp"
 #include "numerics/statistics.hpp"
 #include "numerics/vectors.hpp"
 
@@ -312,7 +313,7 @@ void Supervisor::recall(Samples& samples) const {
 }
 
 std::string Supervisor::snapshot_version() const {
-  return "supervisor 1 over " + bare_snapshot_version();
+  return "supervisor 2 over " + bare_snapshot_version();
 }
 
 void Supervisor::adopt(Archive& archive, Count its_iterations, Count spent) {
@@ -325,6 +326,8 @@ void Supervisor::adopt(Archive& archive, Count its_iterations, Count spent) {
 
 void Supervisor::serialize(Archive& archive) {
   archive(leg_, survey_, scale_search_, comparison_, check_, schedule_, noise_, seen_);
+  serialize_estimate(archive, proposal_, problem_.n);
+  archive.require(all_finite(proposal_.x));
   archive.bounded(stage_, Stage::fresh, Stage::ended);
   for (Count* count : {&earlier_iterations_, &legs_, &losses_}) {
     archive.bounded(*count, 0, kUnlimited / 4);
